@@ -8,13 +8,16 @@ BUILD := pyproject.toml setup.py $(wildcard src/relbound/campaign/*.pyx src/relb
 # Tests start many short processes, and each would compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench tools
+.PHONY: demo test quick lint bench tools
 
 demo: $(VENV)/installed
 	$(BIN)/relbound demo
 
 test: $(VENV)/installed-dev tools
 	$(BIN)/pytest -q -n auto
+
+quick: $(VENV)/installed-dev tools
+	$(BIN)/pytest -q -n auto -m "not slow"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ setup(
     package_dir={"": "src", "relbound.csrc": "csrc", "relbound.targets": "targets"},
     package_data={
         "": ["py.typed", "*.pyi", "*.sql"],
-        "relbound.report": ["*.html", "*.css", "*.js"],
+        "relbound.document": ["*.html", "*.css", "*.js"],
         "relbound.csrc": ["*.[ch]"],
         "relbound.targets": [
             f"*/*.{suffix}" for suffix in ("c", "h", "f", "inc", "md", "py", "toml")

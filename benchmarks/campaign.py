@@ -2,8 +2,8 @@
 
     python benchmarks/campaign.py [TARGET...] [-O3] [--rounds N] [--seconds S] [--cpu]
 
-All run on one core, in turns, under uniform inputs. A campaign's time is all of it, from starting
-the worker to storing the results, but with the target built and with no oracle.
+The contenders alternate on one core, under uniform inputs. A campaign is timed from starting the
+worker to storing the results, with the target already built and with no oracle.
 """
 
 import argparse
@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 from msgspec import structs
-from timing import ROOT, campaign, in_turns, one_core, project
+from timing import ROOT, campaign, compare_times, one_core, project
 
-from relbound.api.workspace import Workspace
 from relbound.build.target import build
 from relbound.config import ProfileSpec
+from relbound.studies.workspace import Workspace
 
 TARGETS = ("voter", "trip", "trip-fortran", "sva", "wide", "antenna")
 BUILDS = {
@@ -34,8 +34,8 @@ def measure_function(name: str, folder: Path, settings: argparse.Namespace) -> N
     config = project(name, folder)
     target = structs.replace(config.target, cflags=(*config.target.cflags, f"-O{settings.O}"))
     config = replace(config, target=target, profiles={"uniform": ProfileSpec("uniform", "")})
-    bench = Workspace(config).main
-    plan, buffers = bench.profile("uniform").plan(), bench.product.buffers
+    built = Workspace(config).main
+    plan, buffers = built.profile("uniform").plan(), built.product.buffers
     head = [len(plan.runs), len(plan.tables), len(buffers), bool(target.init)]
     parts = (head, plan.runs.ravel(), plan.tables, buffers)
     np.concatenate([np.array(part, dtype=np.uint64) for part in parts]).tofile(folder / "plan")
@@ -44,8 +44,8 @@ def measure_function(name: str, folder: Path, settings: argparse.Namespace) -> N
     subprocess.run([*compile_loop, "-o", loop, "-lm", "-ldl"], check=True)
 
     def looping(compiler: str | None, flags: tuple[str, ...]):
-        own = structs.replace(target, compiler=compiler, cflags=(*target.cflags, *flags))
-        library = build(replace(config, target=own), bench.product)[0].binary
+        variant = structs.replace(target, compiler=compiler, cflags=(*target.cflags, *flags))
+        library = build(replace(config, target=variant), built.product)[0].binary
         quiet = {"cwd": folder, "stderr": subprocess.DEVNULL, "check": True}
         return lambda tests: subprocess.run([loop, library, "plan", str(tests)], **quiet)
 
@@ -55,7 +55,7 @@ def measure_function(name: str, folder: Path, settings: argparse.Namespace) -> N
         "blocks only": campaign(config, "uniform", paths=False),
         "blocks and paths": campaign(config, "uniform", paths=True),
     }
-    in_turns(f"{name} at -O{settings.O}", contenders, "gcov", settings)
+    compare_times(f"{name} at -O{settings.O}", contenders, "gcov", settings)
 
 
 def measure_program(name: str, folder: Path, settings: argparse.Namespace) -> None:
@@ -83,7 +83,9 @@ def measure_program(name: str, folder: Path, settings: argparse.Namespace) -> No
         "blocks only": campaign(config, "P1", paths=False),
         "blocks and paths": campaign(config, "P1", paths=True),
     }
-    in_turns(f"{name} at -O{settings.O}, a process for each test", contenders, "gcov", settings)
+    compare_times(
+        f"{name} at -O{settings.O}, a process for each test", contenders, "gcov", settings
+    )
 
 
 def main() -> None:
@@ -91,7 +93,7 @@ def main() -> None:
     parser.add_argument("targets", nargs="*", default=TARGETS)
     parser.add_argument("-O", default="2")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=5, help="for the yardstick, each round")
+    parser.add_argument("--seconds", type=float, default=5, help="for the baseline, each round")
     parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
     settings = parser.parse_args()
     os.environ["LLVM_PROFILE_FILE"] = os.devnull

@@ -9,11 +9,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from relbound.build.compiler import Compiler
-from relbound.build.counters import Placed, Recording
-from relbound.build.probes import Probes
-from relbound.instrument.c import instrument
-from relbound.instrument.exclusions import Exclusions
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.probes import Probes
+from relbound.languages.c.source import instrument
+from relbound.languages.compiler import Compiler
+from relbound.languages.counters import PlacedFunction, Recording
+from relbound.languages.exclusions import Exclusions
 
 SIZES = (5_000, 50_000)
 REPEATS = 3
@@ -86,7 +87,7 @@ def seconds(path: Path) -> float:
     """The least CPU time of a few tries."""
     compiler = Compiler.find(None, path.parent)
     text, neutral = (compiler.preprocess(path.name, [], neutral=fixed) for fixed in (False, True))
-    dialect = compiler.dialect([])
+    dialect = Dialect.of(compiler, [])
     times = []
     for _ in range(REPEATS):
         started = time.process_time()
@@ -94,7 +95,9 @@ def seconds(path: Path) -> float:
             path.name, text, neutral_text=neutral, dialect=dialect, exclusions=Exclusions()
         )
         probes = Probes("counts", "path", Recording(2), atomic=False)
-        placed = [Placed(f, range(len(f.blocks)), probes.recording) for f in read.unit.functions]
+        placed = [
+            PlacedFunction(f, range(len(f.blocks)), probes.recording) for f in read.unit.functions
+        ]
         read.unit.splice("", lambda at, mark: probes.text(placed[at], mark))  # noqa: B023
         times.append(time.process_time() - started)
     return min(times)

@@ -23,6 +23,8 @@ int main(int count, char **words)
     if (!file || !fread(plan, sizeof *plan, sizeof plan / sizeof *plan, file))
         return 1;
     step *start = (step *)dlsym(library, "relbound_start");
+    step *initialise = (step *)dlsym(library, "relbound_initialise");
+    step *write = (step *)dlsym(library, "relbound_write");
     step *call = (step *)dlsym(library, "relbound_call");
     const run *runs = (const run *)(plan + 4);
     const uint64_t *tables = (const uint64_t *)(runs + plan[0]), has_init = plan[3];
@@ -34,6 +36,9 @@ int main(int count, char **words)
         draw_row(&random, runs, plan[0], tables, NULL, row);
         if (has_init || !test)
             start(buffers, row);
+        if (has_init)
+            initialise(buffers, row);
+        write(buffers, row);
         call(buffers, row);
     }
     return 0;

@@ -12,13 +12,13 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from timing import campaign, in_turns, project
+from timing import campaign, compare_times, project
 
 import relbound
-from relbound.api.workspace import Workspace
-from relbound.campaign.function_runner import sampler_of
+from relbound.campaign.runners.function import sampler_of
 from relbound.config import load
 from relbound.models.distributions import SHAPES
+from relbound.studies.workspace import Workspace
 
 WIDTH, ROWS = 64, 512
 
@@ -43,10 +43,12 @@ def draws(folder: Path) -> None:
     contenders = {"numpy": repeated(lambda: len(random.random(WIDTH * ROWS)))}
     for kind in ("int", "double"):
         source = f"int f(const {kind} x[{WIDTH}]) {{ return x[0] > 1; }}"
-        bench = Workspace(load(make(folder, source, "x = { range = [0, 4095] }").config_path)).main
+        built = Workspace(load(make(folder, source, "x = { range = [0, 4095] }").config_path)).main
         for shape in SHAPES:
-            contenders[f"{shape} {kind}"] = drawing(sampler_of(bench.profile(shape)))
-    in_turns("One value", contenders, "numpy", argparse.Namespace(cpu=False, rounds=5, seconds=0.3))
+            contenders[f"{shape} {kind}"] = drawing(sampler_of(built.profile(shape)))
+    compare_times(
+        "One value", contenders, "numpy", argparse.Namespace(cpu=False, rounds=5, seconds=0.3)
+    )
 
 
 def workers(folder: Path) -> None:
@@ -57,7 +59,7 @@ def workers(folder: Path) -> None:
             for title, jobs in (("one worker", 1), ("two workers", 2))
         }
         settings = argparse.Namespace(cpu=False, rounds=3, seconds=10)
-        in_turns(
+        compare_times(
             f"trip {'with' if paths else 'without'} paths", contenders, "two workers", settings
         )
 
@@ -88,16 +90,16 @@ def peak(folder: Path, tests: int) -> float:
 
 def memory(folder: Path) -> None:
     source = "int f(int x) { int s = 0; for (int i = 0; i < 5; i++) s += x >> i & 1; return s; }"
-    own = make(folder, source, "x = { range = [0, 4095] }")
-    own.build()
+    example = make(folder, source, "x = { range = [0, 4095] }")
+    example.build()
     for tests in (10**7, 10**8, 10**9):
         megabytes = peak(folder, tests)
-        counts = sorted({block.count for block in own.results().blocks("uniform").blocks})
+        counts = sorted({block.count for block in example.results().blocks("uniform").blocks})
         assert counts == [tests, 5 * tests, 6 * tests]
         print(f"{tests:.0e} tests: {megabytes:.0f} MB at most; the top count is {counts[-1]:,}")
     bits = "".join(f"if (x >> {bit} & 1) s++;" for bit in range(30))
-    own = make(folder, f"int s; void f(int x) {{ {bits} }}", "x = { range = [0, 1073741823] }")
-    own.build()
+    example = make(folder, f"int s; void f(int x) {{ {bits} }}", "x = { range = [0, 1073741823] }")
+    example.build()
     megabytes = peak(folder, 30_000_000)
     size = (folder / "relbound.db").stat().st_size / 1e6
     print(f"3e7 tests, ten million paths kept: {megabytes:.0f} MB at most, {size:.0f} MB on disk")

@@ -1,4 +1,4 @@
-"""What the benchmarks share. Contenders take turns, so that a slow spell hits them all."""
+"""Shared code of the benchmarks. The contenders alternate, so that a slow period affects all."""
 
 import argparse
 import os
@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from relbound.api import running
-from relbound.api.workspace import Workspace
-from relbound.campaign.launcher import launcher
+from relbound.campaign.workers.launcher import launcher
 from relbound.config import Config, load
+from relbound.studies import running
+from relbound.studies.workspace import Workspace
 
 ROOT = Path(__file__).resolve().parents[1]
 VOTER = """
@@ -79,8 +79,8 @@ def campaign(config: Config, profile: str, *, paths: bool, jobs: int = 1) -> Con
     return run
 
 
-def in_turns(
-    title: str, contenders: Mapping[str, Contender], yardstick: str, settings: argparse.Namespace
+def compare_times(
+    title: str, contenders: Mapping[str, Contender], baseline: str, settings: argparse.Namespace
 ) -> None:
     clock = (lambda: sum(os.times()[:4])) if settings.cpu else time.perf_counter
 
@@ -90,7 +90,7 @@ def in_turns(
         return clock() - began
 
     tests = 100
-    while (taken := seconds(contenders[yardstick], tests)) < settings.seconds / 5:
+    while (taken := seconds(contenders[baseline], tests)) < settings.seconds / 5:
         tests *= 4
     tests = int(float(f"{tests * settings.seconds / taken:.1g}"))
     times: dict[str, list[float]] = {name: [] for name in contenders}
@@ -98,10 +98,10 @@ def in_turns(
         for name, run in contenders.items():
             times[name].append(seconds(run, tests))
     print(f"{title}, {tests:,} tests, median of {settings.rounds} rounds")
-    for name, own in times.items():
-        ratios = [a / b for a, b in zip(own, times[yardstick], strict=True)]
+    for name, samples in times.items():
+        ratios = [a / b for a, b in zip(samples, times[baseline], strict=True)]
         print(
-            f"  {name:20} {1e9 * median(own) / tests:11,.1f} ns  {median(ratios):5.2f} ×"
-            f" {yardstick}  ({min(ratios):.2f} to {max(ratios):.2f})",
+            f"  {name:20} {1e9 * median(samples) / tests:11,.1f} ns  {median(ratios):5.2f} ×"
+            f" {baseline}  ({min(ratios):.2f} to {max(ratios):.2f})",
             flush=True,
         )

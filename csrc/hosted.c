@@ -38,7 +38,7 @@ typedef struct { int file, failed; unsigned long size; } output;
 static path folder;
 static struct relbound_origin origin;
 static struct relbound_header *header;
-static long owner; /* the process whose file that is */
+static long owner; /* the process that owns the mapped file */
 
 static void add(path *p, const char *text)
 {
@@ -116,7 +116,7 @@ static int end_draft(output out, const path *draft, const path *final)
     return 0;
 }
 
-/* The first run of a build leaves the descriptions. */
+/* Write a unit's description, unless an earlier run of this build has. */
 static int describe(const struct relbound_unit *unit)
 {
     path final, draft;
@@ -129,7 +129,7 @@ static int describe(const struct relbound_unit *unit)
     return end_draft(out, &draft, &final);
 }
 
-/* An exec keeps the process id, but brings new random bytes from the kernel. */
+/* Identify a process. An exec keeps the process id, but gets new random bytes from the kernel. */
 static relbound_word name_process(long id)
 {
     relbound_word state[2] = {1, 1};
@@ -176,8 +176,8 @@ static int count_in_file(void)
     return end_draft(out, &draft, &final);
 }
 
-/* A child starts from zero, in a file of its own. One that has lost the right to make files goes
- * on in its parent's. */
+/* Give a child its own file, with counts from zero. A child that may not create files goes on
+ * counting in its parent's. */
 static void after_fork(void)
 {
     int kept = errno;

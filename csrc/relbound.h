@@ -1,7 +1,7 @@
 /* The counting core of programs that are built with `relbound cc`.
  *
- * It needs no C library, no heap and no start-up code. docs/monitoring.md says how its counts come
- * back from a controller, and gives their layout. */
+ * It needs no C library, no heap and no start-up code. docs/guide/monitoring.md says how its counts
+ * come back from a controller, and gives their layout. */
 
 #ifndef RELBOUND_H
 #define RELBOUND_H
@@ -16,10 +16,10 @@ struct __attribute__((aligned(8))) relbound_unit {
     relbound_word description_size;
     volatile relbound_word *counts; /* one for each block */
     const char *description; /* null where it was written to a file at compile time */
-    const char *core; /* an address in core.c, whose name a link without it shows as missing */
+    const char *core; /* a symbol of core.c, whose name explains the error if that is not linked */
 };
 
-/* What tells a counts file from every other, and from a copy of itself. */
+/* Identifies a counts file, so that a copy of it is not counted twice. */
 struct relbound_origin {
     relbound_word run[2]; /* shared by the files of one run */
     relbound_word process; /* shared by an executable and its libraries, until a fork or an exec */
@@ -40,7 +40,7 @@ extern relbound_word *relbound_path __attribute__((visibility("hidden")));
 
 enum {
     RELBOUND_RUNNING = 1, /* this executable or library has not reached its destructors */
-    RELBOUND_LEFT = 2, /* it has called _exit or exec, unheard by the others in its process */
+    RELBOUND_LEFT = 2, /* it has called _exit or exec, which the others in its process miss */
     RELBOUND_THREADED = 4, /* the process has had more than one thread */
     RELBOUND_SHARED = 8 /* a child could not make a file of its own, and counts in this one */
 };
@@ -48,7 +48,7 @@ enum {
 typedef void relbound_writer(const void *bytes, unsigned long size, void *context);
 
 /* Hand all the counts to `write`, piece by piece. Together the pieces are one counts file.
- * `run` names the time since the last reset: no other, on any controller, may have this number. */
+ * `run` identifies the period since the last reset. It must be unique across all controllers. */
 void relbound_dump(relbound_writer *write, void *context, relbound_word run);
 
 /* Set all the counts to 0, and start a new path. */

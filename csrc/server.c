@@ -167,7 +167,7 @@ static uint64_t await(long child, const sigset_t *ended)
     }
 }
 
-/* Return the path. The counts of a hung test depend on when it was stopped, so they are dropped. */
+/* Sum a test's counts, and return its path. A hung test's depend on timing, and are dropped. */
 static uint64_t drain(volatile unsigned long long *counters, int counted)
 {
     uint64_t path = results->events = counters[RELBOUND_SIGNATURE];
@@ -199,7 +199,7 @@ static unsigned long long *share_counters(void)
     return counters;
 }
 
-/* It returns only in a child, or where no worker has started the program. */
+/* Run the batch. This returns only in a child, or if no worker started the program. */
 __attribute__((constructor(1))) static void serve(void)
 {
     char *files = secure_getenv("RELBOUND_SERVER");
@@ -233,7 +233,7 @@ __attribute__((constructor(1))) static void serve(void)
         written = results->endings[results->done][1] = syscall(SYS_lseek, 1, 0L, SEEK_CUR);
         results->endings[results->done][2] = drain(counters, status != TIMED_OUT);
         empty(folder);
-        if (status == TIMED_OUT) /* the worker may want to give up */
+        if (status == TIMED_OUT) /* end the batch, so that the worker can stop early */
             written = UINT64_MAX;
     }
     syscall(SYS_exit_group, 0);

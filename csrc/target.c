@@ -1,12 +1,11 @@
 /* Linked into a campaign's target: its counters, and the reset of what the C library remembers
  * between calls.
  *
- * The build defines the layout of build/counters.py, and a RELBOUND_USES_... for each part of the
+ * The build defines the layout of languages/counters.py, and a RELBOUND_USES_... for each part of the
  * C library that the target mentions. */
 
 #define _DEFAULT_SOURCE
 #include <errno.h>
-#include <fenv.h>
 #include <locale.h>
 #include <stdlib.h>
 
@@ -18,7 +17,7 @@ __attribute__((visibility("hidden"), aligned(64))) unsigned long long
 relbound_counters[RELBOUND_MARGIN + RELBOUND_LOG + RELBOUND_EVENTS + RELBOUND_MARGIN];
 
 #if RELBOUND_EVENTS
-/* Cutting a loop restores the signature, and so drops the later turns from the log. */
+/* Cutting a loop restores the signature, and so drops the later iterations from the log. */
 __attribute__((visibility("hidden"))) void relbound_trace(unsigned long long key)
 {
     unsigned long long *words = relbound_counters + RELBOUND_MARGIN;
@@ -30,7 +29,7 @@ __attribute__((visibility("hidden"))) void relbound_trace(unsigned long long key
 
 static __thread volatile char anchor;
 
-/* Also makes the loader allocate the thread-local variables, so that they can be saved. */
+/* Return the counters. This also makes the loader allocate the thread-locals, to be saved. */
 EXPORTED unsigned long long *relbound_find_counters(void)
 {
     anchor = 0;
@@ -47,9 +46,6 @@ void relbound_reset_library(void)
 #endif
 #ifdef RELBOUND_USES_RAND48
     seed48((unsigned short[3]){0});
-#endif
-#ifdef RELBOUND_USES_FENV
-    fesetenv(FE_DFL_ENV);
 #endif
 #ifdef RELBOUND_USES_LOCALE
     setlocale(LC_ALL, "C");

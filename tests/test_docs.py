@@ -9,7 +9,9 @@ import doctest
 import re
 import shlex
 import sqlite3
+import tomllib
 from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -19,10 +21,14 @@ import relbound
 import relbound.models
 from relbound.cli.commands import relbound as program
 from relbound.config import load, reader, schema, specs
+from relbound.methods.table import METHODS
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"(?:#|/\*) ([\w-]+\.\w+)(?: \*/)?\n")
 
@@ -65,20 +71,29 @@ def excerpt(block):
 
 
 def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monkeypatch):
-    assert follow("tutorial.md", tmp_path) == 6
+    assert follow("guide/tutorial.md", tmp_path) == 6
     assert "6.53e-6" in (tmp_path / "relbound-report.html").read_text()
     monkeypatch.chdir(tmp_path)
-    for page in ("python-api.md", "results-format.md"):
+    for page in ("reference/python-api.md", "reference/results-format.md"):
         assert follow(page, tmp_path) == text_of(page).count("\n>>> ") > 0
 
 
-@pytest.mark.parametrize("page", ["oracles.md", "whole-programs.md", "module-tests.md"])
+@pytest.mark.parametrize(
+    "page", ["guide/oracles.md", "guide/whole-programs.md", "guide/module-tests.md"]
+)
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)
 
 
+def test_the_excerpt_of_a_growth_analysis(tmp_path):
+    (_, script), (_, shown), *_ = FENCED.findall(text_of("methods/growth.md"))
+    write_log, analyse = script.splitlines()
+    call(tmp_path, "sh", "-c", write_log)
+    assert re.search(excerpt(shown), run(analyse, tmp_path))
+
+
 def test_the_examples_of_the_config_page_fit_together(tmp_path):
-    blocks = FENCED.findall(text_of("config.md"))
+    blocks = FENCED.findall(text_of("reference/config.md"))
     source = """
         enum mode { OFF, RUN };
         struct in { struct { double raw; } channel[2]; };
@@ -110,7 +125,10 @@ def links_of(page):
     return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@each_page
 def test_every_link_resolves(page):
     for file, anchor in links_of(page):
         target = page.parent / (file or page.name)
@@ -118,13 +136,37 @@ def test_every_link_resolves(page):
         assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
 
 
+@each_page
+def test_every_named_file_of_the_repository_exists(page):
+    pattern = r"(?<![\w/.-])(?:src|csrc|tests|docs|benchmarks|targets)/[\w/.-]*[\w/]"
+    named = re.findall(pattern, page.read_text())
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_readme_lists_every_page():
-    assert set(PAGES[1:]) <= {ROOT / file for file, _ in links_of(PAGES[0])}
+    assert set(PAGES[1:]) <= {ROOT / file for file, _ in links_of(README)}
+
+
+def test_the_packages_are_listed_in_their_layers():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    layers = project["tool"]["importlinter"]["contracts"][0]["layers"]
+    layers.remove("__main__")
+    wanted = {
+        (number, name)
+        for number, layer in enumerate(layers, 1)
+        for name in layer.split(" | ")
+        if not name.startswith("_")
+    }
+    rows = re.findall(r"^\| (\d+) \| (.*?) \|", text_of("how-it-works.md"), re.MULTILINE)
+    listed = {(int(number), name) for number, cell in rows for name in re.findall(r"\w+", cell)}
+    assert listed == wanted
 
 
 @pytest.mark.parametrize("name", program.commands)
 def test_each_command_stands_with_exactly_its_options(name):
-    sections = dict(re.findall(r"\n## (\w+)\n(.*?)(?=\n## |\Z)", text_of("commands.md"), re.DOTALL))
+    sections = dict(
+        re.findall(r"\n## (\w+)\n(.*?)(?=\n## |\Z)", text_of("reference/commands.md"), re.DOTALL)
+    )
     if name in ("cc", "fc"):  # they have no options that Click knows of
         assert f"relbound {name} " in sections[name]
         return
@@ -137,16 +179,16 @@ def test_each_command_stands_with_exactly_its_options(name):
 def test_each_config_key_stands_in_its_section():
     tables = {
         "Target": [*schema.Target.__struct_fields__, *schema.Exclude.__struct_fields__],
-        "Profiles": reader._OF_ITS_PROFILE,
+        "Profiles": reader._MODULE_PROFILE_KEYS,
         "Oracle": schema.Oracle.__struct_fields__,
-        "Modules": [*reader._OF_A_MODULE, *reader._OF_ITS_PROFILE],
+        "Modules": [*reader._MODULE_KEYS, *reader._MODULE_PROFILE_KEYS],
         "Other tables": [
             key
             for table in (schema.Fault, schema.Execution, schema.PathSettings)
             for key in table.__struct_fields__
         ],
     }
-    text = text_of("config.md")
+    text = text_of("reference/config.md")
     for heading, keys in tables.items():
         section = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
         assert [key for key in keys if f"`{key}`" not in section] == []
@@ -155,17 +197,25 @@ def test_each_config_key_stands_in_its_section():
 
 
 def test_each_public_name_is_documented():
-    text = text_of("python-api.md")
+    text = text_of("reference/python-api.md")
     methods = [*vars(relbound.Project), *vars(relbound.Results)]
     names = [name for name in (*relbound.__all__, *methods) if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
-    text += text_of("path-methods.md")
+    text += text_of("methods/path-methods.md")
     functions = filter(str.islower, relbound.models.__all__)
     assert [name for name in functions if not re.search(rf"\b{name}\b", text)] == []
 
 
+def test_each_method_is_documented_with_its_keywords():
+    section = text_of("reference/python-api.md").split("\n## Keywords of the methods\n")[1]
+    section = section.split("\n## ")[0]
+    for name, method in METHODS.items():
+        assert f"`{name}`" in text_of("methods/bounds.md")
+        assert [key.name for key in fields(method.Options) if f"`{key.name}`" not in section] == []
+
+
 def test_each_column_of_the_results_file_is_documented():
-    text = text_of("results-format.md")
+    text = text_of("reference/results-format.md")
     with closing(sqlite3.connect(":memory:")) as database:
         database.executescript((ROOT / "src/relbound/evidence/schema.sql").read_text())
         columns = database.execute(

@@ -6,7 +6,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from support import call
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 

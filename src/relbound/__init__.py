@@ -1,6 +1,6 @@
 """Reliability bounds that still hold when the operational profile differs from the test profile.
 
-The public interface is the names below and those of `relbound.models`.
+The public interface is the names below, and those of `relbound.types` and `relbound.models`.
 """
 
 from importlib import import_module
@@ -18,13 +18,12 @@ from relbound.errors import (
 )
 
 if TYPE_CHECKING:
-    from relbound.api.demo import demo
-    from relbound.api.growth.analysis import growth
-    from relbound.api.importing import import_counts
-    from relbound.api.project import Project
-    from relbound.api.results import Results
-    from relbound.api.template import init
-    from relbound.build.wrapper.run import cc, fc
+    from relbound.build.template import init
+    from relbound.compilers import cc, fc
+    from relbound.evidence.importers.importing import import_counts
+    from relbound.project import Project, demo
+    from relbound.results import Results
+    from relbound.studies.growth.analysis import growth
 
 __version__ = VERSION
 __all__ = [
@@ -47,19 +46,21 @@ __all__ = [
 
 # Imported when first used, so that the command line starts without NumPy.
 _HOMES = {
-    "Project": "api.project",
-    "Results": "api.results",
-    "cc": "build.wrapper.run",
-    "demo": "api.demo",
-    "fc": "build.wrapper.run",
-    "growth": "api.growth.analysis",
-    "import_counts": "api.importing",
-    "init": "api.template",
+    "Project": "project",
+    "Results": "results",
+    "cc": "compilers",
+    "demo": "project",
+    "fc": "compilers",
+    "growth": "studies.growth.analysis",
+    "import_counts": "evidence.importers.importing",
+    "init": "build.template",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name in ("models", "types"):
+            return import_module(f"relbound.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'relbound' has no attribute '{name}'")
         return getattr(import_module(f"relbound.{_HOMES[name]}"), name)

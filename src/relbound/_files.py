@@ -45,3 +45,20 @@ def decoded(data: bytes, errors: str = "backslashreplace") -> str:
         if data.startswith(marks):
             return data.decode(encoding, "replace")
     return data.decode("utf-8-sig", errors)
+
+
+def source_lines(content: bytes) -> list[str]:
+    """The lines of a source file. One that is not UTF-8 is read as Windows-1252."""
+    return list(map(_line_text, content.splitlines()))
+
+
+def source_line(content: bytes, number: int) -> str:
+    """One line of a source file, stripped. It is empty if there is no such line."""
+    return _line_text(b"".join(content.splitlines()[number - 1 : number])).strip()
+
+
+def _line_text(line: bytes) -> str:
+    try:
+        return line.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")

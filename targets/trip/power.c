@@ -59,7 +59,7 @@ static double look_up(const curve *table, double x)
         int32_t k = 0;
         double width;
 
-        /* No early exit, so that the search always takes as many turns. */
+        /* No early exit, so that the search always takes as many iterations. */
         for (int32_t i = 1; i < MAX_POINTS; i++) {
             if ((i < last) && (x >= table->x[i])) {
                 k = i;

@@ -13,7 +13,7 @@ import pytest
 
 import relbound
 from relbound.build.target import build
-from relbound.campaign.function_runner import sampler_of
+from relbound.campaign.runners.function import sampler_of
 from relbound.config import load
 from relbound.profiles.resolve import resolve
 from support.launcher import launch
@@ -88,11 +88,11 @@ def cli_json(folder, *arguments, **settings):
 def line_counts(report, field="count"):
     """The count of each (file name, line) that lies in one block only."""
     places = [{(Path(b.file).name, line) for line in b.lines} for b in report.blocks]
-    owners = Counter(place for own in places for place in own)
+    owners = Counter(place for lines in places for place in lines)
     return {
         place: getattr(block, field)
-        for block, own in zip(report.blocks, places, strict=True)
-        for place in own
+        for block, lines in zip(report.blocks, places, strict=True)
+        for place in lines
         if owners[place] == 1
     }
 

@@ -4,13 +4,14 @@ import random
 
 import numpy as np
 
-from relbound.build.compiler import Compiler
-from relbound.build.counters import Placed, Recording
-from relbound.build.loop_bounds import with_loop_bounds
-from relbound.build.probes import Probes
-from relbound.instrument.c import instrument
-from relbound.instrument.exclusions import Exclusions
-from relbound.instrument.unit import link
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.loop_bounds import with_loop_bounds
+from relbound.languages.c.probes import Probes
+from relbound.languages.c.source import instrument
+from relbound.languages.compiler import Compiler
+from relbound.languages.counters import PlacedFunction, Recording
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.unit import link
 from support import call, control_flow, need
 
 _PRELUDE = """\
@@ -60,7 +61,7 @@ def traced(folder, compiler="gcc", flags=()):
     """The unit of t.c, with its control flow and the bounds of its loops."""
     tool = Compiler([need(compiler)], folder)
     text = tool.preprocess("t.c", flags)
-    settings = {"dialect": tool.dialect(flags), "exclusions": Exclusions(), "traces_flow": True}
+    settings = {"dialect": Dialect.of(tool, flags), "exclusions": Exclusions(), "traces_flow": True}
     source = instrument("t.c", text, neutral_text=text, **settings)
     return with_loop_bounds(source, tool, flags, folder / "loops.o")
 
@@ -72,7 +73,7 @@ def counts_by_test(folder, tests, compiler="gcc", flags=()):
     starts, size = linked.offsets[0], linked.program.size
     probes = Probes("counts", "", Recording(0), atomic=False)
     placed = [
-        Placed(function, range(start, size), probes.recording)
+        PlacedFunction(function, range(start, size), probes.recording)
         for function, start in zip(unit.functions, starts, strict=True)
     ]
     text = unit.splice(

@@ -45,7 +45,7 @@ class Tab:
         return [event["params"] for event in self.events if event.get("method") == method]
 
     def wait_for(self, method, count=1, **values):
-        while sum(own.items() >= values.items() for own in self.seen(method)) < count:
+        while sum(event.items() >= values.items() for event in self.seen(method)) < count:
             self._receive()
 
     def open(self, path):

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from relbound.evidence.store import Store
 
-PATIENCE = 240
+MAX_SECONDS = 240
 
 
 def stored(project):
-    """All that the results file says about tests, after SQLite has checked it."""
+    """Check the results file's integrity, and return all that it says about tests."""
     with closing(sqlite3.connect(project.results_path)) as connection:
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
     store = Store(project.results_path)
@@ -25,7 +25,7 @@ def stored(project):
 
 
 def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + MAX_SECONDS
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
@@ -33,7 +33,7 @@ def eventually(condition):
 
 
 def processes_under(temporary):
-    """Those that were started with this TMPDIR, or with a folder in it."""
+    """Return the processes whose TMPDIR is this folder, or one inside it."""
     found = []
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -50,6 +50,6 @@ def can_mount():
 
 
 def mounting(folder, size="1m"):
-    """Before a command: it alone sees an empty disk of that size at the folder."""
+    """Return a command prefix that mounts an empty disk at a folder, for that command only."""
     script = f'mount -t tmpfs -o size={size} none "$0" && exec "$@"'
     return ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c", script, str(folder)]

@@ -1,10 +1,10 @@
 """Random C programs of nested control flow, each fixed by a seed.
 
-Every statement has a line to itself, so that gcov can judge it. A program prints a hash of all
+Every statement has a line to itself, so that gcov can check it. A program prints a hash of all
 that it did, and always ends, because every loop, backward jump and call burns fuel.
 
-gcov counts some heads of loops and switches too often: see docs/c-support.md. So, built with
--DTALLY, a program counts those lines itself, and writes the counts to tally.txt.
+gcov counts some heads of loops and switches too often: see docs/reference/c-support.md.
+So, built with -DTALLY, a program counts those lines itself, and writes the counts to tally.txt.
 """
 
 import random
@@ -110,7 +110,7 @@ class _Function:
         form = self.rng.randrange(6)
         if form < 2:
             return self.statement(depth - 1, jumps)
-        declared = [f"unsigned y = {self.value()};", "trace += y;"] * (form == 2)
+        declared = [f"unsigned y = {self.value()};", "trace += y;"] if form == 2 else []
         ending = self.jump(jumps) * (form == 3)
         return ["{", *declared, *self.sequence(depth - 1, jumps), *ending, "}"]
 
@@ -129,7 +129,12 @@ class _Function:
         return ["if (draw(4) == 0)", *self.jump(jumps)]
 
     def jump(self, jumps):
-        kinds = [*sorted(jumps) * 3, "return", "goto", *["longjmp", "exit"] * (not self.is_leaf)]
+        kinds = [
+            *sorted(jumps) * 3,
+            "return",
+            "goto",
+            *([] if self.is_leaf else ["longjmp", "exit"]),
+        ]
         kind = self.rng.choice(kinds)
         return {
             "return": [f"return {self.value()};"],
@@ -164,5 +169,6 @@ class _Function:
             lines.append(label)
             if self.rng.random() < 0.8:
                 lines += self.sequence(depth - 1, jumps | {"break"}, 2)
-                lines += ["break;"] * (self.rng.random() < 0.6)
+                if self.rng.random() < 0.6:
+                    lines.append("break;")
         return [*lines, "x++;", "}"]

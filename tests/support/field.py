@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import relbound
-from relbound.build.compiler import Compiler
+from relbound.languages.compiler import Compiler
 from support import call, line_counts
 
 _compile_runtime = Compiler.compile_runtime

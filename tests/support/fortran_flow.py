@@ -44,15 +44,15 @@ class Run:
         self.reached.add((line, arm))
         return arm
 
-    def loop(self, line, turns, turn):
-        """`turns` yields before each turn."""
+    def loop(self, line, iterations, iteration):
+        """`iterations` yields before each iteration."""
         done, kept = 0, None
         try:
-            for _ in turns:
+            for _ in iterations:
                 done += 1
-                self.reached.add((line, "turn"))
+                self.reached.add((line, "iteration"))
                 kept = len(self.steps) if done == _CUT + 1 else kept
-                turn()
+                iteration()
         finally:
             self.steps[len(self.steps) if kept is None else kept :] = [(line, min(done, _CUT), "")]
 
@@ -85,8 +85,8 @@ class Program:
         self.size = len(self._lines)
         """The lines that the model knows."""
         self._head("SUBROUTINE WALK(ISTART, IRES)")
-        own = ["ISEED = ISTART", "LEFT = 5 + MOD(ISTART, 60)", "CALL S2", "IRES = N", "END"]
-        for code in (*own, *_PICK):
+        main = ["ISEED = ISTART", "LEFT = 5 + MOD(ISTART, 60)", "CALL S2", "IRES = N", "END"]
+        for code in (*main, *_PICK):
             self._write(code)
         self.text = "\n".join([*self._lines, ""])
 
@@ -115,7 +115,8 @@ class Program:
         kinds = [self._plain, self._logical_if]
         if depth:
             kinds += [self._block_if, self._select, self._fan, self._do, self._do]
-            kinds += [self._do_while, self._repeat] * (not self._bounded)
+            if not self._bounded:
+                kinds += [self._do_while, self._repeat]
         count = self._random.randint(1, 3) if depth < 4 else 4
         parts = [self._random.choice(kinds)(depth - 1, jumps) for _ in range(count)]
         return lambda state: [part(state) for part in parts]
@@ -204,9 +205,9 @@ class Program:
         return run
 
     def _do(self, depth, jumps):
-        end, turns = next(self._numbers), self._random.randint(1, 4)
+        end, iterations = next(self._numbers), self._random.randint(1, 4)
         is_fixed = self._bounded or self._random.random() < 0.3
-        limits = f"I{end} = 1, {turns if is_fixed else 'PICK(6)'}"
+        limits = f"I{end} = 1, {iterations if is_fixed else 'PICK(6)'}"
         if self._random.random() < 0.5:
             line, body = self._named(f"DO {limits}", end, depth, jumps)
         else:
@@ -220,15 +221,19 @@ class Program:
 
         def run(state):
             state.count(line)
-            each = range(turns if is_fixed else state.pick(6))
+            each = range(iterations if is_fixed else state.pick(6))
             state.loop(line, each, lambda: (state.count(line), body(state)))
 
         return _until(("exit", end), run)
 
     def _named(self, code, end, depth, jumps):
         line = self._write(f"L{end}: {code}")
-        own = [(f"EXIT L{end}", ("exit", end)), (f"CYCLE L{end}", end), (f"GO TO {end}", end)]
-        body = _until(end, self._body(depth, [*jumps, *own]))
+        loop_jumps = [
+            (f"EXIT L{end}", ("exit", end)),
+            (f"CYCLE L{end}", end),
+            (f"GO TO {end}", end),
+        ]
+        body = _until(end, self._body(depth, [*jumps, *loop_jumps]))
         self._write(f"END DO L{end}", end)
         return line, body
 
@@ -236,11 +241,11 @@ class Program:
         end = next(self._numbers)
         line, body = self._named("DO WHILE (PICK(4) .GT. 0)", end, depth, jumps)
 
-        def turns(state):
+        def iterations(state):
             while state.count(line) or state.pick(4) > 0:
                 yield
 
-        return _until(("exit", end), lambda s: s.loop(line, turns(s), lambda: body(s)))
+        return _until(("exit", end), lambda s: s.loop(line, iterations(s), lambda: body(s)))
 
     def _repeat(self, depth, jumps):
         head, end = next(self._numbers), next(self._numbers)
@@ -250,12 +255,12 @@ class Program:
         last = self._line_of(f"GO TO {head}")
         self._write("CONTINUE", end)
 
-        def turn(state):
+        def iteration(state):
             body(state)
             state.count(line)
             if not state.decide(line, state.pick(4) > 0):
                 raise _Jump(end)
             state.count(last)
 
-        again = _until(head, turn)
+        again = _until(head, iteration)
         return _until(end, lambda s: s.loop(line, itertools.count(), lambda: again(s)))

@@ -1,4 +1,4 @@
-"""gcov, as the independent judge of counts."""
+"""gcov, as an independent oracle for the counts."""
 
 import json
 from collections import Counter
@@ -41,6 +41,6 @@ def run_probed(folder, sources, flags=(), compiler="gcc", status=0):
 
 
 def run_with_gcov(folder, sources, flags=(), status=0):
-    """The same with `gcc --coverage -O0`. Return its output and gcov's counts."""
+    """Build a program with `gcc --coverage -O0` and run it. Return its output and gcov's counts."""
     call(folder, "gcc", "--coverage", *flags, "-O0", "-w", *sources, "-o", "covered", "-lm")
     return call(folder, "./covered", status=status).stdout, gcov_counts(folder)

@@ -48,7 +48,7 @@ def _server():
 
 
 def _serve(connection):
-    """It returns only in a child, with what that is to run."""
+    """Fork for each request. This returns only in a child, with the command to run."""
     for name in _LIBRARIES:
         importlib.import_module(name)
     gc.freeze()

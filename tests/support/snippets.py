@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from pathlib import PurePath
 
-from relbound.build.compiler import Compiler
-from relbound.build.counters import Placed, Recording
-from relbound.build.probes import Probes
-from relbound.instrument.c import instrument
-from relbound.instrument.dialect import Dialect
-from relbound.instrument.exclusions import Exclusions
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.probes import Probes
+from relbound.languages.c.source import instrument
+from relbound.languages.compiler import Compiler
+from relbound.languages.counters import PlacedFunction, Recording
+from relbound.languages.exclusions import Exclusions
 from support import call, need
 
 _MARK = re.compile(r"/\*= ([\d ]+)\*/")
@@ -37,7 +37,7 @@ def read(folder, compiler="gcc", flags=(), **excluded):
         "t.c",
         text,
         neutral_text=neutral,
-        dialect=tool.dialect(flags),
+        dialect=Dialect.of(tool, flags),
         exclusions=Exclusions(**excluded),
     ).unit
 
@@ -50,7 +50,7 @@ def run(folder, compiler, flags):
     recording = Recording(0 if "-fopenmp" in flags else 2)
     probes = Probes("test_counts", "test_path", recording, atomic="-fopenmp" in flags)
     placed = [
-        Placed(function, range(starts[f], len(blocks)), recording)
+        PlacedFunction(function, range(starts[f], len(blocks)), recording)
         for f, function in enumerate(unit.functions)
     ]
     text = unit.splice(

@@ -20,16 +20,16 @@ class Jump(Exception):
 
 
 class Loop(list):
-    """The turns of one loop, each a list of events."""
+    """The iterations of one loop, each a list of events."""
 
     def __init__(self, number):
         self.number = number
 
 
-def cut(events, turns):
-    """The trace with each loop cut after some turns."""
+def cut(events, iterations):
+    """The trace with each loop cut after some iterations."""
     return tuple(
-        (event.number, *(cut(turn, turns) for turn in event[:turns]))
+        (event.number, *(cut(iteration, iterations) for iteration in event[:iterations]))
         if isinstance(event, Loop)
         else event
         for event in events
@@ -49,9 +49,13 @@ class Walker:
 
     def _statement(self, depth, labels, in_loop):
         number, choice = next(self._numbers), self._random.choice
-        jumps = ["return", *["break", "continue"] * in_loop, *["goto"] * bool(labels)]
+        jumps = [
+            "return",
+            *(["break", "continue"] if in_loop else []),
+            *(["goto"] if labels else []),
+        ]
         nests = ["if", "switch", "for", "for", "while", "do", "again", "skip"]
-        kind = choice(["choice", "recurse", "jump", "jump", *nests * (2 * bool(depth))])
+        kind = choice(["choice", "recurse", "jump", "jump", *(2 * nests if depth else [])])
         if kind == "jump":
             return "jump", number, choice(jumps), labels and choice(labels)
         if kind in ("choice", "recurse"):
@@ -153,15 +157,15 @@ class Walker:
     def _loop(self, kind, n, body, depth, events):
         events.append(loop := Loop(n))
         for left in reversed(range(next(self._inputs) + (kind in ("do", "again")))):
-            loop.append(turn := [])
-            self._reached.add((n, "turn"))
+            loop.append(iteration := [])
+            self._reached.add((n, "iteration"))
             try:
-                self._run(body, depth, turn)
+                self._run(body, depth, iteration)
             except Jump as jump:
                 if kind == "again" or jump.args[0] not in ("break", "continue"):
                     raise
                 if jump.args == ("break",):
                     break
-            self._reached.add((n, "on" if kind != "while" else "turn"))
+            self._reached.add((n, "on" if kind != "while" else "iteration"))
             if kind == "again":
-                self._decide(n, left > 0, turn)
+                self._decide(n, left > 0, iteration)

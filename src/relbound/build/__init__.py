@@ -1,1 +1,1 @@
-"""From a config to a probed library: compilers, the generated harness and the build cache."""
+"""Builds an instrumented library or program from a config, and caches the result."""

@@ -1,4 +1,4 @@
-"""Finished builds, kept under .relbound/build by a digest of all that went into them."""
+"""The build cache: finished builds under .relbound/build, named by a digest of their inputs."""
 
 import contextlib
 import os
@@ -16,14 +16,14 @@ from relbound.build.scratch import scratch_folder
 from relbound.errors import BuildError
 
 _RECORD = "product.json"
-_KEPT = 64
+_MAX_BUILDS = 64
 _SECONDS_IN_USE = 3600
 
 
 @cache
-def own_digest() -> str:
-    """relbound's own code, as far as it shapes a build."""
-    folders = [PACKAGE / name for name in ("build", "config", "instrument", "program")]
+def _relbound_digest() -> str:
+    """A digest of the parts of relbound that affect a build."""
+    folders = [PACKAGE / name for name in ("build", "config", "languages", "program")]
     files = [file for folder in folders for file in folder.rglob("*.py")]
     return digest(
         *(file.read_bytes() for file in sorted([*files, *bundled("csrc").glob("*.[ch]")]))
@@ -31,7 +31,7 @@ def own_digest() -> str:
 
 
 def work_folder(project: Path, name: str) -> Path:
-    """A folder for files that can be made again."""
+    """Create and return a folder under .relbound, for files that can be made again."""
     folder = project / ".relbound" / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -43,9 +43,9 @@ def work_folder(project: Path, name: str) -> Path:
 
 
 def cached(project: Path, key: str, make: Callable[[Path], Product]) -> tuple[Product, bool]:
-    """The product for a key, and whether it had to be made. `make` fills an empty folder."""
+    """Return a key's product, and whether it had to be built. `make` fills an empty folder."""
     builds = work_folder(project, "build")
-    folder = builds / digest(key, own_digest())
+    folder = builds / digest(key, _relbound_digest())
     if product := _read(folder):
         return product, False
     with scratch_folder(builds) as scratch:
@@ -55,7 +55,7 @@ def cached(project: Path, key: str, make: Callable[[Path], Product]) -> tuple[Pr
         (made / _RECORD).write_bytes(msgspec.json.encode(product))
         if folder.exists() and not _read(folder):
             shutil.rmtree(folder, ignore_errors=True)
-        with contextlib.suppress(OSError):  # another process was first, with the same result
+        with contextlib.suppress(OSError):  # another process stored the same build first
             made.rename(folder)
     _prune(builds)
     return msgspec.structs.replace(product, folder=str(folder)), True
@@ -77,6 +77,6 @@ def _prune(builds: Path) -> None:
         used = sorted(
             ((folder.stat().st_mtime, folder) for folder in builds.iterdir()), reverse=True
         )
-        for when, folder in used[_KEPT:]:
+        for when, folder in used[_MAX_BUILDS:]:
             if when < time.time() - _SECONDS_IN_USE:
                 shutil.rmtree(folder)

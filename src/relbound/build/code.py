@@ -1,76 +1,101 @@
-"""All the sources of one build, in both languages, and which of their functions are measured."""
+"""The parsed sources of one build, in every language, and the functions that are measured."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from relbound.build.declarations import find_function
-from relbound.build.fortran.code import FortranCode
-from relbound.build.fortran.linking import Linker
-from relbound.build.sources import Sources
+from msgspec import structs
+
 from relbound.build.tools import Tools
 from relbound.config import Config
-from relbound.errors import ConfigError, listed, suggest
-from relbound.instrument.exclusions import Exclusions
-from relbound.instrument.unit import Linked, Unit, link
-from relbound.program import WHOLE_PROGRAM
+from relbound.errors import ConfigError, suggest
+from relbound.languages.base import Code, GuestCode, HostCode
+from relbound.languages.calling import Exposure, OtherCode, Signature
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.unit import Linked, Unit, link
+from relbound.program.setup import ENTRY_POINTS
 from relbound.program.structure import EXCLUDED
 
 
-class Code:
-    def __init__(
-        self, sources: Sources, tools: Tools, exclusions: Exclusions, scratch: Path
-    ) -> None:
-        self._exclusions = exclusions
-        self.in_c = sources.instrument(
-            tools.compiler, tools.cflags, exclusions, tools.neutral_texts
-        )
-        self.in_fortran = FortranCode(tools.fortran, exclusions, scratch)
-        self._linker = Linker(self.in_fortran.sources)
+@dataclass(frozen=True)
+class Entry:
+    """The functions that a test calls: the entry and target.init."""
 
-    def units(self, of_c: Sequence[Unit], of_fortran: Sequence[Unit]) -> list[Unit]:
-        """Those of C come first. Calls name functions from here on."""
-        if not of_fortran:
-            return list(of_c)
-        return [
-            *(self._linker.unit(unit, is_fortran=False) for unit in of_c),
-            *(self._linker.unit(unit, is_fortran=True) for unit in of_fortran),
-        ]
+    config: Config
+    """The config, with the entry and target.init named as the host language declares them."""
+    exposures: Sequence[Exposure]
+    roots: Sequence[str]
+    """The names by which units refer to the entry and target.init."""
+    setup: dict[str, str]
+    """What the entry points of guest languages add to the build's setup."""
+
+
+class TargetCode:
+    """The parsed sources. Lists of units hold the host language's first, then each guest's."""
+
+    def __init__(self, tools: Tools, exclusions: Exclusions, scratch: Path) -> None:
+        self._exclusions = exclusions
+        self.parts = [files.read(exclusions, scratch) for files in (tools.host, *tools.guests)]
+        assert isinstance(self.parts[0], HostCode)
+        self.host = self.parts[0]
+        self._guests = [part for part in self.parts if isinstance(part, GuestCode)]
+
+    def units(self) -> list[Unit]:
+        """Return every unit, with its loop bounds found and its calls resolved across languages."""
+
+        def resolved(unit: Unit, home: Code) -> Unit:
+            for part in self.parts:
+                unit = part.resolve_calls(unit, is_foreign=part is not home)
+            return unit
+
+        return [resolved(unit, part) for part in self.parts for unit in part.with_loop_bounds()]
 
     def check_main(self, place: str) -> None:
-        mains = [
-            p.place
-            for s in self.in_fortran.sources
-            for p in s.procedures()
-            if p.key == WHOLE_PROGRAM
-        ]
-        if len(mains) > 1:
-            raise ConfigError(f"{place}: there are main programs at {listed(mains)}. Keep one.")
-        if not (mains or self.in_c):
+        if not any(part.has_main(place) for part in reversed(self.parts)):
             raise ConfigError(f"{place}: the sources have no main program. Name a procedure.")
-        if not mains:
-            find_function(self.in_c, WHOLE_PROGRAM, place)
+
+    def entry(self, config: Config, like: Signature | None) -> Entry:
+        """Find the entry and target.init, and make them callable from the host language."""
+        exposures = [g.expose(config, self._others(g, config), like) for g in self._guests]
+        points = {key: point for e in exposures for key, point in e.entry_points.items()}
+        target = structs.replace(config.target, **{key: p.declared for key, p in points.items()})
+        named = {"entry": target.entry, "init": target.init}
+        roots = [points[key].symbol if key in points else n for key, n in named.items() if n]
+        setup = {f"target.{key}": point.function for key, point in points.items()}
+        if points:
+            setup[ENTRY_POINTS] = " ".join(roots)
+        return Entry(replace(config, target=target), exposures, roots, setup)
+
+    def _others(self, guest: Code, config: Config) -> OtherCode:
+        others = [part for part in self.parts if part is not guest]
+        return OtherCode(
+            [name for part in others for name in part.function_names],
+            [name for part in others for name in part.variable_names],
+            lambda: self.host.parameter_names(config.target.entry, config.places["entry"]),
+        )
+
+    def _functions(self, pattern: str, place: str) -> list[str]:
+        """Return the functions that match a pattern of the config. No match is an error."""
+        found = [
+            name
+            for part in self.parts
+            for name in part.function_names
+            if Exclusions.matches_function(part.fold_case(pattern), name)
+        ]
+        known = [name for part in self.parts for name in part.function_names]
+        _require_match(found, pattern, known, "function", place)
+        return found
 
     def measured(self, config: Config, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
-        """What the roots and the callbacks can reach."""
+        """Link the functions that the roots and the callbacks can reach."""
         target, places = config.target, config.places
-        procedures = self.in_fortran.procedures.values()
-        of_c = {name: node for source in self.in_c for name, node in source.scope.functions.items()}
-        of_fortran = [procedure.function for procedure in procedures]
-        files = {str(node.decl.coord.file) for node in of_c.values()}
-        files.update(procedure.scope.first.file for procedure in procedures)
-
-        def functions(pattern: str, key: str) -> list[str]:
-            found = [n for n in of_c if Exclusions.names_function(pattern, n)]
-            found += (n for n in of_fortran if Exclusions.names_function(pattern.lower(), n))
-            return _some(found, pattern, [*of_c, *of_fortran], "function", places[key])
-
-        callbacks = [name for own in target.callbacks for name in functions(own, "callbacks")]
+        callbacks = [n for p in target.callbacks for n in self._functions(p, places["callbacks"])]
         for pattern in self._exclusions.functions:
-            functions(pattern, "exclude")
+            self._functions(pattern, places["exclude"])
+        files = sorted({file for part in self.parts for file in part.function_files})
         for pattern in self._exclusions.files:
-            found = [file for file in files if Exclusions.names_file(pattern, file)]
-            _some(found, pattern, sorted(files), "file", places["exclude"])
+            found = [file for file in files if Exclusions.matches_file(pattern, file)]
+            _require_match(found, pattern, files, "file", places["exclude"])
         linked = link(units, [*roots, *callbacks])
         if not any(linked.program.lengths()):
             raise ConfigError(
@@ -78,18 +103,16 @@ class Code:
             )
         measured = {function.name for function in linked.program.functions}
         dead = {i.function for i in linked.program.left_out if i.reason != EXCLUDED} - measured
-        escaping = [source.escaping for source in self.in_c]
-        escaping += (source.escaping for source in self.in_fortran.sources)
-        used = {
-            n for own in escaping for user, names in own.items() if user not in dead for n in names
-        }
-        untraced = [*self._linker.names(used), *callbacks]
+        escaping = (item for part in self.parts for s in part.escaping for item in s.items())
+        used: Iterable[str] = {n for user, names in escaping if user not in dead for n in names}
+        for part in self.parts:
+            used = part.resolve_names(used)
+        untraced = [*used, *callbacks]
         program = replace(linked.program, escaping=tuple(sorted(measured.intersection(untraced))))
         return replace(linked, program=program)
 
 
-def _some(found: list[str], pattern: str, names: list[str], noun: str, place: str) -> list[str]:
+def _require_match(found: list[str], pattern: str, names: list[str], noun: str, place: str) -> None:
     if not found:
         hint = suggest(pattern, names, noun + "s")
         raise ConfigError(f"{place}: '{pattern}' names no {noun}. {hint}")
-    return found

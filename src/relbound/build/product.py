@@ -1,35 +1,34 @@
-"""What a build leaves behind."""
+"""The result of a build."""
 
-import os
 from pathlib import Path
 
 from msgspec import Struct
 
 from relbound._files import digest
-from relbound.build.counters import Recording, Slots
-from relbound.program import Interface, Program
+from relbound.languages.calling import Signature
+from relbound.languages.counters import Recording, Slots
+from relbound.program import WHOLE_PROGRAM, Interface, Program
 
-PAGE = os.sysconf("SC_PAGESIZE")
-MARGIN = 3 * PAGE // 8
-"""The unused counters on either side of the real ones: see csrc/target.c."""
 BINARY = "target"
 
 
 class Product(Struct, frozen=True):
-    """A probed binary, and all that is needed to run it and to read its counts."""
+    """An instrumented binary, with what is needed to run it and to read its counts."""
 
     folder: str
     program: Program
     setup: dict[str, str]
-    """All else that decides what a test does. Results under another setup are not mixed in."""
+    """The other settings that decide what a test does. Results of two setups are never mixed."""
     command: tuple[str, ...]
     """The compiler and the user's flags."""
     interface: Interface = Interface((), ())
     parameters: tuple[str, ...] = ()
     buffers: tuple[int, ...] = ()
     unbounded: tuple[str, ...] = ()
-    """The pointers that were given room for one element, for want of a `length`."""
+    """The pointers that have no `length` in the config, and so point to a single element."""
     opens_files: bool = False
+    uses_float_state: bool = False
+    """Whether the code names a function that sets or reads the floating-point state."""
     warnings: tuple[str, ...] = ()
     recording: Recording = Recording()
 
@@ -38,10 +37,18 @@ class Product(Struct, frozen=True):
         return Slots(self.program.size, self.recording.traces)
 
     @property
+    def signature(self) -> Signature:
+        return Signature(self.interface, self.parameters)
+
+    @property
+    def is_whole_program(self) -> bool:
+        return self.setup["target.entry"] == WHOLE_PROGRAM
+
+    @property
     def binary(self) -> Path:
         return Path(self.folder) / BINARY
 
     @property
     def identity(self) -> str:
-        """Its code and its setup, without comments and layout."""
+        """A digest of the code and the setup. Comments and layout do not change it."""
         return digest(self.program.fingerprint, repr(sorted(self.setup.items())))

@@ -11,7 +11,10 @@ from pathlib import Path
 
 @contextmanager
 def scratch_folder(parent: Path, prefix: str = "unfinished-") -> Iterator[Path]:
-    """Its owner holds a lock on it, which the kernel releases however the owner ends."""
+    """Create a temporary folder, after removing those that killed processes left behind.
+
+    The owner of a folder holds a lock on it, which the kernel releases when the owner ends.
+    """
     for other in parent.glob(f"{prefix}*"):
         with suppress(OSError), _opened(other) as handle:
             if os.fstat(handle).st_uid == os.getuid():
@@ -24,9 +27,9 @@ def scratch_folder(parent: Path, prefix: str = "unfinished-") -> Iterator[Path]:
         except FileNotFoundError:
             continue
         try:
-            with suppress(OSError):  # where there are no locks, nothing is swept either
+            with suppress(OSError):  # without locks, no other process removes it either
                 fcntl.flock(handle, fcntl.LOCK_EX)
-            if folder.exists():  # or else another process swept it before it was locked
+            if folder.exists():  # another process may have removed it before it was locked
                 yield folder
                 return
         finally:
@@ -45,7 +48,7 @@ def _opened(folder: Path) -> Iterator[int]:
 
 def _remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
-    # What is left are folders that a test has closed to its own user.
+    # Any folder that is left has had its permissions removed by a test.
     for parent, names, _ in os.walk(folder):
         for inner in (Path(parent, name) for name in names):
             with suppress(OSError):

@@ -12,7 +12,7 @@ class BuildTargets(Command):
 
     description = "instrument and compile relbound targets"
     user_options: ClassVar = [
-        ("targets=", "t", "folders with a relbound.toml, between commas [default: ., targets/*]")
+        ("targets=", "t", "project folders, comma-separated [default: ., targets/*]")
     ]
 
     def initialize_options(self) -> None:
@@ -26,7 +26,7 @@ class BuildTargets(Command):
             self.configs = sorted(path for paths in found for path in paths)
 
     def run(self) -> None:
-        # Late, so that a setup.py can be read before relbound's dependencies are installed.
+        # Imported late, so that setup.py can be read before the dependencies are installed.
         from relbound.build.target import build
         from relbound.config import load
         from relbound.errors import RelboundError, counted

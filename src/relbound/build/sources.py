@@ -1,49 +1,34 @@
-"""The source files of a target: finding them, and reading each into a unit."""
+"""The source files of a target."""
 
 import glob
 import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
 
 from relbound._files import file_digest
-from relbound.build import flags
-from relbound.build.compiler import Compiler
-from relbound.build.fortran.flags import is_fortran
 from relbound.errors import ConfigError, suggest
-from relbound.instrument.exclusions import Exclusions
+from relbound.languages import flags
+from relbound.languages.base import Language
+from relbound.languages.table import NAMES, language_of
 
-if TYPE_CHECKING:
-    from relbound.instrument.c import CSource
-
-_LINKED_AS_THEY_ARE = (".o", ".a", ".so", ".s", ".S")
-OTHER_LANGUAGES = (".cc", ".cpp", ".cxx")
-_T = TypeVar("_T")
-_R = TypeVar("_R")
-
-
-def in_parallel(work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
-    """For work that waits on a compiler."""
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        return list(pool.map(work, items))
+_LINKED_UNCHANGED = (".o", ".a", ".so", ".s", ".S")
+UNSUPPORTED = (".cc", ".cpp", ".cxx")
 
 
 class Sources:
-    """The files that some patterns name. `place` heads the messages about them."""
+    """The files that match some patterns. `place` is the config's file and line, for messages."""
 
     def __init__(self, patterns: Sequence[str], folder: Path, place: str) -> None:
         self._folder = folder
         names = (name for pattern in patterns for name in self._expand(pattern, place))
         unique = {(folder / name).resolve(): name for name in names}.values()
-        self.measured = [name for name in unique if not name.endswith(_LINKED_AS_THEY_ARE)]
-        self.in_fortran = [name for name in self.measured if is_fortran(name)]
-        self.in_c = [name for name in self.measured if not is_fortran(name)]
-        self.linked = [name for name in unique if name.endswith(_LINKED_AS_THEY_ARE)]
-        if other := [name for name in unique if name.lower().endswith(OTHER_LANGUAGES)]:
-            raise ConfigError(
-                f"{place}: {other[0]} is not C or Fortran, so it cannot be instrumented."
-            )
+        self.measured = [name for name in unique if not name.endswith(_LINKED_UNCHANGED)]
+        self.linked = [name for name in unique if name.endswith(_LINKED_UNCHANGED)]
+        if other := [name for name in unique if name.lower().endswith(UNSUPPORTED)]:
+            raise ConfigError(f"{place}: {other[0]} is not {NAMES}, so it cannot be instrumented.")
+
+    def written_in(self, language: Language) -> list[str]:
+        return [name for name in self.measured if language_of(name) is language]
 
     def _expand(self, pattern: str, place: str) -> list[str]:
         if os.path.isfile(self._folder / pattern):  # noqa: PTH113 (no error for a long name)
@@ -54,42 +39,12 @@ class Sources:
         if "\\" in pattern:
             return self._expand(pattern.replace("\\", "/"), place)
         beside = glob.glob(str(Path(pattern).parent / "*"), root_dir=self._folder)  # noqa: PTH207
-        alike = [n for n in beside if (is_fortran(n) if is_fortran(pattern) else n.endswith(".c"))]
-        hint = suggest(pattern, alike, f"{'Fortran' if is_fortran(pattern) else 'C'} files there")
+        language = language_of(pattern)
+        hint = suggest(pattern, filter(language.is_source, beside), f"{language.name} files there")
         raise ConfigError(f"{place}: there is no source file '{pattern}'. {hint}")
 
-    def neutral_texts(self, compiler: Compiler, cflags: Sequence[str]) -> list[str]:
-        return in_parallel(lambda n: compiler.preprocess(n, cflags, neutral=True), self.in_c)
-
-    def instrument(
-        self,
-        compiler: Compiler,
-        cflags: Sequence[str],
-        exclusions: Exclusions,
-        neutral_texts: Sequence[str],
-    ) -> list["CSource"]:
-        from relbound.instrument.c import instrument
-
-        def checked_text(name: str) -> str:
-            compiler.check(name, cflags)
-            return compiler.preprocess(name, cflags)
-
-        dialect = compiler.dialect(cflags)
-        texts = in_parallel(checked_text, self.in_c)
-        return [
-            instrument(
-                name,
-                text,
-                neutral_text=neutral,
-                dialect=dialect,
-                exclusions=exclusions,
-                traces_flow=True,
-            )
-            for name, text, neutral in zip(self.in_c, texts, neutral_texts, strict=True)
-        ]
-
     def linked_digests(self, words: Sequence[str]) -> list[str]:
-        """The contents of the user's objects and libraries, here and in the linker's flags."""
+        """Return the digests of the objects and libraries in the sources and the linker's flags."""
         joined = ["".join(option) for option in flags.options(words)]
         folders = [Path(word[2:]) for word in joined if word.startswith("-L")]
         paths = [Path(word) for word in (*self.linked, *joined) if not word.startswith("-")]

@@ -1,26 +1,27 @@
-"""Building the target of a config, unless the cache has it."""
+"""Builds the target of a config, or takes it from the cache."""
 
 import tempfile
 from pathlib import Path
 
 from relbound._files import digest
 from relbound.build.cache import cached
-from relbound.build.counters import Recording
-from relbound.build.product import PAGE, Product
+from relbound.build.product import Product
 from relbound.build.sources import Sources
 from relbound.build.tools import Tools
 from relbound.config import Config, InputSpec
+from relbound.languages.counters import Recording
+from relbound.languages.runtime import PAGE
 
 
 def build(
     config: Config, like: Product | None = None, recording: Recording | None = None
 ) -> tuple[Product, bool]:
-    """The product, and whether it had to be compiled. Ranges and profiles play no part.
+    """Return the product, and whether it had to be compiled. Ranges and profiles do not affect it.
 
-    With `like`, it is another version of that target: see `twins`.
+    With `like`, the build is a variant of that target: see `variants`.
     """
     target = config.target
-    recording = recording or Recording(0 if like else config.paths.turns)
+    recording = recording or Recording(0 if like else config.paths.loop_iterations)
     sources = Sources(target.sources, config.folder, config.places["sources"])
     tools = Tools(config, sources)
     compiled = tools.identity
@@ -31,10 +32,10 @@ def build(
         from relbound.build.recipe import Recipe
 
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            recipe = Recipe(config, sources, tools, folder, Path(scratch), recording, like)
-            return recipe.make(linked)
+            recipe = Recipe(config, sources, tools, folder, Path(scratch), recording, linked, like)
+            return recipe.make()
 
-    shape = like and (like.interface, like.parameters)
+    shape = like and like.signature
     key = digest(repr((target, named, shape, recording, linked, PAGE)), *compiled)
     return cached(config.folder, key, make)
 

@@ -1,48 +1,49 @@
-"""The compilers of a target, each with its share of the flags."""
+"""The compilers of a target, each with the sources and flags of its language."""
 
-from functools import cached_property
-
-from relbound.build.compiler import Compiler
-from relbound.build.fortran import flags
-from relbound.build.fortran.compiler import names_gfortran
-from relbound.build.fortran.files import FortranFiles
 from relbound.build.sources import Sources
 from relbound.config import Config
+from relbound.languages.base import Language, SourceFiles
+from relbound.languages.compiler import is_command_of
+from relbound.languages.table import GUESTS, HOST, flags_for
 
 DEFAULT_FLAGS = ("-O2",)
-"""They come before the user's, and none may change a floating-point result."""
+"""These flags come before the user's. None of them may change a floating-point result."""
 
 
 class Tools:
-    """target.compiler names the compiler of either language. The runtime always needs C's."""
+    """A compiler for each language in use, and always the host's, which compiles the runtime."""
 
     def __init__(self, config: Config, sources: Sources) -> None:
-        named, self._sources = config.target.compiler, sources
-        is_fortran = bool(named and names_gfortran(named))
-        self.compiler = Compiler.find(None if is_fortran else named, config.folder)
         self.flags = (*DEFAULT_FLAGS, *config.target.cflags)
-        self.cflags = tuple(flags.for_c(self.flags))
-        self.fortran = FortranFiles(
-            sources.in_fortran, named if is_fortran else None, self.flags, config.folder
-        )
+        named = config.target.compiler  # it may be the compiler of any one language
+        command = (named or "").strip().partition(" ")[0]
+        meant = next((g for g in GUESTS if is_command_of(command, g.compiler_names)), HOST)
 
-    @cached_property
-    def neutral_texts(self) -> list[str]:
-        """Those of the C sources."""
-        return self._sources.neutral_texts(self.compiler, self.cflags)
+        def files_of(language: Language) -> SourceFiles:
+            compiler = language.find_compiler(
+                named if language is meant else None, config.folder, language.compiler_variable
+            )
+            flags = flags_for(language, self.flags)
+            return language.open(sources.written_in(language), compiler, flags, config.folder)
+
+        self.host = files_of(HOST)
+        self.guests = [files_of(language) for language in GUESTS if sources.written_in(language)]
 
     @property
-    def linker(self) -> Compiler:
-        """gfortran knows where its library is."""
-        return self.fortran.gfortran.compiler if self.fortran.names else self.compiler
+    def linking(self) -> SourceFiles:
+        """The files whose compiler links the target. A guest's compiler adds its own library."""
+        return self.guests[-1] if self.guests else self.host
 
     @property
     def version(self) -> str:
-        used = [self.compiler] * bool(self._sources.in_c) + [self.linker]
-        return ", ".join(dict.fromkeys(compiler.version for compiler in used))
+        used = [*(files for files in (self.host, *self.guests) if files.names), self.linking]
+        return ", ".join(dict.fromkeys(files.compiler.version for files in used))
 
     @property
     def identity(self) -> list[str]:
-        """All that decides what the sources compile to, besides the flags."""
-        own = [*self.compiler.command, self.compiler.version]
-        return [*own, *self.neutral_texts, *self.fortran.identity]
+        """Everything that decides what the sources compile to, apart from the flags."""
+        return [
+            text
+            for files in (self.host, *self.guests)
+            for text in (*files.compiler.command, files.compiler.version, *files.contents())
+        ]

@@ -1,1 +1,1 @@
-"""Running tests: worker processes, and the compiled loop inside them."""
+"""Runs tests: in worker processes, with a compiled loop inside them."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from relbound.build.counters import Slots
+from relbound.languages.counters import Slots
 
 _Words = NDArray[np.uint64]
 
@@ -18,10 +18,10 @@ class Phase(IntEnum):
     IN_ORACLE = 2
 
 def differences(rules: NDArray[np.float64], actual: _Words, expected: _Words) -> NDArray[np.uint32]:
-    """For each row of outputs: 0 if it is as expected, or else 1 + the first slot that is not."""
+    """Compare rows of outputs. Each gives 0 if it is right, or else 1 + its first wrong slot."""
 
 def count_signatures(signatures: _Words) -> tuple[_Words, _Words, _Words]:
-    """The distinct ones in order, how often each stands, and where it stands first."""
+    """Return the distinct signatures in order, the count of each, and its first index."""
 
 def hash_rows(rows: _Words) -> _Words: ...
 
@@ -30,7 +30,10 @@ class Sampler:
 
     def __init__(self, runs: _Words, tables: _Words, key: _Words, cycles: int) -> None: ...
     def draw(self, first: int, stop: int, given: _Words | None = None) -> _Words:
-        """The inputs of some tests, exactly as the loop draws them."""
+        """Return the inputs of some tests, exactly as the loop draws them."""
+
+def float_state_after_loading(path: str) -> bytes:
+    """Load a library, and return the floating-point state that its constructors set up."""
 
 class Library:
     """A loaded target. Its tests run in child processes, which share the counters and sums."""
@@ -44,7 +47,15 @@ class Library:
         widths: tuple[int, int],
         buffers: Sequence[int],
         opens_files: bool,
+        uses_float_state: bool,
     ) -> None: ...
+    @property
+    def dependencies_may_set_float_state(self) -> bool:
+        """Whether loading it both loaded other libraries and changed the floating-point state."""
+
+    def start_from(self, floats: bytes) -> None:
+        """Start each test from a result of `float_state_after_loading`."""
+
     @property
     def progress(self) -> tuple[int, int]:
         """The first test that has not returned, and its Phase."""
@@ -66,19 +77,18 @@ class Library:
         scores: NDArray[np.float64] | None,
         signatures: _Words | None,
     ) -> int:
-        """Start a child on some tests, and return its process id. It may end early, between tests.
+        """Start a child on some tests, and return its process id. It may end between two tests.
 
-        Those before `count_from` only build up state. The child fills `outputs` if that is given,
-        and with an oracle it fills `verdicts` as `differences` does. With `weights`, it
-        fills `scores` with each test's weighted sum of counts. It
-        leaves the path of each test that returns in `signatures`. All are in shared memory.
+        The tests before `count_from` only build up state. The child fills the shared arrays that
+        are given: `outputs`; `verdicts`, as `differences` does; `scores`, with each test's counts
+        weighted by `weights`; and `signatures`, with each test's path.
         """
 
     def finish_test(self, counted: bool) -> None:
         """Drain or drop the counters of a test that did not return."""
 
     def trace(self) -> _Words:
-        """The log of the last test, in a build that traces."""
+        """Return the log of the last test, in a build that traces."""
 
     def take_sums(self) -> _Words:
-        """The totals, hits and maxima since the last call."""
+        """Return the totals, hits and maxima since the last call."""

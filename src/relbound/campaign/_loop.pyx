@@ -8,7 +8,7 @@ import numpy as np
 from libc.errno cimport errno
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from posix.dlfcn cimport RTLD_LOCAL, RTLD_NOW, dlerror, dlopen, dlsym
 from posix.mman cimport MAP_PRIVATE, MAP_SHARED
 from posix.unistd cimport _exit, fork
@@ -50,6 +50,16 @@ cdef extern from "native/state.h" nogil:
         pass
     bint save_state(state *, void *counters, void *counters_end)
     void restore_state(const state *)
+    size_t count_libraries()
+
+cdef extern from "native/float_state.h" nogil:
+    ctypedef struct float_state:
+        pass
+    void enter_float_state(const float_state *)
+    void leave_float_state(float_state *)
+    void reset_float_state()
+    bint has_default_controls()
+    bint is_default_float_state(const float_state *)
 
 cdef extern from "native/compare.h" nogil:
     ctypedef struct rule:
@@ -67,8 +77,12 @@ cdef extern from "native/memory.h" nogil:
 cpdef enum Phase:
     BETWEEN_TESTS, IN_TARGET, IN_ORACLE, PHASES = 4
 
+cdef enum:
+    OMP_PAUSE_SOFT = 1
+
 ctypedef void step(void **buffers, uint64_t *row) noexcept nogil
 ctypedef uint64_t *finder() noexcept nogil
+ctypedef int pauser(int kind) noexcept nogil
 ctypedef volatile uint64_t shared_word
 
 
@@ -171,10 +185,29 @@ cdef void *allocate(size_t size, int sharing) except NULL:
     return memory
 
 
+cdef void *load(path, float_state *left) except NULL:
+    """Load a library, and save the floating-point state that its constructors set up."""
+    cdef bytes encoded = os.fsencode(path)
+    reset_float_state()
+    cdef void *handle = dlopen(encoded, RTLD_NOW | RTLD_LOCAL)
+    leave_float_state(left)
+    if handle == NULL:
+        raise OSError(os.fsdecode(dlerror()))
+    return handle
+
+
+def float_state_after_loading(path):
+    cdef float_state left
+    load(path, &left)
+    return (<char *>&left)[:sizeof(left)]
+
+
 cdef class Library:
-    """It is never unloaded: its worker process ends instead."""
+    """A loaded target. It stays loaded until its worker process ends."""
 
     cdef step *start
+    cdef step *init
+    cdef step *write
     cdef step *call
     cdef step *read
     cdef drainer *drain_into
@@ -185,21 +218,30 @@ cdef class Library:
     cdef uint64_t *outputs
     cdef void **buffers
     cdef size_t blocks, padded, log, words, width, output_width
-    cdef bint opens_files
+    cdef pauser *pause_openmp
+    cdef bint opens_files, uses_float_state
     cdef state initial
+    cdef float_state initial_floats, floats
+    cdef readonly bint dependencies_may_set_float_state
 
-    def __init__(self, path, slots, size_t margin, keys, widths, buffers, bint opens_files):
-        cdef void *handle = dlopen(os.fsencode(path), RTLD_NOW | RTLD_LOCAL)
-        if handle == NULL:
-            raise OSError(os.fsdecode(dlerror()))
+    def __init__(self, path, slots, size_t margin, keys, widths, buffers, bint opens_files,
+                 bint uses_float_state):
+        cdef size_t loaded = count_libraries()
+        cdef void *handle = load(path, &self.initial_floats)
+        self.dependencies_may_set_float_state = (
+            count_libraries() > loaded + 1 and not is_default_float_state(&self.initial_floats)
+        )
         self.start = <step *>dlsym(handle, "relbound_start")
+        self.init = <step *>dlsym(handle, "relbound_initialise")
+        self.write = <step *>dlsym(handle, "relbound_write")
         self.call = <step *>dlsym(handle, "relbound_call")
         self.read = <step *>dlsym(handle, "relbound_read")
         self.counters = (<finder *>dlsym(handle, "relbound_find_counters"))()
         self.blocks, self.padded = slots.blocks + 1, slots.signature
         self.log, self.words = slots.log, slots.words
         self.width, self.output_width = widths
-        self.opens_files = opens_files
+        self.opens_files, self.uses_float_state = opens_files, uses_float_state
+        self.pause_openmp = <pauser *>dlsym(handle, "omp_pause_resource_all")
         self.drain_into = choose_drain("RELBOUND_NO_VECTORS" not in os.environ, keys is not None)
         cdef uint64_t *rows = <uint64_t *>allocate(8 * (7 * self.padded + 8), MAP_SHARED)
         cdef size_t n = self.padded, touched = slots.touched or 0
@@ -222,6 +264,11 @@ cdef class Library:
             and save_state(&self.initial, self.counters - margin, self.counters + self.words + margin)
         ):
             raise OSError("its variables could not be saved")
+
+    def start_from(self, bytes floats):
+        if len(floats) != sizeof(float_state):
+            raise ValueError("this is not a floating-point state")
+        memcpy(&self.initial_floats, <char *>floats, sizeof(float_state))
 
     @property
     def progress(self):
@@ -254,6 +301,9 @@ cdef class Library:
         if not fits:
             raise ValueError("the arrays do not fit the library")
         self.mark[0] = PHASES * first
+        self.uses_float_state |= not is_default_float_state(&self.initial_floats)
+        if oracle is not None:
+            oracle.uses_float_state |= not is_default_float_state(&oracle.initial_floats)
         with nogil:
             child = fork()
             if child == 0:
@@ -271,6 +321,7 @@ cdef class Library:
         cdef uint32_t verdict
         cdef bint fresh, judged = rules != NULL
         cdef bint opens_files = self.opens_files or (judged and oracle.opens_files)
+        cdef bint share_threads = judged and self.pause_openmp != NULL and oracle.pause_openmp != NULL
         cdef size_t run_count = sampler.runs.shape[0]
         cdef const uint64_t *tables = &sampler.tables[0]
         seed_stream(&random, &sampler.key[0], c.first)
@@ -287,6 +338,8 @@ cdef class Library:
                     draw_row(&random, runs, run_count, tables, c.given, self.row)
                 c.given += self.width
                 self.mark[0] = PHASES * test + IN_TARGET
+                if share_threads:
+                    self.end_threads_if(self.uses_float_state or oracle.uses_float_state)
                 self.run_cycle(self.row, fresh and cycle == 0)
                 if c.outputs != NULL:
                     self.read(self.buffers, c.outputs)
@@ -294,6 +347,8 @@ cdef class Library:
                 if judged:
                     self.read(self.buffers, self.outputs)
                     self.mark[0] = PHASES * test + IN_ORACLE
+                    if share_threads:
+                        self.end_threads_if(self.uses_float_state or oracle.uses_float_state)
                     oracle.run_cycle(self.row, fresh and cycle == 0)
                     oracle.read(oracle.buffers, oracle.outputs)
                     if verdict == 0:
@@ -319,11 +374,31 @@ cdef class Library:
 
     cdef inline void run_cycle(self, uint64_t *row, bint fresh) noexcept nogil:
         if fresh:
+            self.end_threads_if(self.uses_float_state)
             restore_state(&self.initial)
+            self.floats = self.initial_floats
             self.start(self.buffers, row)
-        self.call(self.buffers, row)
+            if self.init != NULL:
+                self.run_code(self.init, row)
+        self.write(self.buffers, row)
+        self.run_code(self.call, row)
         if forked_by_target:
             _exit(0)
+
+    cdef inline void run_code(self, step *code, uint64_t *row) noexcept nogil:
+        """Run the user's code in its own floating-point state."""
+        if self.uses_float_state:
+            enter_float_state(&self.floats)
+        code(self.buffers, row)
+        # Most code never touches the state. It is checked all the same, for assembly and libraries.
+        if self.uses_float_state or not has_default_controls():
+            leave_float_state(&self.floats)
+            self.uses_float_state = True
+
+    cdef inline void end_threads_if(self, bint needed) noexcept nogil:
+        """End OpenMP's idle threads, since each keeps the floating-point state of its last work."""
+        if needed and self.pause_openmp != NULL:
+            self.pause_openmp(OMP_PAUSE_SOFT)
 
     cdef inline uint64_t finish(self, bint counted) noexcept nogil:
         """Return the test's path: its decisions and its set of blocks."""

@@ -1,78 +1,81 @@
-"""Extending a stored campaign to a number of tests."""
+"""Extends a stored campaign to a number of tests."""
 
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from relbound.campaign import patience
-from relbound.campaign.pool import Pool
+from relbound.campaign.early_stop import CHECKPOINTS, explanation, pointer_hint, stopping_failures
+from relbound.campaign.job import Job, Outcome, Task
+from relbound.campaign.path_signatures import PathRecording
 from relbound.campaign.schedule import outcomes
-from relbound.campaign.signing import Signing
-from relbound.campaign.tasks import Job, Outcome, Task
+from relbound.campaign.workers.pool import Pool
 from relbound.errors import CampaignError, ResultsError
-from relbound.evidence.paths import merged
-from relbound.evidence.store import Campaign, Overtaken, Store
+from relbound.evidence.paths import PathBatch, merged
+from relbound.evidence.store import Campaign, ConcurrentUpdate, Store
 from relbound.evidence.values import Counts, Failure
 
 _log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_SAVES = 2.0
-_MOST_UNSAVED_PATHS = 1 << 21
+_MAX_UNSAVED_PATHS = 1 << 21
+_Outcome = Outcome[PathBatch | None]
 
 
-class _Batch:
-    """The outcomes that are yet to be stored."""
+class _Saver:
+    """Collects outcomes, and saves them to the results file at intervals."""
 
     def __init__(
         self,
         store: Store,
         campaign: Campaign,
         sources: Mapping[str, bytes],
-        signing: Signing | None,
+        paths: PathRecording | None,
     ) -> None:
         self._store, self._sources = store, sources
-        self._most = signing.most if signing else 0
-        # What is stored and what is not change in one step, which no interruption can split.
-        self._state: tuple[Campaign, list[Outcome]] = campaign, []
+        self._max_paths = paths.max_paths if paths else 0
+        # The saved campaign and the unsaved outcomes change in one step, in case of an interrupt.
+        self._state: tuple[Campaign, list[_Outcome]] = campaign, []
         self._saved_at = time.monotonic()
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: _Outcome) -> None:
         self._state[1].append(outcome)
         self.save_if_due()
 
     def save_if_due(self) -> None:
-        held = sum(own.taken.paths.distinct for own in self._state[1] if own.taken)
-        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES or held > _MOST_UNSAVED_PATHS:
+        held = sum(outcome.data.paths.distinct for outcome in self._state[1] if outcome.data)
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES or held > _MAX_UNSAVED_PATHS:
             self.save()
 
     def save(self, *, even_empty: bool = False) -> Campaign:
-        """It can be tried again: the store refuses tests that it already holds."""
+        """Save the unsaved outcomes. A retry is safe: the store refuses tests that it holds."""
         campaign, done = self._state
         if done or even_empty:
-            none = Counts.none(campaign.subject.program.size)
-            taken = [outcome.taken for outcome in done if outcome.taken]
+            none = Counts.zeros(campaign.subject.program.size)
+            taken = [outcome.data for outcome in done if outcome.data]
+            paths = merged([data.paths for data in taken]) if taken else None
             campaign = self._store.extend(
                 campaign,
                 sum((outcome.counts for outcome in done), none),
                 list(_failures(done)),
                 self._sources,
-                paths=merged([own.paths for own in taken]).capped(self._most) if taken else None,
-                inputs=merged([own.inputs for own in taken]).capped(self._most),
-                most=self._most,
+                paths=None if paths is None else paths.capped(self._max_paths),
+                inputs=merged([data.inputs for data in taken]).capped(self._max_paths),
+                most=self._max_paths,
             )
             self._state = campaign, []
             self._saved_at = time.monotonic()
         return campaign
 
 
-def _failures(done: Sequence[Outcome]) -> Iterator[Failure]:
-    """With their visits counted from the start of all these outcomes."""
+def _failures(done: Sequence[_Outcome]) -> Iterator[Failure]:
+    """Yield the failures, with each visit counted from the start of the first outcome."""
     for at, outcome in enumerate(done):
         paths = np.array([failure.path for failure in outcome.failures], dtype=np.uint64)
-        tables = [own.taken.paths for own in done[:at] if own.taken] if len(paths) else []
+        tables = [before.data.paths for before in done[:at] if before.data] if len(paths) else []
         earlier = sum((table.counts_of(paths) for table in tables), np.zeros_like(paths))
         for failure, more in zip(outcome.failures, earlier.tolist(), strict=True):
             yield failure.on(failure.path, failure.visit + more)
@@ -84,58 +87,58 @@ def extend(
     tests: int,
     *,
     pool: Pool,
-    job: Job,
+    job: Job[PathBatch | None],
     sources: Mapping[str, bytes],
     progress: Callable[[int], None],
 ) -> Campaign:
-    """Run the tests that it lacks. However this ends, those that were finished are stored."""
-    start, signing = campaign.counts.tests, job.signing
-    if signing and campaign.path_settings != signing.settings:
+    """Run the tests that a campaign lacks. Finished tests are saved, however the run ends."""
+    start, paths = campaign.counts.tests, job.measure.paths
+    if paths and campaign.path_settings != paths.settings:
         campaign = replace(
-            campaign, path_rule=signing.rule, path_settings=signing.settings, path_tests=0
+            campaign, path_rule=paths.rule, path_settings=paths.settings, path_tests=0
         )
-    batch = _Batch(store, campaign, sources, signing)
-    early = store.failures(campaign) if campaign.failures and start <= max(patience.LOOKS) else []
+    saver = _Saver(store, campaign, sources, paths)
+    early = store.failures(campaign) if campaign.failures and start <= max(CHECKPOINTS) else []
 
     def report(done: int) -> None:
-        batch.save_if_due()
+        saver.save_if_due()
         progress(done)
 
-    def look(reached: int) -> None:
-        if reached < tests and (failures := patience.hopeless(reached, early)):
-            raise CampaignError(patience.explanation(job, reached, failures))
+    def check_early_stop(reached: int) -> None:
+        if reached < tests and (failures := stopping_failures(reached, early)):
+            raise CampaignError(explanation(job, reached, failures))
 
     try:
-        if signing and campaign.path_tests < start:
-            # The tests that ran without paths, or under other settings, run again for them alone.
+        if paths and campaign.path_tests < start:
+            # Tests that ran without paths, or under other settings, run again for their paths only.
             for outcome in outcomes(pool, job, Task(campaign.path_tests, start), report):
-                batch.add(replace(outcome, counts=Counts.none(outcome.counts.total.size)))
-        look(reached := start)
-        is_quiet = not campaign.failures
-        for outcome in outcomes(pool, job, Task(start, tests), report, patience.LOOKS):
-            batch.add(outcome)
+                saver.add(replace(outcome, counts=Counts.zeros(outcome.counts.total.size)))
+        check_early_stop(reached := start)
+        may_warn = not campaign.failures
+        for outcome in outcomes(pool, job, Task(start, tests), report, CHECKPOINTS):
+            saver.add(outcome)
             reached += outcome.counts.tests
-            if reached <= max(patience.LOOKS):
+            if reached <= max(CHECKPOINTS):
                 early += outcome.failures
-                look(reached)
+                check_early_stop(reached)
             # While every test fails, an error may follow, and one message is enough.
-            if is_quiet and (failed := early or outcome.failures) and len(early) < reached:
+            if may_warn and (failed := early or outcome.failures) and len(early) < reached:
                 _warn(job, failed[0])
-                is_quiet = False
+                may_warn = False
         # With nothing to run, the layout may still be new.
-        campaign = batch.save(even_empty=start >= tests)
+        campaign = saver.save(even_empty=start >= tests)
     except ResultsError:
         raise
     except BaseException:
-        with suppress(Overtaken):  # by a save that was interrupted just after it had succeeded
-            batch.save()
+        with suppress(ConcurrentUpdate):  # the interrupted save may have succeeded
+            saver.save()
         raise
     if campaign.failures == campaign.counts.tests:
         failures = store.failures(campaign)
-        raise CampaignError(patience.explanation(job, len(failures), failures))
+        raise CampaignError(explanation(job, len(failures), failures))
     return campaign
 
 
-def _warn(job: Job, first: Failure) -> None:
-    said = f"Test {first.test} of '{job.profile.name}' failed: {first.detail}."
-    _log.warning("%s", f"{said} {patience.about_pointers(job, first)}".rstrip())
+def _warn(job: Job[Any], first: Failure) -> None:
+    message = f"Test {first.test} of '{job.profile.name}' failed: {first.detail}."
+    _log.warning("%s", f"{message} {pointer_hint(job, first)}".rstrip())

@@ -1,96 +1,102 @@
-"""Cutting a campaign into tasks, and handing their outcomes on in order.
+"""Splits a campaign into tasks, and yields their outcomes in order.
 
-A test depends on nothing but its number, so how they are cut changes no result.
+A test depends only on its number, so the size of the tasks changes no result.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-from relbound.campaign.pool import Answer, Pool
-from relbound.campaign.tasks import Job, Outcome, Task
+from relbound.campaign.job import Data, Job, Outcome, Task
+from relbound.campaign.workers.pool import Answer, Pool
 from relbound.errors import ConfigError, RelboundError
 
 _FIRST_SIZE = 100
-_MOST_GROWTH = 30
-_MOST_GIVEN_SLOTS = 1 << 23
-_MOST_SENT_SLOTS = 1 << 20
-_MOST_GIVEN_SLOTS_IN_A_RUN = 1 << 27
-_MOST_SIGNATURES = 1 << 20
-_MOST_TASKS_AHEAD = 64
+_MAX_GROWTH = 30
+_MAX_GIVEN_SLOTS = 1 << 23
+_MAX_SENT_SLOTS = 1 << 20
+_MAX_SLOTS_BETWEEN_RESETS = 1 << 27
+_MAX_SIGNATURES = 1 << 20
+_MAX_TASKS_AHEAD = 64
 
 
 def outcomes(
-    pool: Pool, job: Job, whole: Task, progress: Callable[[int], None], cuts: Sequence[int] = ()
-) -> Iterator[Outcome]:
-    """Run the tests of `whole`. They end early only if a worker has run out of patience.
+    pool: Pool,
+    job: Job[Data],
+    whole: Task,
+    progress: Callable[[int], None],
+    cuts: Sequence[int] = (),
+) -> Iterator[Outcome[Data]]:
+    """Run the tests of `whole`, and yield outcomes until all have run or a crash limit is hit.
 
-    An outcome ends at each of the `cuts`. An error comes in its turn, after the earlier outcomes.
+    An outcome ends at each of the `cuts`. A task's error is raised after all earlier outcomes.
     """
     sizer = _Sizer(pool, job, whole, cuts)
-    given_out = handed_on = whole.start
+    submitted = yielded = whole.start
     waiting: dict[int, tuple[Task, Answer]] = {}
-    while handed_on < whole.stop:
-        while given_out < whole.stop and pool.busy < pool.size:
-            if len(waiting) >= _MOST_TASKS_AHEAD + 2 * pool.size:
+    while yielded < whole.stop:
+        while submitted < whole.stop and pool.busy < pool.size:
+            if len(waiting) >= _MAX_TASKS_AHEAD + 2 * pool.size:
                 break
-            task = Task(given_out, sizer.stop(given_out))
+            task = Task(submitted, sizer.stop(submitted))
             pool.give(job, task)
-            given_out = task.stop
+            submitted = task.stop
         for task, answer in pool.answers():
             waiting[task.start] = task, answer
             if isinstance(answer, RelboundError):
-                given_out = whole.stop
+                submitted = whole.stop
             else:
                 sizer.learn(task, answer)
-        while handed_on in waiting:
-            task, answer = waiting.pop(handed_on)
+        while yielded in waiting:
+            task, answer = waiting.pop(yielded)
             if isinstance(answer, RelboundError):
                 raise answer
-            handed_on += answer.counts.tests
+            yielded += answer.counts.tests
             yield answer
-            if handed_on < task.stop:
+            if yielded < task.stop:
                 pool.abandon()
                 return
-        early = (own.counts.tests for _, own in waiting.values() if isinstance(own, Outcome))
-        progress(handed_on + pool.done + sum(early))
+        early = (held.counts.tests for _, held in waiting.values() if isinstance(held, Outcome))
+        progress(yielded + pool.done + sum(early))
 
 
 class _Sizer:
-    """Makes tasks long enough to cost nothing, and short enough to share out and to lose."""
+    """Sizes tasks: long enough to hide their overhead, short enough to balance the workers."""
 
-    def __init__(self, pool: Pool, job: Job, whole: Task, cuts: Sequence[int]) -> None:
+    def __init__(self, pool: Pool, job: Job[Any], whole: Task, cuts: Sequence[int]) -> None:
         self._pool, self._cuts = pool, cuts
         self._end = whole.stop
         self._size = _FIRST_SIZE
-        self._run = job.reset_every
-        self._largest = _MOST_SIGNATURES if job.records_paths else self._end
-        self._grain = 1
-        holds_outputs = bool(job.judge and job.judge.script)
-        if job.profile.works_in_shards or holds_outputs or job.weights is not None:
-            outputs = job.profile.cycles * job.product.interface.output_width * holds_outputs
+        self._reset_every = job.reset_every
+        self._max_size = _MAX_SIGNATURES if job.measure.paths else self._end
+        self._shard_tests = 1
+        holds_outputs = bool(job.oracle and job.oracle.script)
+        if job.profile.works_in_shards or holds_outputs or job.measure.holds_inputs:
+            outputs = job.profile.cycles * job.target.interface.output_width if holds_outputs else 0
             slots = max(1, job.profile.slots + outputs)
-            self._largest = min(self._largest, max(_FIRST_SIZE, _MOST_GIVEN_SLOTS // slots))
-            self._grain = job.profile.shard_tests
-            if min(self._run, self._end) * slots > _MOST_GIVEN_SLOTS_IN_A_RUN:
+            self._max_size = min(self._max_size, max(_FIRST_SIZE, _MAX_GIVEN_SLOTS // slots))
+            self._shard_tests = job.profile.shard_tests
+            if min(self._reset_every, self._end) * slots > _MAX_SLOTS_BETWEEN_RESETS:
                 raise ConfigError(
                     f"Between two resets, '{job.profile.name}' would hold more input values than "
-                    f"the limit of {_MOST_GIVEN_SLOTS_IN_A_RUN:,}. Lower target.reset_every."
+                    f"the limit of {_MAX_SLOTS_BETWEEN_RESETS:,}. Lower target.reset_every."
                 )
         if pool.is_remote and job.profile.size:
-            self._largest = min(self._largest, 1 + _MOST_SENT_SLOTS // max(1, job.profile.slots))
-            self._size = min(self._size, self._largest)
+            self._max_size = min(self._max_size, 1 + _MAX_SENT_SLOTS // max(1, job.profile.slots))
+            self._size = min(self._size, self._max_size)
 
-    def learn(self, task: Task, outcome: Outcome) -> None:
+    def learn(self, task: Task, outcome: Outcome[Any]) -> None:
         tests = outcome.counts.tests
         if task.stop in self._cuts and tests < min(self._size, _FIRST_SIZE // 2):
             return
         fitting = tests * self._pool.seconds_per_task / max(outcome.seconds, 1e-9)
         # A first task pays for imports, and every task for at least one shard.
-        least = min(2 * tests, self._grain)
-        self._size = max(least, int(min(fitting, _MOST_GROWTH * tests, self._largest)))
+        least = min(2 * tests, self._shard_tests)
+        self._size = max(least, int(min(fitting, _MAX_GROWTH * tests, self._max_size)))
 
     def stop(self, start: int) -> int:
         share = max((self._end - start) // self._pool.size, self._size // 8, _FIRST_SIZE)
         stop = start + min(self._size, share)
-        if stop - start > self._grain:
-            stop -= stop % self._grain
-        return min(self._end, stop + -stop % self._run, *(c for c in self._cuts if c > start))
+        if stop - start > self._shard_tests:
+            stop -= stop % self._shard_tests
+        stop += -stop % self._reset_every
+        return min(self._end, stop, *(cut for cut in self._cuts if cut > start))

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -8,9 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from relbound.api.results import Results
+    from relbound.document.parts import Part
+    from relbound.results import Results
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 
 def whole_number(text: str) -> int:
@@ -33,7 +36,7 @@ tests = click.option(
     "--tests",
     type=whole_number,
     metavar="T",
-    help="For each profile.  [default: 1e6; programs: 1e4]",
+    help="The number of tests of each profile.  [default: 1e6; programs: 1e4]",
 )
 seed = click.option(
     "--seed", type=int, default=0, metavar="S", help="Another seed draws other tests.  [default: 0]"
@@ -41,13 +44,33 @@ seed = click.option(
 modules = click.option(
     "--modules/--no-modules", default=True, help="Add the stored module tests to the evidence."
 )
-jobs = click.option("--jobs", "-j", type=int, metavar="J", help="Workers.  [default: all cores]")
+jobs = click.option(
+    "--jobs",
+    "-j",
+    type=int,
+    metavar="J",
+    help="The number of worker processes.  [default: all cores]",
+)
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run the tests on the workers of this Dask cluster."
 )
 confidence = click.option(
-    "--confidence", type=float, default=0.95, show_default=True, metavar="C", help="Of each limit."
+    "--confidence",
+    type=float,
+    default=0.95,
+    show_default=True,
+    metavar="C",
+    help="The confidence level of each bound and limit.",
 )
+
+
+def running(command: _Command) -> _Command:
+    """The options of a command that runs tests."""
+    return jobs(scheduler(config(as_json(command))))
+
+
+def limit(help_text: str, default: int | None = None) -> Callable[[_Command], _Command]:
+    return click.option("--limit", type=whole_number, metavar="N", default=default, help=help_text)
 
 
 def reading(command: _Command) -> _Command:
@@ -66,9 +89,22 @@ def results(config: Path | None, db: Path | None) -> "Results":
     return project.results()
 
 
-def show(report: object, as_json: bool) -> None:
-    import relbound.cli.bound_views
-    import relbound.cli.method_views  # noqa: F401 (they register more views)
-    from relbound.cli import views
+def table_options(command: _Command) -> _Command:
+    for name, metavar, what in (
+        ("--sheet", "NAME", "A workbook's sheet"),
+        ("--encoding", "NAME", "A table's code page"),
+        ("--decimal", "MARK", "A table's decimal mark"),
+    ):
+        command = click.option(name, metavar=metavar, help=f"{what}, where it is unclear.")(command)
+    return command
 
-    views.show(report, as_json=as_json)
+
+def show(result: _Result, describe: Callable[[_Result], Iterable["Part"]], as_json: bool) -> None:
+    if as_json:
+        import msgspec
+
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(result)) + b"\n")
+    else:
+        from relbound.document.terminal import render
+
+        render(describe(result))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from relbound.api.workspace import Progress
+from relbound.studies.workspace import Progress
 
 _SECONDS_BETWEEN_LINES = (2.0, 30.0)
 

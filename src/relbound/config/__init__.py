@@ -1,4 +1,4 @@
-"""relbound.toml: what it may say, and reading it with errors that name the line."""
+"""The schema of relbound.toml, and a reader whose errors name the line."""
 
 from relbound.config.keys import Key
 from relbound.config.reader import CONFIG_NAME, load

@@ -1,4 +1,4 @@
-"""A TOML file as editors really save it, and the line on which each of its keys stands."""
+"""Reads a TOML file in any common encoding, and finds the line of each key."""
 
 import re
 import tomllib
@@ -8,18 +8,18 @@ from typing import Any
 from relbound._files import decoded
 from relbound.errors import ConfigError
 
-MOST_BYTES = 10_000_000
-MOST_DEPTH = 64
+MAX_BYTES = 10_000_000
+MAX_DEPTH = 64
 
 _NAME = r"""(?:[\w-]+|"(?:[^"\\]|\\.)*+"|'[^']*+')"""
 _DOTTED = rf"{_NAME}(?:\s*\.\s*{_NAME})*+"
 _HEADER = re.compile(rf"\s*\[\s*({_DOTTED})\s*\]\s*(?:#|$)")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
-_TOO_DEEP = re.compile(rf"^\s*\[?\s*(?:{_NAME}\s*\.\s*){{{MOST_DEPTH}}}", re.MULTILINE)
+_TOO_DEEP = re.compile(rf"^\s*\[?\s*(?:{_NAME}\s*\.\s*){{{MAX_DEPTH}}}", re.MULTILINE)
 
 
 class Document:
-    """The parsed `table`, and places for messages."""
+    """A parsed TOML file. `root` is its top table."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -27,15 +27,15 @@ class Document:
         try:
             if _TOO_DEEP.search(text):
                 raise RecursionError
-            self.table: dict[str, Any] = tomllib.loads(text)
+            self.root: dict[str, Any] = tomllib.loads(text)
         except RecursionError:
-            raise ConfigError(f"{path}: it nests more than {MOST_DEPTH} levels deep.") from None
+            raise ConfigError(f"{path}: it nests more than {MAX_DEPTH} levels deep.") from None
         except ValueError as error:
-            raise ConfigError(self._syntax(str(error), text)) from None
+            raise ConfigError(self._syntax_message(str(error), text)) from None
         self._lines = _lines_of_keys(text)
 
     def place(self, *keys: str) -> str:
-        """`file:line` of a key, or of the nearest table above it."""
+        """Return `file:line` of a key, or of the nearest table above it."""
         for depth in range(len(keys), 0, -1):
             if line := self._lines.get(keys[:depth]):
                 return f"{self._path}:{line}"
@@ -44,24 +44,24 @@ class Document:
     def _read(self) -> str:
         try:
             with self._path.open("rb") as file:
-                data = file.read(MOST_BYTES + 1)
+                data = file.read(MAX_BYTES + 1)
         except FileNotFoundError:
             raise ConfigError(
                 f"There is no {self._path}. `relbound init SOURCE --entry FUNCTION` writes one."
             ) from None
         except OSError as error:
             raise ConfigError(f"{self._path} cannot be read: {error.strerror}.") from None
-        if len(data) > MOST_BYTES:
-            raise ConfigError(f"{self._path} is larger than the limit of {MOST_BYTES:,} bytes.")
+        if len(data) > MAX_BYTES:
+            raise ConfigError(f"{self._path} is larger than the limit of {MAX_BYTES:,} bytes.")
         text = decoded(data, "replace")
-        # An old code page does no harm in a comment. Anywhere else its meaning is unknown.
+        # Bytes that are not UTF-8 are harmless in a comment, and ambiguous anywhere else.
         for number, line in enumerate(text.split("\n"), 1):
             code = re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)
             if "\ufffd" in code or "\0" in line:
                 raise ConfigError(f"{self._path}:{number}: this is not UTF-8. Save it as UTF-8.")
         return text
 
-    def _syntax(self, message: str, text: str) -> str:
+    def _syntax_message(self, message: str, text: str) -> str:
         found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", message)
         if not found:
             return f"{self._path}: this is not valid TOML: {message}."

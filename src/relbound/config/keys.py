@@ -13,7 +13,7 @@ _PART = re.compile(r"\s*((?:[^\W\d]|\$)[\w$]*)\s*((?:\[\s*[0-9]{1,18}\s*\]\s*)*)
 
 @dataclass(frozen=True)
 class Key:
-    """Names, each with the subscripts that follow it. A key covers all that lies below it."""
+    """A dotted name with subscripts. A key covers all the fields and elements below it."""
 
     parts: tuple[tuple[str, tuple[int, ...]], ...]
 
@@ -35,11 +35,11 @@ class Key:
 
     @property
     def precision(self) -> tuple[int, int]:
-        """Of two keys that cover an element, the more precise one holds."""
+        """A sort key. Where two keys cover an element, the more precise one applies."""
         return sum(len(at) for _, at in self.parts), len(self.parts)
 
     def select(self, variable: Variable) -> tuple[int | slice, ...] | None:
-        """The elements of a variable that this key covers, as an index into its shape."""
+        """Return the elements of a variable that this key covers, as an index into its shape."""
         if self.names != tuple(name for name, _ in variable.parts[: len(self.parts)]):
             return None
         index: list[int | slice] = []
@@ -50,7 +50,7 @@ class Key:
         return tuple(index)
 
     def mismatch(self, variables: Sequence[Variable]) -> str | None:
-        """Why this key covers none of the variables, if that is so."""
+        """Explain why this key covers none of the variables. Return None if it covers any."""
         if any(self.select(variable) is not None for variable in variables):
             return None
         name = ".".join(self.names)

@@ -1,9 +1,9 @@
-"""From the places that [execution] names to the blocks, loops and functions of a program."""
+"""Resolves the places that [execution] names to the blocks, loops and functions of a program."""
 
 import re
 from pathlib import PurePath
 
-from relbound.config.schema import Config
+from relbound.config.schema import Config, Execution
 from relbound.errors import ConfigError, suggest
 from relbound.program import Program
 from relbound.program.flow import UNKNOWN
@@ -13,23 +13,20 @@ _LINES = re.compile(r"(.+):(\d{1,9})(?:-(\d{1,9}))?")
 
 
 def stated(config: Config, program: Program) -> Stated:
-    """A place is a function's name, a block's id, `file:line` or `file:first-last`."""
+    """Resolve [execution]. A place is a function, a block id, `file:line` or `file:first-last`."""
     execution = config.execution
-    if execution == type(execution)():
+    if execution == Execution():
         return Stated()
     names = [function.name for function in program.functions]
     blocks = list(program.blocks())
     ids = {name: index for index, (name, _, _) in enumerate(blocks)}
 
     def error(key: str, place: str, what: str) -> ConfigError:
-        hint = (
-            "`relbound blocks` lists the places."
-            if ":" in place
-            else suggest(place, names, "functions")
-        )
-        return ConfigError(
-            f"{config.places[f'execution.{key}']}: '{place}' names no {what}. {hint}"
-        )
+        hint = suggest(place, names, "functions")
+        if ":" in place:
+            hint = "`relbound blocks` lists the places."
+        line = config.places[f"execution.{key}"]
+        return ConfigError(f"{line}: '{place}' names no {what}. {hint}")
 
     def functions_at(key: str, place: str) -> list[int]:
         if place not in names:
@@ -71,7 +68,11 @@ def stated(config: Config, program: Program) -> Stated:
         called_once=tuple(
             f for place in once if place in names for f in functions_at("once", place)
         ),
-        most=tuple((b, n) for place, n in execution.most.items() for b in blocks_at("most", place)),
+        most=tuple(
+            (b, n)
+            for place, n in execution.max_executions.items()
+            for b in blocks_at("max_executions", place)
+        ),
         calls=tuple(
             (f, n) for place, n in execution.calls.items() for f in functions_at("calls", place)
         ),

@@ -1,4 +1,4 @@
-"""From the text of relbound.toml to a Config."""
+"""Reads relbound.toml into a Config."""
 
 import re
 from collections.abc import Iterable
@@ -8,12 +8,10 @@ from typing import Any
 
 import msgspec
 
-from relbound.config.document import Document
 from relbound.config.schema import (
     Config,
     Execution,
     Fault,
-    InputSpec,
     Oracle,
     PathSettings,
     ProfileSpec,
@@ -39,15 +37,15 @@ _TOP = (
     "modules",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
-_OF_A_MODULE = ("entry", "init", "cycles", "inputs", "outputs", "oracle")
-_OF_ITS_PROFILE = ("default", "file", "generator", *_FILE_OPTIONS)
+_MODULE_KEYS = ("entry", "init", "cycles", "inputs", "outputs", "oracle")
+_MODULE_PROFILE_KEYS = ("default", "file", "generator", *_FILE_OPTIONS)
 _PYTHON_FUNCTION = re.compile(r".+\.py:\w+")
 
 
 def load(path: Path) -> Config:
     """Read a config file."""
-    tables = Tables(Document(path))
-    top, place = tables.table((), tables.document.table, _TOP), tables.document.place
+    tables = Tables(path)
+    top, place = tables.table((), tables.root, _TOP), tables.place
     if "target" not in top:
         raise tables.error((), "there is no [target] table, with `sources` and `entry`.")
 
@@ -67,8 +65,11 @@ def load(path: Path) -> Config:
         outputs=None,
         profiles=profiles or {name: ProfileSpec(name, place(), name) for name in SHAPES},
         places={key: place("target", key) for key in Target.__struct_fields__}
-        | {f"execution.{key}": place("execution", key) for key in Execution.__struct_fields__}
-        | {f"paths.{key}": place("paths", key) for key in PathSettings.__struct_fields__}
+        | {
+            f"{name}.{key}": place(name, tables.spelling((name,), top.get(name), key))
+            for name, kind in (("execution", Execution), ("paths", PathSettings))
+            for key in kind.__struct_fields__
+        }
         | {f"faults.{name}": place("faults", name) for name, _ in named("faults")},
     )
     return replace(
@@ -81,21 +82,15 @@ def load(path: Path) -> Config:
 
 
 def _with_interface(tables: Tables, keys: Keys, table: dict[str, Any], config: Config) -> Config:
-    """Add the inputs, the outputs and the oracle that stand in a table."""
-
-    def specs(
-        above: Keys, parent: dict[str, Any], key: str, *allowed: str
-    ) -> tuple[InputSpec, ...]:
-        return read_specs(tables, (*above, key), parent.get(key, {}), allowed)
-
-    place, at = tables.document.place, (*keys, "oracle")
+    """Add the inputs, the outputs and the oracle of a table to a config."""
+    place, at = tables.place, (*keys, "oracle")
     oracle = tables.table(at, table.get("oracle", {}), (*Oracle.__struct_fields__, "tolerance"))
     return replace(
         config,
-        inputs=specs(keys, table, "inputs", "range", "values", "weights", "length"),
-        outputs=specs(keys, table, "outputs", "length") or None,
+        inputs=read_specs(tables, keys, table, "inputs", ("range", "values", "weights", "length")),
+        outputs=read_specs(tables, keys, table, "outputs", ("length",)) or None,
         oracle=_oracle(tables, at, oracle) if "oracle" in table else None,
-        tolerances=specs(at, oracle, "tolerance", "absolute", "relative"),
+        tolerances=read_specs(tables, at, oracle, "tolerance", ("absolute", "relative")),
         places=config.places
         | {"inputs": place(*keys, "inputs")}
         | {f"oracle.{key}": place(*at, key) for key in Oracle.__struct_fields__},
@@ -103,13 +98,11 @@ def _with_interface(tables: Tables, keys: Keys, table: dict[str, Any], config: C
 
 
 def _oracle(tables: Tables, keys: Keys, table: dict[str, Any]) -> Oracle:
-    own = {key: value for key, value in table.items() if key != "tolerance"}
-    oracle = tables.struct(keys, own, Oracle)
-    if not (
-        len(own) == 1 and _PYTHON_FUNCTION.fullmatch(oracle.function)
-        if oracle.function
-        else oracle.sources
-    ):
+    settings = {key: value for key, value in table.items() if key != "tolerance"}
+    oracle = tables.struct(keys, settings, Oracle)
+    is_python = len(settings) == 1 and _PYTHON_FUNCTION.fullmatch(oracle.function or "")
+    is_compiled = oracle.sources and not oracle.function
+    if not (is_python or is_compiled):
         raise tables.error(
             keys,
             'an oracle is either C, with sources = ["reference.c"], or Python, with function = '
@@ -129,16 +122,18 @@ def _fault(tables: Tables, keys: Keys, table: Any) -> Fault:
 
 
 def _module(tables: Tables, keys: Keys, value: Any, parent: Config) -> Config:
-    table, name = tables.table(keys, value, (*_OF_A_MODULE, *_OF_ITS_PROFILE)), keys[-1]
+    table, name = tables.table(keys, value, (*_MODULE_KEYS, *_MODULE_PROFILE_KEYS)), keys[-1]
     if name in parent.profiles:
         raise tables.error(keys, f"'{name}' is the name of a profile too. Rename one.")
     calling = {key: table[key] for key in ("entry", "init", "cycles") if key in table}
-    own = tables.struct(keys, {"sources": parent.target.sources, "entry": name, **calling}, Target)
+    call = tables.struct(keys, {"sources": parent.target.sources, "entry": name, **calling}, Target)
     target = msgspec.structs.replace(
-        parent.target, entry=own.entry, init=own.init, cycles=own.cycles, reset_every=1, files=()
+        parent.target, entry=call.entry, init=call.init, cycles=call.cycles, reset_every=1, files=()
     )
-    profile = _profile(tables, keys, {key: table[key] for key in _OF_ITS_PROFILE if key in table})
-    places = {key: tables.document.place(*keys, key) for key in ("entry", "init", "cycles")}
+    profile = _profile(
+        tables, keys, {key: table[key] for key in _MODULE_PROFILE_KEYS if key in table}
+    )
+    places = {key: tables.place(*keys, key) for key in ("entry", "init", "cycles")}
     config = replace(parent, target=target, profiles={name: profile}, places=parent.places | places)
     return _with_interface(tables, keys, table, config)
 
@@ -157,7 +152,7 @@ def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
             "generator, or distributions (`default` and `inputs`).",
         )
     texts = {key: tables.value((*keys, key), table[key], Text) for key in table.keys() - {"inputs"}}
-    # [profiles.bathtub] with nothing in it means what it says.
+    # A profile that is named after a shape, such as [profiles.bathtub], defaults to that shape.
     default = texts.setdefault("default", name if name in SHAPES else "uniform")
     if default not in SHAPES:
         hint = suggest(default, SHAPES, "shapes")
@@ -166,6 +161,6 @@ def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
         message = 'a generator is a file and a function, such as "scenarios.py:transient".'
         raise tables.error((*keys, "generator"), message)
     allowed = ("dist", "range", "values", "weights", "edges")
-    inputs = read_specs(tables, (*keys, "inputs"), table.get("inputs", {}), allowed)
-    place = tables.document.place(*keys, *table.keys() & {"file", "generator"})
+    inputs = read_specs(tables, keys, table, "inputs", allowed)
+    place = tables.place(*keys, *table.keys() & {"file", "generator"})
     return ProfileSpec(name, place, inputs=inputs, **texts)

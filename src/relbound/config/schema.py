@@ -1,4 +1,4 @@
-"""What relbound.toml says, once it has been checked as far as it can be without the code."""
+"""The contents of relbound.toml, checked as far as is possible without the target's code."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from relbound.config.keys import Key
 from relbound.models.distributions import Number, Shape
-from relbound.program.structure import MOST_TURNS, TURNS
+from relbound.program.structure import DEFAULT_CUT, MAX_CUT
 
 Count = Annotated[int, Meta(ge=1, le=10**15)]
 Text = Annotated[str, Meta(pattern=r"^[^\x00]+$")]
@@ -39,7 +39,7 @@ class Target(Struct, frozen=True):
 
 
 class Oracle(Struct, frozen=True):
-    """The table [oracle], less its tolerances. What it leaves out is as in [target]."""
+    """The table [oracle], without its tolerances. Keys that are left out default to [target]'s."""
 
     sources: tuple[Text, ...] = ()
     entry: Text | None = None
@@ -66,14 +66,14 @@ class Execution(Struct, frozen=True):
     once: tuple[Text, ...] = ()
     loops: dict[str, Annotated[int, Meta(ge=0, le=10**15)]] = {}
     calls: dict[str, Count] = {}
-    most: dict[str, Count] = {}
+    max_executions: dict[str, Count] = {}
 
 
 class PathSettings(Struct, frozen=True):
     """The table [paths]."""
 
-    turns: Annotated[int, Meta(ge=1, le=MOST_TURNS)] = TURNS
-    most: Annotated[int, Meta(ge=1, le=40_000_000)] | None = None
+    loop_iterations: Annotated[int, Meta(ge=1, le=MAX_CUT)] = DEFAULT_CUT
+    max_paths: Annotated[int, Meta(ge=1, le=40_000_000)] | None = None
     split: Annotated[tuple[Text, ...], Meta(max_length=64)] = ()
     proven: tuple[Text, ...] = ()
     proven_for: Text | None = None
@@ -109,7 +109,7 @@ class ProfileSpec:
     file: str | None = None
     generator: str | None = None
     decimal: str | None = None
-    """With `encoding` and `sheet`, what a file may leave open."""
+    """`decimal`, `encoding` and `sheet` say how to read the file, where that is ambiguous."""
     encoding: str | None = None
     sheet: str | None = None
 
@@ -131,7 +131,7 @@ class Config:
     execution: Execution = field(default_factory=Execution)
     paths: PathSettings = field(default_factory=PathSettings)
     modules: dict[str, "Config"] = field(default_factory=dict)
-    """Each is the same code with an inner function as its entry, and has one profile."""
+    """The module tests. Each has the same code, an inner function as its entry, and one profile."""
 
     @property
     def folder(self) -> Path:

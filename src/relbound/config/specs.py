@@ -1,4 +1,4 @@
-"""Reading the tables that say something of each input or output."""
+"""Reads the tables that have an entry for each input or output."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from relbound.config.document import MOST_DEPTH
+from relbound.config.document import MAX_DEPTH
 from relbound.config.keys import Key
 from relbound.config.schema import InputSpec, Text, Value
 from relbound.config.tables import Keys, Tables
@@ -25,24 +25,28 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def read_specs(tables: Tables, keys: Keys, value: Any, allowed: Keys) -> tuple[InputSpec, ...]:
+def read_specs(
+    tables: Tables, above: Keys, parent: dict[str, Any], key: str, allowed: Keys
+) -> tuple[InputSpec, ...]:
+    """Read the table `key` of `parent`. `allowed` lists the settings that an entry may have."""
+    keys = (*above, key)
     specs: dict[Key, InputSpec] = {}
-    for name, table in tables.table(keys, value).items():
+    for name, table in tables.table(keys, parent.get(key, {})).items():
         if not isinstance(table, dict) and "absolute" not in allowed:
             example = "{ range = [0, 100] }" if "range" in allowed else "{}"
             raise tables.error((*keys, name), f"write '{name}' as a table: {name} = {example}")
         for spec in _nested(tables, keys, (name,), table, allowed):
             if specs.setdefault(spec.key, spec) is not spec:
-                raise ConfigError(f"{spec.place}: '{spec.key}' stands twice. Keep one.")
+                raise ConfigError(f"{spec.place}: '{spec.key}' is given twice. Keep one.")
     return tuple(specs.values())
 
 
 def _nested(
     tables: Tables, above: Keys, names: Keys, table: Any, allowed: Keys
 ) -> Iterator[InputSpec]:
-    """In an input's table, a key that holds a table is a field, and any other is a setting."""
-    if len(names) > MOST_DEPTH:
-        raise tables.error(above + names, f"it nests more than {MOST_DEPTH} levels deep.")
+    """Read an entry and its fields. A key that holds a table is a field; others are settings."""
+    if len(names) > MAX_DEPTH:
+        raise tables.error(above + names, f"it nests more than {MAX_DEPTH} levels deep.")
     if "absolute" in allowed:  # a number alone is an absolute tolerance
         table = table if isinstance(table, dict) else {"absolute": table}
         table = {
@@ -78,7 +82,7 @@ def _spec(tables: Tables, keys: Keys, name: str, table: dict[str, Any], allowed:
             raise tables.unknown(keys, setting, allowed)
     if isinstance(found.get("length"), int):
         found["length"] = (found["length"],)
-    spec = InputSpec(key, tables.document.place(*keys), parameters=parameters, **found)
+    spec = InputSpec(key, tables.place(*keys), parameters=parameters, **found)
     if problem := _contradiction(spec):
         raise tables.error(keys, f"'{name}' {problem}")
     return spec

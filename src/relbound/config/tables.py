@@ -1,6 +1,7 @@
-"""Checking the keys and values of a TOML table, with errors that name the line."""
+"""Checks the keys and values of TOML tables, with errors that name the line."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, TypeVar
 
 import msgspec
@@ -8,6 +9,7 @@ from msgspec import Struct
 
 from relbound.config.document import Document
 from relbound.errors import ConfigError, suggest
+from relbound.program.structure import MAX_CUT
 
 _S = TypeVar("_S", bound=Struct)
 Keys = tuple[str, ...]
@@ -29,20 +31,27 @@ _WANTED = {
     **dict.fromkeys(("absolute", "relative"), "a number, not below 0"),
     **dict.fromkeys(("function", "old", "new"), "text in quotes"),
     **dict.fromkeys(("unreachable", "once"), 'a list of places, such as ["trip.c:118", "set_up"]'),
-    **dict.fromkeys(("loops", "most"), 'places with whole numbers, such as { "trip.c:40" = 8 }'),
+    **dict.fromkeys(
+        ("loops", "max_executions"), 'places with whole numbers, such as { "trip.c:40" = 8 }'
+    ),
     "calls": "functions with whole numbers, such as { descend = 8 }",
     "decimal": '"." or ","',
+    "loop_iterations": f"a whole number from 1 to {MAX_CUT:,}",
+    "max_paths": "a whole number from 1 to 40,000,000",
 }
+_OLDER_NAMES: dict[Keys, str] = {
+    ("execution", "max_executions"): "most",
+    ("paths", "loop_iterations"): "turns",
+    ("paths", "max_paths"): "most",
+}
+"""The released names of keys that now have a plainer one. Both names work."""
 
 
-class Tables:
-    """`keys` is always the path to a value from the top of the document."""
-
-    def __init__(self, document: Document) -> None:
-        self.document = document
+class Tables(Document):
+    """A document whose tables can be checked. `keys` is the path to a value from the root."""
 
     def error(self, keys: Keys, message: str) -> ConfigError:
-        return ConfigError(f"{self.document.place(*keys)}: {message}")
+        return ConfigError(f"{self.place(*keys)}: {message}")
 
     def table(self, keys: Keys, value: Any, known: Iterable[str] | None = None) -> dict[str, Any]:
         if not isinstance(value, dict):
@@ -58,24 +67,34 @@ class Tables:
             (*keys, key), f"unknown key '{key}'{where}. {suggest(key, known, 'keys')}"
         )
 
-    def value(self, keys: Keys, value: Any, kind: Any) -> Any:
+    def value(self, keys: Keys, value: Any, kind: Any, *, name: str = "") -> Any:
+        """Convert a value to a type. `name` is the key's present name, if it has an older one."""
         if keys[-1] in ("cycles", "reset_every") and isinstance(value, float) and value % 1 == 0:
             value = int(value)
         try:
             return msgspec.convert(value, kind)
         except msgspec.ValidationError:
-            wanted = _WANTED.get(keys[-1], "a number")
+            wanted = _WANTED.get(name or keys[-1], "a number")
             message = f"{'.'.join(keys)} must be {wanted}, not {repr(value)[:60]}."
             raise self.error(keys, message) from None
 
+    def spelling(self, keys: Keys, table: Any, name: str) -> str:
+        """Return the name that a table uses for a key: the present name, or the older one."""
+        older = _OLDER_NAMES.get((*keys, name))
+        if not (older and isinstance(table, dict) and older in table):
+            return name
+        if name in table:
+            raise self.error((*keys, older), f"`{older}` is another name for `{name}`. Keep one.")
+        return older
+
     def struct(self, keys: Keys, value: Any, kind: type[_S]) -> _S:
-        table = self.table(keys, value, kind.__struct_fields__)
-        found = {}
+        spelt = {name: self.spelling(keys, value, name) for name in kind.__struct_fields__}
+        table, found = self.table(keys, value, spelt.values()), {}
         for field in msgspec.structs.fields(kind):
-            if field.name in table:
+            if (key := spelt[field.name]) in table:
                 is_table = isinstance(field.type, type) and issubclass(field.type, Struct)
-                read = self.struct if is_table else self.value
-                found[field.name] = read((*keys, field.name), table[field.name], field.type)
+                read = self.struct if is_table else partial(self.value, name=field.name)
+                found[field.name] = read((*keys, key), table[key], field.type)
             elif field.required:
                 message = f"[{'.'.join(keys)}] needs `{field.name}`: {_WANTED[field.name]}."
                 raise self.error(keys, message)

@@ -1,4 +1,4 @@
-"""Adding a profile to the end of relbound.toml. All that stands there is kept, byte for byte."""
+"""Appends a profile to relbound.toml, and keeps the existing text byte for byte."""
 
 import codecs
 import json
@@ -33,18 +33,17 @@ def named_profiles() -> str:
 
 
 def add_profile(config: Config, name: str, inputs: Sequence[tuple[str, Distribution]]) -> None:
-    # A config that lists no profile has the five named ones, until it lists any.
-    text = "" if Document(config.path).table.get("profiles") else named_profiles()
+    # A config without profiles has the five default ones. Write them out, or they would be lost.
+    text = "" if Document(config.path).root.get("profiles") else named_profiles()
     text += "\n# Found by `relbound fair`. Each input is flat between two edges.\n"
-    for key, law in inputs:
-        assert isinstance(law, (Binned, Weighted))
-        kind, points = (
-            ("edges", (*law.starts, law.high))
-            if isinstance(law, Binned)
-            else ("values", law.values)
-        )
-        text += f"[profiles.{as_key(name)}.inputs.{as_key(key)}]\n{_array(kind, map(repr, points))}"
-        text += _array("weights", (f"{weight:.3g}" for weight in law.weights))
+    for key, distribution in inputs:
+        text += f"[profiles.{as_key(name)}.inputs.{as_key(key)}]\n"
+        if isinstance(distribution, Binned):
+            text += _array("edges", map(repr, (*distribution.starts, distribution.high)))
+        else:
+            assert isinstance(distribution, Weighted)
+            text += _array("values", map(repr, distribution.values))
+        text += _array("weights", (f"{weight:.3g}" for weight in distribution.weights))
     path = config.path.resolve()
     before = path.read_bytes()
     encoding = next((e for mark, e in _ENCODINGS.items() if before.startswith(mark)), "utf-8")

@@ -1,1 +1,1 @@
-"""Counts and failures as values, and the results file that keeps them."""
+"""Counts and failures as values, and the results file that stores them."""

@@ -15,12 +15,12 @@ _SECONDS_TO_WAIT = 30
 
 
 class NoResults(ResultsError):
-    """The file is missing, or nothing was ever written to it in full."""
+    """The results file is missing or empty."""
 
 
 @contextmanager
 def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-    """All that is done with the connection happens, or none of it. Writing creates the file."""
+    """Open an atomic transaction on a results file. With `write`, create a missing file."""
     if not write and not path.is_file():
         raise NoResults(f"There is no {path}. `relbound run` makes it.")
     address = f"{path.absolute().as_uri()}?mode={'rwc' if write else 'rw'}"

@@ -1,4 +1,4 @@
-"""What earlier versions of the code have shown: failures that were then fixed."""
+"""The fault history: tests that failed on earlier versions of the code, and their fixes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from relbound.evidence.matching import difference, is_other_build
+from relbound.evidence.matching import build_key, difference, is_other_build
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Failure, Subject
 from relbound.models.flowpath import Fault
@@ -16,15 +16,15 @@ from relbound.models.flowpath import Fault
 
 @dataclass(frozen=True)
 class Trials:
-    """What a confidence bound rests on."""
+    """The tests and failures from which a confidence bound is computed."""
 
     campaigns: Sequence[Campaign]
     tests: int
     failures: int
     fixed: int = 0
-    """Those of the failures that were seen before a fix."""
+    """How many of the failures were seen before a fix."""
     left_out: int = 0
-    """The tests that were drawn before a fix."""
+    """The number of tests that are left out because they were drawn before a fix."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,16 @@ class Fix:
 
 @dataclass(frozen=True)
 class Hit:
-    """How a fault failed on one path."""
+    """The failure of one fault on one path."""
 
     path: int | None
     fault: Fault
     visits: int
-    """All those to the path."""
+    """All the visits to the path."""
     tests: int | None = None
-    """All those that the visits are among."""
+    """The number of tests in which those visits were counted."""
     test: int | None = None
-    """The first that failed."""
+    """The first test that failed."""
 
     @classmethod
     def of(
@@ -60,7 +60,7 @@ class Hit:
         test: int,
         tests: int | None = None,
     ) -> Self:
-        """A single visit cannot show whether a fault fails on all."""
+        """Classify a fault by its failures on a path. After a single visit its type is unknown."""
         kind: Literal["I", "II"] | None = "I" if visits > 1 else None
         if visit > 1 or failures < visits:
             kind = "II"
@@ -68,16 +68,19 @@ class Hit:
 
 
 class History:
+    """Compares the campaigns of different builds, to find the failures that were fixed."""
+
     def __init__(self, store: Store, campaigns: Sequence[Campaign]) -> None:
         self._store = store
         self._run = [campaign for campaign in campaigns if not campaign.subject.is_imported]
 
     def fresh_trials(self, campaigns: Sequence[Campaign]) -> Trials:
-        """The tests that a confidence bound may use. One that is rerun after its fix must pass.
+        """Select the tests that a confidence bound may use after the code has been changed.
 
-        They are those of the seeds that never ran on code on which a test of the profile failed:
-        to keep a seed because it passed there would be to choose by the outcome. If there are none,
-        or if any test fails now, they are all the tests, with the original failures counted.
+        A test that is rerun after its fix is bound to pass, so it is no new evidence. A seed is
+        left out if it ran on a build that failed any test of the profile: keeping the seeds that
+        passed there would select by outcome. If no seed remains, or if any test fails now, all the
+        tests are used, and the original failures are counted.
         """
         tests, failures = sum(c.counts.tests for c in campaigns), sum(c.failures for c in campaigns)
         latest = campaigns[-1]
@@ -85,33 +88,40 @@ class History:
             old
             for old in self._run
             if old.failures and not latest.subject.is_imported
-            if old.profile == latest.profile or _drew_the_same(old, latest)
+            if old.profile == latest.profile or same_tests(old, latest)
             if is_other_build(old.subject, latest.subject)
         ]
-        shown = [
-            [old for old in faulty if any(_same_build(old, own) for own in self._forerunners(new))]
-            for new in campaigns
-        ]
-        fresh = [campaign for campaign, own in zip(campaigns, shown, strict=True) if not own]
+        fresh, failed_before = [], {}
+        for new in campaigns:
+            builds = {build_key(other.subject) for other in self._on_other_builds(new)}
+            if failed := {old.id: old for old in faulty if build_key(old.subject) in builds}:
+                failed_before.update(failed)
+            else:
+                fresh.append(new)
         if fresh and not failures:
             kept = sum(campaign.counts.tests for campaign in fresh)
             return Trials(fresh, kept, 0, left_out=tests - kept)
         original: defaultdict[int, set[int]] = defaultdict(set)
-        for old in {old.id: old for own in shown for old in own}.values():
-            original[old.seed * (old.source.kind != "file")] |= self._store.failed_tests(old)
+        for old in failed_before.values():
+            original[stream(old)] |= self._store.failed_tests(old)
         for new in campaigns:
-            original[new.seed * (new.source.kind != "file")] -= self._store.failed_tests(new)
+            original[stream(new)] -= self._store.failed_tests(new)
         fixed = min(sum(map(len, original.values())), tests - failures)
         return Trials(campaigns, tests, failures + fixed, fixed=fixed)
 
     def not_rerun(self, subject: Subject) -> dict[tuple[str, str], int]:
-        """By profile and fingerprint of its inputs: the failed tests of other code not run here."""
+        """Count the tests that failed on other builds and have not been run on this one.
+
+        The keys are the profile and the fingerprint of its inputs.
+        """
+        if subject.is_imported:
+            return {}
         missing: defaultdict[tuple[str, str], set[tuple[int, int]]] = defaultdict(set)
         here = [campaign for campaign in self._run if not is_other_build(campaign.subject, subject)]
-        for old in self._run if not subject.is_imported else ():
+        for old in self._run:
             if old.failures and is_other_build(old.subject, subject):
-                alike = (c for c in here if c.source.fingerprint == old.source.fingerprint)
-                run = max((c.counts.tests for c in alike if _drew_the_same(old, c)), default=0)
+                same_inputs = (c for c in here if c.source.fingerprint == old.source.fingerprint)
+                run = max((c.counts.tests for c in same_inputs if same_tests(old, c)), default=0)
                 failed = self._store.failed_tests(old)
                 missing[old.profile, old.source.fingerprint] |= {
                     (old.seed, test) for test in failed if test >= run
@@ -119,75 +129,63 @@ class History:
         return {key: len(tests) for key, tests in missing.items() if tests}
 
     def faults(self, current: Sequence[Campaign]) -> list[list[Fix]]:
-        """One for each earlier build whose failures a change has mended, oldest first.
+        """The fixed faults, oldest first. Each is the list of the fixes to one earlier build.
 
-        A change that mends several faults at once shows as one.
+        A change that fixes several faults at once counts as one fault.
         """
         fixes = []
         for campaign in current:
-            own = [
-                c for c in self._forerunners(campaign) if c.continues(c.subject, campaign.source)
-            ]
-            chain = [*sorted(own, key=lambda c: c.id or 0), campaign]
-            for old, new in pairwise(chain):
-                if is_other_build(old.subject, new.subject) and (tests := self._mended(old, new)):
-                    fixes.append(
-                        Fix(old, sorted(tests), difference(old.subject, new.subject) or "")
-                    )
-        faults: list[list[Fix]] = []
+            inputs = campaign.source.fingerprint
+            earlier = [c for c in self._on_other_builds(campaign) if c.source.fingerprint == inputs]
+            for old, new in pairwise([*sorted(earlier, key=lambda c: c.id or 0), campaign]):
+                if is_other_build(old.subject, new.subject) and (tests := self._fixed(old, new)):
+                    change = difference(old.subject, new.subject) or ""
+                    fixes.append(Fix(old, sorted(tests), change))
+        by_build = defaultdict(list)
         for fix in sorted(fixes, key=lambda fix: fix.campaign.id or 0):
-            same = (
-                f for f in faults if not is_other_build(f[0].campaign.subject, fix.campaign.subject)
-            )
-            if fault := next(same, None):
-                fault.append(fix)
-            else:
-                faults.append([fix])
-        return faults
+            by_build[build_key(fix.campaign.subject)].append(fix)
+        return list(by_build.values())
 
     def hits(self, fixes: Sequence[Fix]) -> list[Hit]:
-        """The paths on which a fault failed, in order, in the campaign that showed it first."""
+        """The paths on which a fault failed, in order, in the campaign that detected it first."""
         fix = min(fixes, key=lambda fix: fix.tests[0])
-        mended = set(fix.tests)
+        fixed = set(fix.tests)
         by_path: defaultdict[int, list[Failure]] = defaultdict(list)
         for failure in self._store.failures(fix.campaign):
-            if failure.visit and failure.test in mended:
+            if failure.visit and failure.test in fixed:
                 by_path[failure.path].append(failure)
         if not by_path or not (paths := self._store.paths(fix.campaign)):
             return []
         visits = paths.counts_of(np.array(list(by_path), dtype=np.uint64)).tolist()
-        return [
-            Hit.of(
-                path,
-                own[0].visit,
-                max(n, own[-1].visit),
-                len(own),
-                test=own[0].test,
-                tests=paths.tests,
-            )
-            for (path, own), n in zip(by_path.items(), visits, strict=True)
-        ]
+        hits = []
+        for (path, failed), count in zip(by_path.items(), visits, strict=True):
+            first, total = failed[0], max(count, failed[-1].visit)
+            hit = Hit.of(path, first.visit, total, len(failed), test=first.test, tests=paths.tests)
+            hits.append(hit)
+        return hits
 
-    def _forerunners(self, campaign: Campaign) -> list[Campaign]:
-        """The campaigns of other builds that drew the same tests."""
+    def _on_other_builds(self, campaign: Campaign) -> list[Campaign]:
+        """The campaigns that ran the same tests on other builds."""
         return [
             other
             for other in self._run
             if not campaign.subject.is_imported
-            if _drew_the_same(other, campaign) and is_other_build(other.subject, campaign.subject)
+            if same_tests(other, campaign) and is_other_build(other.subject, campaign.subject)
         ]
 
-    def _mended(self, old: Campaign, new: Campaign) -> set[int]:
+    def _fixed(self, old: Campaign, new: Campaign) -> set[int]:
+        """The tests that failed in `old` and passed in `new`."""
         if not old.failures:
             return set()
         rerun = {test for test in self._store.failed_tests(old) if test < new.counts.tests}
         return rerun - self._store.failed_tests(new)
 
 
-def _drew_the_same(one: Campaign, other: Campaign) -> bool:
-    same_rows = one.source.kind == "file" and one.source.fingerprint == other.source.fingerprint
+def stream(campaign: Campaign) -> int:
+    """Identifies the stream of inputs among the campaigns of one profile."""
+    return campaign.seed if campaign.source.traits.seeded else 0
+
+
+def same_tests(one: Campaign, other: Campaign) -> bool:
+    same_rows = not one.source.traits.seeded and one.source.fingerprint == other.source.fingerprint
     return same_rows or (one.profile, one.seed) == (other.profile, other.seed)
-
-
-def _same_build(one: Campaign, other: Campaign) -> bool:
-    return not is_other_build(one.subject, other.subject)

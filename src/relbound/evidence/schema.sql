@@ -1,4 +1,4 @@
--- relbound.db, format version 1. docs/results-format.md describes the JSON and the blobs.
+-- relbound.db, format version 1. docs/reference/results-format.md describes the JSON and the blobs.
 
 CREATE TABLE subjects (
     id INTEGER PRIMARY KEY,

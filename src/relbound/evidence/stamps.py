@@ -1,8 +1,8 @@
-"""When each campaign last ran, and with which versions it was begun."""
+"""When each campaign last ran, and the software versions with which it started."""
 
 from dataclasses import dataclass
 
-import msgspec
+from msgspec.json import decode
 
 from relbound.evidence.database import transaction
 from relbound.evidence.store import Store
@@ -11,17 +11,15 @@ from relbound.evidence.store import Store
 @dataclass(frozen=True)
 class Stamp:
     time: str
-    """In UTC, to the minute."""
+    """The time in UTC, to the minute."""
     versions: dict[str, str]
 
 
 def stamps(store: Store) -> dict[int, Stamp]:
-    """By the campaign's id."""
+    """The time and the versions of each campaign, by its id."""
     with transaction(store.path) as connection:
         rows = connection.execute("SELECT id, updated, versions FROM campaigns")
         return {
-            number: Stamp(
-                time[:16].replace("T", " "), msgspec.json.decode(body, type=dict[str, str])
-            )
+            number: Stamp(time[:16].replace("T", " "), decode(body, type=dict[str, str]))
             for number, time, body in rows
         }

@@ -1,29 +1,29 @@
-"""What tests leave behind."""
+"""The results of tests as values: counts, failures, and a description of what was tested."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from relbound.errors import listed
-from relbound.evidence.layout import block_order
+from relbound.evidence.block_mapping import block_order
+from relbound.findings import Finding
 from relbound.models.checks import Floats
 from relbound.models.distributions import Drawn
 from relbound.program import WHOLE_PROGRAM, Interface, Program
 from relbound.program.maxima import Calling, Maxima
 from relbound.program.rows import of_one_test
+from relbound.program.setup import ORACLE
 from relbound.program.stated import Stated
 from relbound.program.structure import SYSTEM_HEADER, UNREACHED
 
-ORACLE = "the oracle"
-"""The key of a setup that has one."""
-
-_NO_CONCERN = UNREACHED, SYSTEM_HEADER
-"""Code that is left out for these reasons takes nothing from a result."""
+_HARMLESS_REASONS = UNREACHED, SYSTEM_HEADER
+"""Leaving code out for these reasons does not weaken a result."""
 
 Counters = NDArray[np.uint64]
 
@@ -35,12 +35,12 @@ class Counts:
     tests: int
     total: Counters
     hit: Counters
-    """The tests that reached the block."""
+    """The number of tests that reached each block."""
     most: Counters
-    """Its most executions in one test."""
+    """Each block's maximum executions in one test."""
 
     @classmethod
-    def none(cls, blocks: int) -> Self:
+    def zeros(cls, blocks: int) -> Self:
         return cls(0, *np.zeros((3, blocks), dtype=np.uint64))
 
     def __add__(self, other: "Counts") -> "Counts":
@@ -58,6 +58,10 @@ class Counts:
             and np.array_equal(self.stacked(), other.stacked())
         )
 
+    @property
+    def blocks_reached(self) -> int:
+        return int(np.count_nonzero(self.total))
+
     def stacked(self) -> Counters:
         return np.stack([self.total, self.hit, self.most])
 
@@ -73,13 +77,35 @@ class Failure(Struct, frozen=True):
     kind: Literal["crash", "exit", "timeout", "output", "reported"]
     detail: str
     inputs: bytes
-    """Its rows of slots, little-endian. For a whole program, its invocation as JSON."""
+    """The rows of input slots, little-endian. For a whole program, the invocation as JSON."""
     path: int = 0
     visit: int = 0
-    """Which visit to that path it was in its campaign, from 1. Both are 0 where unknown."""
+    """The number of this visit to the path, from 1. `path` and `visit` are 0 if unknown."""
 
     def on(self, path: int, visit: int) -> Self:
         return structs.replace(self, path=path, visit=visit if path else 0)
+
+
+class Traits(NamedTuple):
+    """The properties of a kind of profile on which the methods may rely."""
+
+    independent: bool
+    """relbound drew each test by itself, so the tests are independent by construction."""
+    has_density: bool
+    """The distribution of every input is known."""
+    seeded: bool
+    """Another seed gives other tests."""
+    origin: str
+    """Tells the user where the tests come from. {} stands for the generator or the file."""
+
+
+_TRAITS = {
+    "distributions": Traits(True, True, True, "drawn from stated distributions"),
+    "generator": Traits(False, False, True, "made by {}"),
+    "file": Traits(False, False, False, "recorded in {}"),
+    "imported": Traits(False, False, False, "imported from {}"),
+}
+"""The traits of each stored kind, so that a results file can be read without its project."""
 
 
 class InputSource(Struct, frozen=True):
@@ -92,27 +118,35 @@ class InputSource(Struct, frozen=True):
     """The generator or the file."""
     drawn: tuple[Drawn, ...] = ()
     totals_only: bool = False
-    """Nothing is known of single tests, so `hit` and `most` mean nothing."""
+    """Only totals are known, so `hit` and `most` of the counts are meaningless."""
     cautions: tuple[str, ...] = ()
+
+    @property
+    def traits(self) -> Traits:
+        return _TRAITS[self.kind]
+
+    @property
+    def origin(self) -> str:
+        return self.traits.origin.format(self.reference)
 
 
 class Tally(Struct, frozen=True):
-    """The tests of a known fault."""
+    """The number of tests and failures measured for a known fault."""
 
     tests: int
     failures: int
 
 
-class Sighting(Struct, frozen=True):
-    """The first test that showed a known fault, and the path that it takes through the target."""
+class FirstDetection(Struct, frozen=True):
+    """The first test that detected a known fault, and its path through the target."""
 
     test: int
     path: int
     visit: int
-    """Which visit to that path it was, from 1."""
+    """The number of that test's visit to the path, from 1."""
     visits: int
     failures: int
-    """Both on that path, in the tests that were examined."""
+    """`visits` and `failures` are counted on that path, in the tests that were examined."""
 
 
 class Subject(Struct, frozen=True, dict=True):
@@ -126,13 +160,13 @@ class Subject(Struct, frozen=True, dict=True):
     """What is counted."""
     stated: Stated = Stated()
     is_module: bool = False
-    """Its tests are module tests: they add to the evidence of the profiles, and are none."""
+    """Whether the tests are module tests, which add to the evidence of every test profile."""
     oracle: str = ""
-    """Its sources or its function, and its tolerances, for a reader."""
+    """Describes the oracle for the user: its sources or function, and its tolerances."""
 
     @cached_property
     def lengths(self) -> Floats:
-        """A block that is declared unreachable is left out."""
+        """The statements in each block, or 0 for a block that is declared unreachable."""
         lengths = np.array(self.program.lengths(), dtype=np.float64)
         lengths[list(self.stated.unreachable)] = 0
         return lengths
@@ -158,24 +192,26 @@ class Subject(Struct, frozen=True, dict=True):
     @property
     def unmeasured(self) -> list[str]:
         """The user's functions and files that a test may run, but that are not counted."""
-        left_out = (item for item in self.program.left_out if item.reason not in _NO_CONCERN)
+        left_out = (item for item in self.program.left_out if item.reason not in _HARMLESS_REASONS)
         return [item.file if item.function == "*" else item.function for item in left_out]
 
-    def notes(self) -> list[str]:
-        """What a reader of any result on this subject must know."""
-        notes = []
+    def findings(self) -> Iterator[Finding]:
+        """The findings that apply to every result on this subject."""
         if not (self.is_imported or ORACLE in self.setup):
-            notes.append(
-                "There is no oracle, so only crashes and hangs could have been seen. Bounds hold "
-                "for wrong outputs only if you have checked those of the same tests."
+            yield Finding(
+                "no-oracle",
+                "There is no oracle, so only crashes and hangs could have been seen. The bounds "
+                "cover wrong outputs only if you have checked the outputs of these same tests.",
             )
         if self.reset_every > 1:
-            notes.append(
-                f"State is carried across {self.reset_every} tests: they are not independent."
+            yield Finding(
+                "shared-state",
+                f"State is carried across {self.reset_every} tests: they are not independent.",
             )
         if names := self.unmeasured:
-            notes.append(f"Not measured: {listed(names, 6)}. `relbound blocks` says why.")
-        return notes
+            yield Finding(
+                "not-measured", f"Not measured: {listed(names, 6)}. `relbound blocks` says why."
+            )
 
     def inputs_of(self, failure: Failure) -> dict[str, object]:
         """The inputs of a failed test, by name."""
@@ -198,8 +234,12 @@ class Evidence:
     failures: int
     campaigns: int = 1
 
+    def findings(self) -> Iterator[Finding]:
+        yield from self.subject.findings()
+        yield from (Finding("import-caution", caution) for caution in self.source.cautions)
+
     def on(self, scope: Subject) -> "Evidence":
-        """Its counts of another subject's blocks. Code that it lacks never ran."""
+        """This evidence on the blocks of `scope`. Blocks that it lacks have counts of 0."""
         if scope is self.subject:
             return self
         counts = self.counts.take(block_order(self.subject.program, scope.program))

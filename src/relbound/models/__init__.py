@@ -1,4 +1,4 @@
-"""The mathematics: numbers and arrays in, numbers and frozen results out."""
+"""The mathematics, as functions from numbers and arrays to numbers and frozen results."""
 
 from relbound.models.black_box import black_box_pfd, black_box_tests
 from relbound.models.flowpath import (

@@ -8,27 +8,27 @@ from numpy.typing import ArrayLike
 from relbound.errors import ArgumentError
 from relbound.models.checks import Floats, fewest_tests, probability, whole
 
-_OUTWARDS = 1e-11
+_ROUNDING_MARGIN = 1e-11
 
 
 def upper_limit(events: ArrayLike, trials: float, alpha: float | Floats) -> Floats:
-    """Clopper and Pearson's limit: the true probability lies above it with chance α at most."""
+    """The Clopper–Pearson upper limit on a probability, which is wrong with chance α at most."""
     from scipy.special import betaincc, betainccinv
 
     seen = np.asarray(events, dtype=np.float64)
     below = seen < trials
     a, b = seen + 1, np.where(below, trials - seen, 1)
-    guess = np.minimum(betainccinv(a, b, alpha) * (1 + _OUTWARDS), 1.0)
+    guess = np.minimum(betainccinv(a, b, alpha) * (1 + _ROUNDING_MARGIN), 1.0)
     return np.where(below, _verified(guess, betaincc, a, b, alpha, safe=1.0), 1.0)
 
 
 def lower_limit(events: ArrayLike, trials: float, alpha: float | Floats) -> Floats:
-    """The same from below."""
+    """The Clopper–Pearson lower limit on a probability, which is wrong with chance α at most."""
     from scipy.special import betainc, betaincinv
 
     seen = np.minimum(np.asarray(events, dtype=np.float64), trials)
     a, b = np.maximum(seen, 1), trials - seen + 1
-    guess = betaincinv(a, b, alpha) * (1 - _OUTWARDS)
+    guess = betaincinv(a, b, alpha) * (1 - _ROUNDING_MARGIN)
     return np.where(seen > 0, _verified(guess, betainc, a, b, alpha, safe=0.0), 0.0)
 
 
@@ -41,9 +41,9 @@ def _verified(
     *,
     safe: float,
 ) -> Floats:
-    """The guess where its tail is just within α, and elsewhere the limit found by bisection.
+    """Check a limit against its tail probability, and correct it by bisection if needed.
 
-    The inverses of scipy 1.17 can be far out, to either side: with 999 events in 10^10 trials
+    The inverses of scipy 1.17 can be far off, in either direction: with 999 events in 10^10 trials
     they put the upper limit below the observed rate. `safe` is the end where the tail is 0.
     """
     limits, a, b, alphas = map(np.array, np.broadcast_arrays(guess, a, b, alpha))

@@ -1,4 +1,4 @@
-"""The distribution of one input value. These are plain values, and the results file keeps them."""
+"""The distributions of single inputs, as plain values that the results file stores."""
 
 import bisect
 import math
@@ -49,7 +49,7 @@ class Shaped(Ranged, frozen=True, tag="shaped"):
 
     @property
     def sigmas(self) -> float:
-        """How many σ fit into half of the range. A flat shape has none."""
+        """The half-width of the range in units of σ, or 0 for the uniform shape."""
         return {"uniform": 0.0, "normal": 3.0, "bathtub": 3.0}.get(self.shape, 1.5)
 
     @property
@@ -61,7 +61,7 @@ class Shaped(Ranged, frozen=True, tag="shaped"):
         return float(position > 0.5) if self.swapped else 0.5
 
     def density(self, positions: Floats) -> Floats:
-        """The density of the position."""
+        """The probability density at some positions."""
         if not self.sigmas:
             return np.ones_like(positions)
         from_centre = np.abs(2 * positions - 1)
@@ -94,52 +94,54 @@ class Scipy(Ranged, frozen=True, tag="scipy"):
         return getattr(scipy.stats, self.name)(**dict(self.parameters))
 
     def between(self, lows: Any, highs: Any) -> Floats:
-        """The probability of intervals before truncation, from the tail that keeps its digits."""
-        law = self.frozen()
-        if not hasattr(law, "pdf"):  # some discrete laws interpolate between their integers
+        """The probability of intervals before truncation, computed from the more precise tail."""
+        dist = self.frozen()
+        if not hasattr(
+            dist, "pdf"
+        ):  # some discrete distributions interpolate between their integers
             lows, highs = np.floor(lows), np.floor(highs)
         with np.errstate(all="ignore"):
-            below = law.cdf(lows)
-            inside = np.where(below > 0.5, law.sf(lows) - law.sf(highs), law.cdf(highs) - below)
+            below = dist.cdf(lows)
+            inside = np.where(below > 0.5, dist.sf(lows) - dist.sf(highs), dist.cdf(highs) - below)
         return np.asarray(np.maximum(inside, 0.0))
 
     @property
     def kept(self) -> float:
-        """The probability that truncation keeps."""
+        """The probability of the range before truncation."""
         return float(self.between(*self.edges))
 
     def masses(self, values: range | list[int]) -> Floats:
         """The probability of each of some integers of the range."""
-        law, centres = self.frozen(), np.array(values, dtype=np.float64)
+        dist, centres = self.frozen(), np.array(values, dtype=np.float64)
         with np.errstate(all="ignore"):
-            if not hasattr(law, "pdf"):
-                return np.asarray(law.pmf(centres) / self.kept)
+            if not hasattr(dist, "pdf"):
+                return np.asarray(dist.pmf(centres) / self.kept)
             # Where the density hardly changes across a bin, a difference would lose its digits.
-            left, middle, right = (law.pdf(centres + offset) for offset in (-0.5, 0, 0.5))
+            left, middle, right = (dist.pdf(centres + offset) for offset in (-0.5, 0, 0.5))
             flat = np.abs(left - middle) + np.abs(right - middle) < 1e-6 * middle
             simpson = (left + 4 * middle + right) / 6
         return np.where(flat, simpson, self.between(centres - 0.5, centres + 0.5)) / self.kept
 
     def quantiles(self, levels: Floats) -> Floats:
-        law, (low, high) = self.frozen(), self.edges
-        if not hasattr(law, "pdf"):
+        dist, (low, high) = self.frozen(), self.edges
+        if not hasattr(dist, "pdf"):
             low, high = math.floor(low), math.floor(high)
         with np.errstate(all="ignore"):
-            if law.cdf(low) > 0.5:
-                values = law.isf(np.minimum(law.sf(high) + (1 - levels) * self.kept, 1))
+            if dist.cdf(low) > 0.5:
+                values = dist.isf(np.minimum(dist.sf(high) + (1 - levels) * self.kept, 1))
             else:
-                values = law.ppf(np.minimum(law.cdf(low) + levels * self.kept, 1))
-        # Large floats often lie halfway, and rounding those to even would starve the odd integers.
+                values = dist.ppf(np.minimum(dist.cdf(low) + levels * self.kept, 1))
+        # Large floats often lie halfway, so rounding half to even would favour even integers.
         rounded: Floats = np.floor(values + 0.5) if self.integer else values
         return np.clip(rounded, float(self.low), float(self.high))
 
 
 class Binned(Ranged, frozen=True, tag="binned"):
-    """Flat within each bin. A bin runs from its start up to the next, and the last to `high`."""
+    """A histogram. A bin runs from its start up to the next start, and the last to `high`."""
 
     starts: tuple[Number, ...]
     weights: tuple[float, ...]
-    """They add up to 1."""
+    """The probability of each bin."""
 
     def bins(self) -> list[Shaped]:
         ends = [*(start - self.integer for start in self.starts[1:]), self.high]
@@ -149,7 +151,7 @@ class Binned(Ranged, frozen=True, tag="binned"):
 
     def masses(self, values: range | list[int]) -> Floats:
         """The probability of each of some integers of the range."""
-        each = [weight / own.span for weight, own in zip(self.weights, self.bins(), strict=True)]
+        each = [weight / part.span for weight, part in zip(self.weights, self.bins(), strict=True)]
         return np.array([each[bisect.bisect_right(self.starts, value) - 1] for value in values])
 
 

@@ -1,7 +1,7 @@
 """The flowpath estimate of Y. Zhang's thesis (MIT, 2004), §3.4.4 and §4.6.5.
 
 A fault of type I fails on every visit to its path, and one of type II with the same probability on
-each. It assumes that every fault which showed was fixed, that visits are independent trials, and
+each. The estimate assumes that every detected fault was fixed, that visits are independent, and
 that untested paths are as reliable as the tested ones were before the fixes.
 """
 
@@ -19,18 +19,18 @@ from relbound.models.priors import Beta, Priors
 
 _GRID = np.linspace(-20, 20, 2001)
 _ROWS = 256
-_LEAST = 1e-300
-"""After some thousand visits the posterior underflows, but it is never 0."""
+_MIN_PFD = 1e-300
+"""A floor on the pfd, which is never 0 but underflows after some thousand visits."""
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One that was found and fixed."""
+    """A fault that was found and fixed."""
 
     visit: int
     """The visit to its path on which it first failed, from 1."""
     type: Literal["I", "II"] | None = None
-    """None if that is not known."""
+    """The type, or None if it is not known."""
 
     def __post_init__(self) -> None:
         whole("visit", self.visit)
@@ -47,9 +47,9 @@ class Fault:
 @dataclass(frozen=True)
 class FaultTypes:
     type_one: float
-    """p_I, the share of type I."""
+    """p_I, the share of the faults that are of type I."""
     detection: float
-    """p_f, the chance that a fault of type II fails on a visit."""
+    """p_f, the probability that a fault of type II fails on a visit."""
 
     def __post_init__(self) -> None:
         share("type_one", self.type_one)
@@ -61,15 +61,15 @@ class FlowpathEstimate:
     pfd: float
     tested_pfd: float
     untested_pfd: float
-    """θ_T and θ_U."""
+    """θ_U, the mean pfd of the untested paths. `tested_pfd` is θ_T."""
 
 
 def fault_types(faults: Sequence[Fault], *, priors: Priors | None = None) -> FaultTypes:
     """The posterior means of p_I and p_f.
 
-    For classified faults they are those of two Beta distributions (3-50, 3-56). One that failed on
-    its first visit and is not classified has the likelihood p_I + (1 − p_I)·p_f (3-62), so the
-    joint posterior is a mixture over how many of those are of type I.
+    For classified faults the posteriors are Beta distributions (3-50, 3-56). An unclassified fault
+    that failed on its first visit has the likelihood p_I + (1 − p_I)·p_f (3-62), so the joint
+    posterior is a mixture over how many such faults are of type I.
 
     >>> fault_types([Fault(1, "I")] * 9 + [Fault(4), Fault(2), Fault(4)]).detection
     0.3333333333333333
@@ -89,36 +89,36 @@ def fault_types(faults: Sequence[Fault], *, priors: Priors | None = None) -> Fau
 
 
 def fault_probability(visits: ArrayLike, types: FaultTypes, prior: float | Beta = 0.01) -> Floats:
-    """That each path holds a fault after its clean visits: by 3-79, or for a Beta prior by 3-76.
+    """The probability of a fault in each path after its clean visits (3-79; Beta prior: 3-76).
 
     >>> f"{fault_probability([1], FaultTypes(10 / 14, 1 / 3))[0]:.5e}"
     '1.92031e-03'
     """
     clean, prior = per_path("visits", visits), Priors(path=prior).path
     if isinstance(prior, tuple):
-        shows = 1 - (1 - types.type_one) * (1 - types.detection)
+        detected = 1 - (1 - types.type_one) * (1 - types.detection)
         parts = np.array_split(clean, clean.size // _ROWS + 1)
-        return np.concatenate([_full_posterior(part, shows, *prior) for part in parts])
+        return np.concatenate([_full_posterior(part, detected, *prior) for part in parts])
     hidden = np.where(clean > 0, (1 - types.type_one) * (1 - types.detection) ** clean, 1)
     return hidden * prior / (hidden * prior + 1 - prior)
 
 
-def _full_posterior(visits: Floats, shows: float, a: float, b: float) -> Floats:
-    """The mean of p under the density p^(a−1)·(1 − p)^(b−1)·(1 − shows·p)^visits.
+def _full_posterior(visits: Floats, detected: float, a: float, b: float) -> Floats:
+    """The mean of p under the density p^(a−1)·(1 − p)^(b−1)·(1 − detected·p)^visits.
 
     The trapezoid rule runs over the log-odds of p, in steps that widen away from the peak.
     """
     t = visits[:, None]
-    # The odds x of the peak solve b(1 − shows)·x² + linear·x = a.
-    linear = b + t * shows - a * (1 - shows)
-    root = np.sqrt(linear**2 + 4 * a * b * (1 - shows))
+    # The odds x of the peak solve b(1 − detected)·x² + linear·x = a.
+    linear = b + t * detected - a * (1 - detected)
+    root = np.sqrt(linear**2 + 4 * a * b * (1 - detected))
     peak = np.log(2 * a / (np.abs(linear) + root))
-    if shows < 1:
-        peak = np.where(linear > 0, peak, math.log(a / (b * (1 - shows))) - peak)
+    if detected < 1:
+        peak = np.where(linear > 0, peak, math.log(a / (b * (1 - detected))) - peak)
     odds = peak + np.sinh(_GRID) / math.sqrt(1 + a)
     log_p, log_q = -np.logaddexp(0, -odds), -np.logaddexp(0, odds)
     p = np.exp(log_p)
-    density = a * log_p + b * log_q + t * np.log1p(-np.minimum(shows * p, 1 - 1e-16))
+    density = a * log_p + b * log_q + t * np.log1p(-np.minimum(detected * p, 1 - 1e-16))
     weights = np.exp(density - density.max(axis=1, keepdims=True)) * np.cosh(_GRID)
     return np.asarray(np.average(p, axis=1, weights=weights))
 
@@ -146,16 +146,16 @@ def mean_path_pfd(
     paths = per_path("alike", alike, counts.size)
     if not (total := float(counts @ paths)):
         raise ArgumentError("visits must not all be 0.")
-    faulty = per_path("held", [own for own, _ in held])
+    faulty = per_path("held", [count for count, _ in held])
     before = np.array([1 if fault.may_always_fail else types.detection for _, fault in held])
-    now, mended = (fault_probability(t, types, prior) * types.detection for t in (counts, faulty))
-    return min(1.0, float((counts * paths) @ now + faulty @ (before - mended)) / total)
+    now, fixed = (fault_probability(t, types, prior) * types.detection for t in (counts, faulty))
+    return min(1.0, float((counts * paths) @ now + faulty @ (before - fixed)) / total)
 
 
 def flowpath_estimate(
     *, tested_pfd: float, untested_pfd: float, unseen: float, shielding: float = 1.0
 ) -> FlowpathEstimate:
-    """(1 − p_U)·θ_T + p_U·θ_U (3-37). `shielding` divides the untested paths' reliability (3-85).
+    """The pfd (1 − p_U)·θ_T + p_U·θ_U (3-37). `shielding` divides the reliability 1 − θ_U (3-85).
 
     >>> estimate = flowpath_estimate(tested_pfd=4.043e-5, untested_pfd=2.2023e-4, unseen=0.01929)
     >>> f"{estimate.pfd:.4e}"
@@ -166,5 +166,5 @@ def flowpath_estimate(
     if not shielding >= 1:
         raise ArgumentError(f"shielding must be 1 or more, not {shielding!r}.")
     untested += (1 - untested) * (1 - 1 / shielding)
-    pfd = max((1 - unseen) * tested + unseen * untested, _LEAST)
+    pfd = max((1 - unseen) * tested + unseen * untested, _MIN_PFD)
     return FlowpathEstimate(pfd, tested, untested)

@@ -1,4 +1,4 @@
-"""ρ: how many times likelier an input can be in operation than in test.
+"""The input ratio ρ: how many times likelier an input can be in operation than in test.
 
 Whatever the code, a fault then fails at most ρ times as often in operation, so the expected pfd is
 at most ρ·N/(eT).
@@ -19,18 +19,18 @@ from relbound.errors import ArgumentError
 from relbound.models.checks import Floats, whole
 from relbound.models.distributions import Binned, Distribution, Drawn, Scipy, Shaped, Weighted
 
-_MOST_ENUMERATED = 1 << 17
-_ROUNDING = 1 + 1e-9
+_MAX_ENUMERATED = 1 << 17
+_ROUNDING_MARGIN = 1 + 1e-9
 _SEARCH_MARGIN = 1.01
 
 
 @dataclass(frozen=True)
 class InputRatio:
-    """ρ for a whole test, as its decimal logarithm, because it soon outgrows a float."""
+    """ρ for a whole test, as a decimal logarithm because it can overflow a float."""
 
     log10: float
     by_input: dict[str, float]
-    """The same for each input, over all its elements and cycles."""
+    """The decimal logarithm of ρ for each input, over all its elements and cycles."""
 
     @property
     def value(self) -> float:
@@ -72,10 +72,10 @@ def largest_ratio(test: Distribution, operation: Distribution) -> float:
     if test == operation:
         return 1.0
     if isinstance(operation, Weighted):
-        ratio = _worst(np.array(operation.weights), _masses(test, list(operation.values)))
-    elif operation.integer and operation.span <= _MOST_ENUMERATED:
+        ratio = _max_ratio(np.array(operation.weights), _masses(test, list(operation.values)))
+    elif operation.integer and operation.span <= _MAX_ENUMERATED:
         values = range(int(operation.low), int(operation.high) + 1)
-        ratio = _worst(operation.masses(values), _masses(test, list(values)))
+        ratio = _max_ratio(operation.masses(values), _masses(test, list(values)))
     elif (
         isinstance(test, Weighted)
         or test.integer != operation.integer
@@ -95,37 +95,41 @@ def largest_ratio(test: Distribution, operation: Distribution) -> float:
     # Both add up to 1, so a ratio well below 1 shows that the search missed the largest.
     if not ratio > 0.999:
         return math.inf
-    return max(1.0, ratio * _ROUNDING)
+    return max(1.0, ratio * _ROUNDING_MARGIN)
 
 
-def _masses(law: Distribution, values: Sequence[float]) -> Floats:
-    if isinstance(law, Weighted):
-        weights = dict(zip(law.values, law.weights, strict=True))
+def _masses(dist: Distribution, values: Sequence[float]) -> Floats:
+    if isinstance(dist, Weighted):
+        weights = dict(zip(dist.values, dist.weights, strict=True))
         return np.array([weights.get(value, 0.0) for value in values])
-    inside = [law.integer and law.low <= value <= law.high and value % 1 == 0 for value in values]
+    inside = [
+        dist.integer and dist.low <= value <= dist.high and value % 1 == 0 for value in values
+    ]
     masses = np.zeros(len(values))
     if any(inside):
-        masses[inside] = law.masses([int(value) for value in itertools.compress(values, inside)])
+        masses[inside] = dist.masses([int(value) for value in itertools.compress(values, inside)])
     return masses
 
 
 def _ratios(operation: Floats, test: Floats) -> Floats:
-    """What scipy cannot compute counts as infinite."""
+    """Divide densities elementwise. A ratio that scipy cannot compute counts as infinite."""
     with np.errstate(all="ignore"):
         ratios = np.where(operation == 0, 0.0, operation / test)
     return np.where(ratios >= 0, ratios, math.inf)
 
 
-def _worst(operation: Floats, test: Floats) -> float:
+def _max_ratio(operation: Floats, test: Floats) -> float:
     return float(_ratios(operation, test).max())
 
 
 def _by_bins(test: Shaped | Scipy | Binned, operation: Shaped | Scipy | Binned) -> float:
-    """Within one bin of each, both are simple laws. scipy's are cut to the bin, and so rescaled."""
+    """The largest ratio if either distribution is a histogram, found bin by bin.
+
+    A scipy distribution is truncated to each bin, so its ratio is scaled by the bin's probability.
+    """
     largest = 0.0
-    for (weight, operated), (test_weight, tested) in itertools.product(
-        *map(_bins, (operation, test))
-    ):
+    pairs = itertools.product(_bins(operation), _bins(test))
+    for (weight, operated), (test_weight, tested) in pairs:
         low, high = max(operated.low, tested.low), min(operated.high, tested.high)
         if not weight or high - low + operation.integer <= 0:
             continue
@@ -146,15 +150,16 @@ def _by_bins(test: Shaped | Scipy | Binned, operation: Shaped | Scipy | Binned) 
     return largest
 
 
-def _bins(law: Shaped | Scipy | Binned) -> list[tuple[float, Shaped | Scipy]]:
-    return (
-        list(zip(law.weights, law.bins(), strict=True)) if isinstance(law, Binned) else [(1, law)]
-    )
+def _bins(dist: Shaped | Scipy | Binned) -> list[tuple[float, Shaped | Scipy]]:
+    if isinstance(dist, Binned):
+        return list(zip(dist.weights, dist.bins(), strict=True))
+    return [(1, dist)]
 
 
 def _of_shapes(test: Shaped, operation: Shaped) -> float:
-    """The logarithm of the ratio is quadratic between the centres: try its ends and its vertex.
+    """The largest ratio of two named shapes.
 
+    The logarithm of the ratio is quadratic between the centres, so the ends and the vertex suffice.
     On integers this bounds the ratio of the bins, which are integrals of the same densities.
     """
     # The position x in the operational range is the position start + width·x in the test range.
@@ -174,22 +179,22 @@ def _of_shapes(test: Shaped, operation: Shaped) -> float:
             vertex = (operated * operation.peak(middle) - tested * test_peak) / curvature
             candidates.append(min(right, max(left, vertex)))
     positions = np.array(candidates)
-    return _worst(operation.density(positions), width * test.density(start + width * positions))
+    return _max_ratio(operation.density(positions), width * test.density(start + width * positions))
 
 
 def _searched(test: Shaped | Scipy, operation: Shaped | Scipy) -> float:
-    """Search a grid that closes in on each place where a density may vanish or be unbounded."""
+    """Search for the largest ratio on a grid, refined where a density may be 0 or unbounded."""
     (low, high), (first, last) = _support(operation), _support(test)
     if math.inf in (test.span, operation.span):
         return math.inf
     if not operation.integer and not first <= low <= high <= last:
         return math.inf
-    laws = [law for law in (test, operation) if isinstance(law, Scipy)]
-    centres = [float(dict(law.parameters).get("loc", 0)) for law in laws]
+    distributions = [dist for dist in (test, operation) if isinstance(dist, Scipy)]
+    centres = [float(dict(dist.parameters).get("loc", 0)) for dist in distributions]
     places = {place for place in (low, high, first, last, *centres) if low <= place <= high}
     levels = np.linspace(0, 1, 4097)
-    quantiles = [law.quantiles(levels[::4]) for law in laws]
-    # The range may be far wider than the part of it in which a law lives.
+    quantiles = [dist.quantiles(levels[::4]) for dist in distributions]
+    # The range may be far wider than the part that holds most of the probability.
     spreads = [high - low, *(float(q[768] - q[256]) for q in quantiles)]
     finest = max(1e-12 * min((spread for spread in spreads if spread > 0), default=1.0), 1e-300)
     steps = 10 ** np.arange(math.log10(finest), math.log10(max(high - low, finest)), 0.125)
@@ -226,16 +231,16 @@ def _searched(test: Shaped | Scipy, operation: Shaped | Scipy) -> float:
     return largest * _SEARCH_MARGIN
 
 
-def _support(law: Shaped | Scipy) -> tuple[float, float]:
-    """The part of its range outside which a law has no probability."""
-    first, last = law.frozen().support() if isinstance(law, Scipy) else (law.low, law.high)
-    low, high = law.edges
+def _support(dist: Shaped | Scipy) -> tuple[float, float]:
+    """The interval outside which a truncated distribution has no probability."""
+    first, last = dist.frozen().support() if isinstance(dist, Scipy) else (dist.low, dist.high)
+    low, high = dist.edges
     return max(low, float(first)), min(high, float(last))
 
 
-def _density(law: Shaped | Scipy, points: Floats) -> Floats:
-    if isinstance(law, Shaped):
-        return law.density((points - law.edges[0]) / float(law.span)) / float(law.span)
-    if law.integer:
-        return law.masses(points.tolist())
-    return np.asarray(law.frozen().pdf(points) / law.kept)
+def _density(dist: Shaped | Scipy, points: Floats) -> Floats:
+    if isinstance(dist, Shaped):
+        return dist.density((points - dist.edges[0]) / float(dist.span)) / float(dist.span)
+    if dist.integer:
+        return dist.masses(points.tolist())
+    return np.asarray(dist.frozen().pdf(points) / dist.kept)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relbound.errors import ArgumentError, suggest
-from relbound.models.checks import per_block, whole
+from relbound.errors import ArgumentError
+from relbound.models.checks import one_of, per_block, whole
 from relbound.models.priors import Priors
 
 MEANS = ("arithmetic", "geometric")
@@ -16,7 +16,7 @@ MEANS = ("arithmetic", "geometric")
 class NodalEstimate:
     pfd: float
     node_pfd: float
-    """The mean over the nodes."""
+    """The mean pfd of the nodes."""
     nodes_per_test: float
 
 
@@ -33,7 +33,7 @@ def nodal_estimate(
     A node has θ = a/(a + b + visits) (3-35). The mean of these, weighted by the visits, is
     multiplied by the nodes per test (3-14, 3-15), diluted by the visits to trusted nodes (4-15)
     and multiplied by the prior's factor (4-24). Assumes that every reachable node is listed and
-    covered, that every fault which showed was fixed, and that visits are independent trials.
+    covered, that every detected fault was fixed, and that visits are independent trials.
 
     >>> round(nodal_estimate([98, 48, 50], tests=98).pfd, 5)
     0.02961
@@ -57,5 +57,4 @@ def nodal_estimate(
 
 
 def check_mean(mean: str) -> None:
-    if mean not in MEANS:
-        raise ArgumentError(f"Unknown mean '{mean}'. {suggest(str(mean), MEANS, 'means')}")
+    one_of("mean", mean, MEANS)

@@ -125,12 +125,9 @@ def expected_pfd(
     >>> round(expected_pfd([0.001], tests=1000, operation_rates=[0.01]), 6)
     0.003679
     """
-    test = per_block("test_rates", test_rates)
-    operation = (
-        test
-        if operation_rates is None
-        else per_block("operation_rates", operation_rates, test.size)
-    )
+    operation = test = per_block("test_rates", test_rates)
+    if operation_rates is not None:
+        operation = per_block("operation_rates", operation_rates, test.size)
     return math.fsum(operation * np.exp(-test * per_block("tests", [tests])))
 
 

@@ -1,4 +1,4 @@
-"""How far a fix hides the failures that its fault would have caused (Zhang, 3-84 to 3-87)."""
+"""Shielding: how far a fix hides the failures its fault would have caused (Zhang, 3-84 to 3-87)."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from relbound.models.priors import Beta
 
 @dataclass(frozen=True)
 class ShieldingCurve:
-    """1 + a·exp(−bn), for a fault that is found on the nth path to be discovered."""
+    """The shielding factor 1 + a·exp(−bn) of a fault found on the nth path discovered."""
 
     a: float
     b: float
@@ -32,7 +32,7 @@ def shielding_factor(
     prior: float | Beta = 0.01,
     alike: ArrayLike | None = None,
 ) -> float:
-    """Observed over basic reliability for one fault. Infinite if it fails every test.
+    """One fault's observed reliability over its basic one. Infinite if it fails every test.
 
     `failing` has the visits of each path on which it fails, and how it fails there. The first is
     the path on which it was found.
@@ -49,7 +49,7 @@ def shielding_factor(
 
 
 def shielding_curve(paths: ArrayLike, factors: ArrayLike) -> ShieldingCurve:
-    """The least-squares fit of 3-86, with b not below 0, to each fault's path number and factor."""
+    """Fit 3-86 by least squares, with b ≥ 0, to each fault's path number and factor."""
     numbers = per_path("paths", paths)
     excess = np.maximum(per_path("factors", factors, numbers.size) - 1, 0)
     if np.unique(numbers).size < 2:
@@ -57,7 +57,7 @@ def shielding_curve(paths: ArrayLike, factors: ArrayLike) -> ShieldingCurve:
     first, steepest = float(numbers.min()), 500 / max(float(numbers.min()), 1)
 
     def fit(b: float) -> tuple[float, float, float]:
-        """For one b, the best a follows directly. The misfit comes first."""
+        """The squared error, b, and the best a for that b."""
         shape = np.exp(-b * (numbers - first))
         height = float(shape @ excess / (shape @ shape))
         return float(((excess - height * shape) ** 2).sum()), b, height * math.exp(b * first)

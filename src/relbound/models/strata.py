@@ -1,7 +1,7 @@
 """Paths as strata: confidence bounds on the pfd under a profile other than the one tested.
 
-Path i passed nᵢ tests, fails with probability pᵢ, and took mᵢ of M demands in operation. All of
-it assumes independent tests, whose numbers were fixed beforehand, and that within a path the
+Path i passed nᵢ tests, fails with probability pᵢ, and took mᵢ of M demands in operation. The
+bounds assume independent tests, whose numbers were fixed beforehand, and that within a path the
 inputs are distributed alike in test and in operation. The idea and the numbered equations are from
 W. Ehrenberger, "Operating Experience of Programs and Changing Demand Profile".
 """
@@ -19,10 +19,10 @@ from relbound.errors import ArgumentError
 from relbound.models.checks import Floats, per_path, positive, probability, whole
 
 RESERVED = 0.05
-"""With a sampled profile, the part of α that is kept for the case that tests fail."""
-_OUTWARDS = 1 + 1e-12
-_STEEPEST = 700.0
-"""e to the minus this is nothing, and e to this is still a float."""
+"""The share of α that a sampled profile reserves for the case that tests fail."""
+_ROUND_UP = 1 + 1e-12
+_MAX_EXPONENT = 700.0
+"""exp(−x) is negligible at this x, and exp(x) does not yet overflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Strata:
     """The counts of some paths in test and in operation. Make it with `Strata.of`."""
 
     tests: Floats
-    """Infinite for a path that is proven correct."""
+    """The tests on each path, or infinity for a path that is proven correct."""
     demands: Floats
     total: float
     failures: int = 0
@@ -52,7 +52,7 @@ class Strata:
         inaccuracy: float = 1.0,
         test_inaccuracy: float = 1.0,
     ) -> Self:
-        """Each list has an entry for each path, and `proven` is true for those that cannot fail.
+        """Make strata from lists with an entry per path. `proven` marks paths that cannot fail.
 
         The operational counts are a random sample, drawn independently of the tests. With
         `operation_exact` they are the profile itself, and may be probabilities. Each true count
@@ -86,7 +86,7 @@ class Strata:
 
     @cached_property
     def grouped(self) -> "Strata":
-        """With one entry for all the paths that have the same two counts."""
+        """These strata with one entry for all the paths that have the same two counts."""
         if not isinstance(self.alike, float):
             return self
         matters = (self.demands > 0) & np.isfinite(self.tests)
@@ -105,10 +105,11 @@ def inaccuracy_factor(name: str, value: object) -> float:
 
 
 @dataclass(frozen=True)
-class _Worst:
-    """The program that is worst in operation, among those that might have passed the tests.
+class _WorstCase:
+    """The program with the highest pfd in operation, among those that might pass the tests.
 
-    For a price τ it has pᵢ = max(0, 1 − nᵢ/(τmᵢ)), which maximises τ·Σ mᵢpᵢ + Σ nᵢ·ln(1 − pᵢ).
+    It maximises Σ mᵢpᵢ, subject to −Σ nᵢ·ln(1 − pᵢ) ≤ c. The `budget` c is −ln α. For a Lagrange
+    multiplier τ, the solution is pᵢ = max(0, 1 − nᵢ/(τmᵢ)).
     """
 
     tests: Floats
@@ -118,44 +119,44 @@ class _Worst:
 
     @classmethod
     def of(cls, strata: Strata) -> Self:
-        """With every count at the worse end of its inaccuracy."""
-        own = strata.grouped
-        tests = own.tests * own.alike / own.test_inaccuracy
-        demands = own.demands * own.alike * own.inaccuracy
+        """The worst case of some strata, with every count at the worse end of its inaccuracy."""
+        paths = strata.grouped
+        tests = paths.tests * paths.alike / paths.test_inaccuracy
+        demands = paths.demands * paths.alike * paths.inaccuracy
         tested = tests > 0
         return cls(
-            tests[tested], demands[tested], demands[~tested].sum(), own.total / own.inaccuracy
+            tests[tested], demands[tested], demands[~tested].sum(), paths.total / paths.inaccuracy
         )
 
-    def _excess(self, price: float) -> Floats:
-        return np.maximum(price * self.demands / self.tests - 1, 0)
+    def _excess(self, tau: float) -> Floats:
+        return np.maximum(tau * self.demands / self.tests - 1, 0)
 
-    def surprise(self, price: float) -> float:
-        """−ln of its chance to pass all the tests."""
-        return float((self.tests * np.log1p(self._excess(price))).sum())
+    def neg_log_likelihood(self, tau: float) -> float:
+        """−ln of the probability that the program passes all the tests."""
+        return float((self.tests * np.log1p(self._excess(tau))).sum())
 
-    def failing(self, price: float) -> float:
-        """Σ mᵢpᵢ."""
-        excess = self._excess(price)
+    def failing(self, tau: float) -> float:
+        """Σ mᵢpᵢ, the expected number of failing demands."""
+        excess = self._excess(tau)
         return self.untested + float((self.demands * excess / (1 + excess)).sum())
 
-    def gain(self, price: float) -> float:
-        """G(τ), that maximum."""
-        excess = self._excess(price)
-        return price * self.untested + float((self.tests * (excess - np.log1p(excess))).sum())
+    def gain(self, tau: float) -> float:
+        """G(τ), the maximum of τ·Σ mᵢpᵢ + Σ nᵢ·ln(1 − pᵢ)."""
+        excess = self._excess(tau)
+        return tau * self.untested + float((self.tests * (excess - np.log1p(excess))).sum())
 
-    def within(self, budget: float) -> tuple["_Worst", float]:
-        """A price at which the surprise exceeds the budget, and the paths that matter up to it."""
+    def within(self, budget: float) -> tuple["_WorstCase", float]:
+        """The paths that matter within the budget, and a τ at which it is exceeded."""
         if not self.tests.size:
-            return self, _STEEPEST
+            return self, _MAX_EXPONENT
         ratios = self.tests / self.demands
-        price = float((ratios * np.exp(np.minimum(budget / self.tests, 200))).min()) * _OUTWARDS
-        some = ratios <= price
-        return replace(self, tests=self.tests[some], demands=self.demands[some]), price
+        tau = float((ratios * np.exp(np.minimum(budget / self.tests, 200))).min()) * _ROUND_UP
+        some = ratios <= tau
+        return replace(self, tests=self.tests[some], demands=self.demands[some]), tau
 
 
-def _turning_point(is_past: Callable[[float], bool], high: float) -> float:
-    """The least number up to `high` that is past, by bisection on its logarithm."""
+def _threshold(is_past: Callable[[float], bool], high: float) -> float:
+    """The least number up to `high` for which `is_past` holds, by bisection on its logarithm."""
     low = high * 1e-120
     for _ in range(62):
         middle = math.sqrt(low) * math.sqrt(high)
@@ -163,58 +164,59 @@ def _turning_point(is_past: Callable[[float], bool], high: float) -> float:
     return high
 
 
-def _known_profile(worst: _Worst, budget: float) -> tuple[float, float]:
-    """The bound and its price. (c + G(τ))/(τM) holds for any τ, however it was found."""
+def _known_profile(worst: _WorstCase, budget: float) -> tuple[float, float]:
+    """The bound (c + G(τ))/(τM) for a known profile, and its τ. It is valid for any τ."""
     if not worst.tests.size:
         return worst.untested / worst.total, 1.0
     worst, highest = worst.within(budget)
-    price = _turning_point(lambda price: worst.surprise(price) >= budget, highest)
-    return (budget + worst.gain(price)) / (price * worst.total), price
+    tau = _threshold(lambda tau: worst.neg_log_likelihood(tau) >= budget, highest)
+    return (budget + worst.gain(tau)) / (tau * worst.total), tau
 
 
-def _sampled_profile(worst: _Worst, budget: float) -> tuple[float, float]:
-    """The least, over τ, of (1 − exp(−(c + G(τ))/M))/(1 − exp(−τ)), and that τ.
+def _sampled_profile(worst: _WorstCase, budget: float) -> tuple[float, float]:
+    """The bound for a sampled profile, and its τ.
 
-    The pᵢ of the sample's demands are M independent values from 0 to 1 whose mean is the pfd. So
-    Chernoff's bound limits the chance that they are as low as they must be, and the product of
-    that with the chance to pass the tests is below α for any program that is worse than this.
+    It is the minimum over τ of (1 − exp(−(c + G(τ))/M))/(1 − exp(−τ)). The pᵢ of the sampled
+    demands are M independent values from 0 to 1, whose mean is the pfd. Chernoff's bound limits the
+    probability that they are this low. For any worse program, that probability times the
+    probability of passing the tests is below α.
     """
     worst, highest = worst.within(budget)
 
-    def bound(price: float) -> float:
-        return math.expm1(-(budget + worst.gain(price)) / worst.total) / math.expm1(-price)
+    def bound(tau: float) -> float:
+        return math.expm1(-(budget + worst.gain(tau)) / worst.total) / math.expm1(-tau)
 
-    def rises(price: float) -> bool:
-        spent = min((budget + worst.gain(price)) / worst.total, _STEEPEST)
-        return worst.failing(price) / worst.total * math.expm1(price) > math.expm1(spent)
+    def rises(tau: float) -> bool:
+        spent = min((budget + worst.gain(tau)) / worst.total, _MAX_EXPONENT)
+        return worst.failing(tau) / worst.total * math.expm1(tau) > math.expm1(spent)
 
-    price = _turning_point(rises, min(highest, _STEEPEST))
-    return bound(price), price
+    tau = _threshold(rises, min(highest, _MAX_EXPONENT))
+    return bound(tau), tau
 
 
-def _with_failures(worst: _Worst, failures: int, alpha: float) -> float:
-    """max(πᵢ/nᵢ)·χ²(1 − α; 2r + 2)/2, and the untested share."""
+def _with_failures(worst: _WorstCase, failures: int, alpha: float) -> float:
+    """The bound after r failures: max(πᵢ/nᵢ)·χ²(1 − α; 2r + 2)/2, plus the untested share."""
     from scipy.special import gammainccinv
 
-    # Poisson's tail lies above that of unequal trials only from a mean of r + 1.
+    # The Poisson tail bounds that of unequal trials only for a mean of r + 1 or more.
     mean = max(float(gammainccinv(failures + 1, alpha)), failures + 1)
-    steepest = float((worst.demands / worst.tests).max(initial=0))
-    return (steepest * mean + worst.untested) / worst.total
+    max_ratio = float((worst.demands / worst.tests).max(initial=0))
+    return (max_ratio * mean + worst.untested) / worst.total
 
 
 def _solved(strata: Strata, alpha: float) -> tuple[float, float | None]:
-    """The bound, and the price where no test failed."""
-    worst, price = _Worst.of(strata), None
+    """The bound, and its τ if no test failed."""
+    worst, tau = _WorstCase.of(strata), None
     main = alpha if strata.operation_exact else alpha * (1 - RESERVED)
     if not strata.failures:
         solve = _known_profile if strata.operation_exact else _sampled_profile
-        pfd, price = solve(worst, -math.log(main))
+        pfd, tau = solve(worst, -math.log(main))
     else:
         pfd = _with_failures(worst, strata.failures, main)
         if not strata.operation_exact:
-            sample = _Worst(np.zeros(0), np.zeros(0), pfd * worst.total, worst.total)
+            sample = _WorstCase(np.zeros(0), np.zeros(0), pfd * worst.total, worst.total)
             pfd, _ = _sampled_profile(sample, -math.log(alpha * RESERVED))
-    return min(1.0, float(pfd) * _OUTWARDS), price
+    return min(1.0, float(pfd) * _ROUND_UP), tau
 
 
 def _alpha(confidence: float) -> float:
@@ -236,35 +238,37 @@ def stratified_pfd(strata: Strata, *, confidence: float = 0.95) -> float:
 
 def worst_path_pfds(strata: Strata, *, confidence: float = 0.95) -> Floats:
     """The pᵢ of the program that attains the bound. They show which paths dominate it."""
-    pfd, price = _solved(strata, _alpha(confidence))
+    pfd, tau = _solved(strata, _alpha(confidence))
     tests, demands = strata.tests / strata.test_inaccuracy, strata.demands * strata.inaccuracy
     ratios: Floats = np.divide(tests, demands, out=np.full(tests.size, np.inf), where=demands > 0)
-    if price is not None:
-        return np.maximum(1 - ratios / price, 0)
+    if tau is not None:
+        return np.maximum(1 - ratios / tau, 0)
     pfds: Floats = (ratios == 0).astype(np.float64)
     if math.isfinite(least := ratios[ratios > 0].min(initial=np.inf)):
-        steepest = ratios == least
-        share = (strata.demands * strata.alike)[steepest].sum() / strata.total
-        pfds[steepest] = min(1.0, max(0.0, pfd - strata.untested) / share)
+        least_tested = ratios == least
+        share = (strata.demands * strata.alike)[least_tested].sum() / strata.total
+        pfds[least_tested] = min(1.0, max(0.0, pfd - strata.untested) / share)
     return pfds
 
 
 def ehrenberger_pfd(strata: Strata, *, confidence: float = 0.95) -> float:
-    """The paper's total, Σ πᵢ²·(−ln α/nᵢ), times Δ⁴ and the tests' Δ (equations 3, 5 and 6).
+    """Ehrenberger's combined bound Σ πᵢ²·(−ln α/nᵢ), times Δ⁴ and the tests' Δ (equations 3, 5, 6).
 
-    It does not hold at its stated confidence once the profile changes. No path's pᵢ is above 1,
-    and an untested one adds its whole πᵢ.
+    It does not hold at its stated confidence once the profile changes. Each pᵢ is capped at 1,
+    and an untested path adds its whole πᵢ.
 
     >>> strata = Strata.of([29_900, 100], [0.9, 0.1], operation_exact=True)
     >>> f"{ehrenberger_pfd(strata):.5e}"
     '3.80729e-04'
     """
     if strata.failures:
-        raise ArgumentError("Ehrenberger's total needs tests of which none failed.")
-    own, budget = strata.grouped, -math.log(_alpha(confidence))
-    shares, pfds = own.demands / own.total, np.minimum(budget / np.maximum(own.tests, 1), 1)
-    parts = np.where(own.tests == 0, shares, shares**2 * pfds)
-    return min(1.0, float((parts * own.alike).sum()) * own.inaccuracy**4 * own.test_inaccuracy)
+        raise ArgumentError("Ehrenberger's combined bound needs tests of which none failed.")
+    paths, budget = strata.grouped, -math.log(_alpha(confidence))
+    shares, pfds = paths.demands / paths.total, np.minimum(budget / np.maximum(paths.tests, 1), 1)
+    parts = np.where(paths.tests == 0, shares, shares**2 * pfds)
+    return min(
+        1.0, float((parts * paths.alike).sum()) * paths.inaccuracy**4 * paths.test_inaccuracy
+    )
 
 
 def sequence_pfd(parts: Sequence[Strata], *, confidence: float = 0.95) -> float:
@@ -279,9 +283,9 @@ def sequence_pfd(parts: Sequence[Strata], *, confidence: float = 0.95) -> float:
     alpha = _alpha(confidence)
     if any(part.failures or part.untested or not part.operation_exact for part in parts):
         return min(1.0, math.fsum(_solved(part, alpha / len(parts))[0] for part in parts))
-    each = [_Worst.of(part) for part in parts]
+    each = [_WorstCase.of(part) for part in parts]
     tests = np.concatenate([worst.tests for worst in each])
     shares = np.concatenate([worst.demands / worst.total for worst in each])
-    mean, _ = _known_profile(_Worst(tests, shares, 0.0, len(parts)), -math.log(alpha))
+    mean, _ = _known_profile(_WorstCase(tests, shares, 0.0, len(parts)), -math.log(alpha))
     spread = 1.0 if mean >= 1 else -math.expm1(len(parts) * math.log1p(-mean))
     return max(spread, *(_solved(part, alpha)[0] for part in parts))

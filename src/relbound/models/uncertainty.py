@@ -1,4 +1,4 @@
-"""How far a measured scale factor may lie from that of the profiles themselves."""
+"""Confidence limits on a scale factor that was measured from finite samples."""
 
 import math
 from dataclasses import dataclass
@@ -18,24 +18,25 @@ class Sample:
     tests: int
     counts: Floats
     most: Floats
-    """The most executions of each block in one test."""
+    """The maximum executions of each block in one test."""
     run: int = 1
 
     def __post_init__(self) -> None:
         # With too low a ceiling, the upper limit of a rate would lie below the rate itself.
         if (self.counts > self.most * self.tests * (1 + 1e-12)).any():
-            raise ArgumentError("A block's count exceeds its most in one test times the tests.")
+            raise ArgumentError("A block's count exceeds its maximum per test times the tests.")
 
     @property
     def rates(self) -> Floats:
         return self.counts / self.tests
 
     def rate_limits(self, most: Floats, alpha: float) -> tuple[Floats, Floats]:
-        """Limits on each rate, each wrong with chance α at most, if no test can exceed `most`.
+        """Confidence limits on each block's rate, if no test runs it more than `most` times.
 
-        A block that runs at most once in a run has a binomial count. For any other, the count
-        over its ceiling has tails at most e times the binomial's (V. Bentkus, "On Hoeffding's
-        inequalities", Annals of Probability 32, 2004), so α/e is spent.
+        Each limit is wrong with probability α at most. A block that runs at most once in a run has
+        a binomial count. For any other, the count over its ceiling has tails at most e times the
+        binomial's (V. Bentkus, "On Hoeffding's inequalities", Annals of Probability 32, 2004), so
+        α/e is spent.
         """
         run = min(self.run, self.tests)
         trials = math.ceil(self.tests / run)
@@ -62,7 +63,7 @@ def scale_limits(
     α is shared equally among the rates, so nothing is assumed about how blocks depend on each
     other. No test rate is taken below 1/(eT), as in equation 12. The upper limit allows for the
     blocks that the operational sample missed. Assumes that no test runs a block more often than
-    the most that either sample shows.
+    the maximum in either sample.
     """
     rates = max(1, int(np.count_nonzero(block_lengths))) * (1 if operation_exact else 2)
     alpha = (1 - probability("confidence", confidence)) / rates

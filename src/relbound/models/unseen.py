@@ -1,7 +1,7 @@
-"""The chance that the next test takes a path that no test has taken, and how many there are.
+"""Estimators of the probability that the next test takes a new path, and of the number of paths.
 
-`counts` has the tests on each path, and `first_tests` the number of its first, counted from 0.
-All assume independent tests from one profile. The equations are those of Zhang's thesis.
+`counts` has the tests on each path, and `first_tests` the first test on each, numbered from 0.
+All assume independent tests from one profile. Equation numbers are those of Zhang's thesis.
 """
 
 import math
@@ -15,21 +15,21 @@ from relbound.models.checks import per_path, whole
 
 _CURVE_POINTS = 200
 _GROUPS = 20
-_FEWEST_PATHS = 3
+_MIN_PATHS = 3
 
 
 @dataclass(frozen=True)
 class Unseen:
-    """What one estimator says. Where it does not apply, `reason` says why."""
+    """The result of one estimator. If the estimator does not apply, `reason` says why."""
 
     probability: float | None = None
     paths: float | None = None
-    """All that the profile can take, if the estimator gives that."""
+    """The number of paths that the profile can take, if the estimator gives one."""
     reason: str | None = None
 
 
 def good_turing(counts: ArrayLike) -> float:
-    """The paths that were seen once, over the tests.
+    """The Good–Turing estimate: the number of paths seen once, over the number of tests.
 
     >>> good_turing([5, 3, 4, 3, 2, 1, 1, 1])
     0.15
@@ -55,17 +55,17 @@ def chao1(counts: ArrayLike) -> float:
 
 
 def discovered(first_tests: ArrayLike, tests: ArrayLike) -> NDArray[np.intp]:
-    """The discovery curve: the paths that were known after each of those numbers of tests."""
+    """The discovery curve: the number of paths known after each number of tests."""
     return np.searchsorted(np.sort(per_path("first_tests", first_tests)), per_path("tests", tests))
 
 
 def parabola_unseen(first_tests: ArrayLike, *, tests: int) -> Unseen:
-    """From the top of a parabola that is fitted to the discovery curve (3-91 to 3-94)."""
+    """Estimate from the vertex of a parabola fitted to the discovery curve (3-91 to 3-94)."""
     tests = whole("tests", tests)
     steps = np.unique(np.rint(np.linspace(0, float(tests), _CURVE_POINTS + 1)))
     known = discovered(first_tests, steps)
-    if known[-1] < _FEWEST_PATHS:
-        return Unseen(reason=f"A fit needs {_FEWEST_PATHS} paths at least.")
+    if known[-1] < _MIN_PATHS:
+        return Unseen(reason=f"A fit needs at least {_MIN_PATHS} paths.")
     c, b, a = np.polyfit(steps / tests, known, 2).tolist()
     if c > -1e-9 * known[-1]:
         return Unseen(reason="The discovery curve does not level off.")
@@ -78,14 +78,15 @@ def parabola_unseen(first_tests: ArrayLike, *, tests: int) -> Unseen:
 
 
 def exponential_unseen(counts: ArrayLike, first_tests: ArrayLike) -> Unseen:
-    """exp(−b·paths), with a·exp(−bx) fitted to the visits in order of discovery (3-97 to 3-101).
+    """Estimate exp(−b·paths) from a fit of a·exp(−bx) to the visits (3-97 to 3-101).
 
-    The fit is a straight line through the logarithms of the means of 20 groups of paths.
+    The paths are put in order of discovery and split into 20 groups. The fit is a straight line
+    through the logarithms of the groups' mean visits.
     """
     seen = per_path("counts", counts)
     seen = seen[np.argsort(per_path("first_tests", first_tests, seen.size))]
-    if (seen := seen[seen > 0]).size < _FEWEST_PATHS:
-        return Unseen(reason=f"A fit needs {_FEWEST_PATHS} paths at least.")
+    if (seen := seen[seen > 0]).size < _MIN_PATHS:
+        return Unseen(reason=f"A fit needs at least {_MIN_PATHS} paths.")
     edges = np.linspace(0, seen.size, min(_GROUPS, seen.size) + 1).round().astype(np.intp)
     means = np.add.reduceat(seen, edges[:-1]) / np.diff(edges)
     slope = float(np.polyfit((edges[:-1] + edges[1:]) / (2 * seen.size), np.log(means), 1)[0])

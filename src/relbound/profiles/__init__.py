@@ -1,1 +1,1 @@
-"""Where the inputs of a test come from: distributions, a generator, or a file."""
+"""Profiles, which give each test its inputs: from distributions, a generator or a file."""

@@ -1,22 +1,42 @@
-"""What every kind of profile offers to a campaign."""
+"""The interface that every kind of profile offers to a campaign."""
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from relbound.evidence.values import InputSource
+from relbound.evidence.values import InputSource, Traits
+from relbound.models.distributions import Drawn
+from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Plan, Slots, make_plan
+from relbound.profiles.script import Script
 from relbound.program import Interface
 
-_MOST_SHARD_TESTS = 4096
-_MOST_SHARD_SLOTS = 1 << 20
+_MAX_SHARD_TESTS = 4096
+_MAX_SHARD_SLOTS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Consecutive tests of a recorded profile, for a worker that cannot read its file."""
+
+    first: int
+    tests: Any
+    """Rows of slots, or invocations."""
+    outside: tuple[tuple[str, str], ...] = ()
+    """The files that the tests name by an absolute path, each with its digest."""
+
+    def between(self, start: int, stop: int) -> Any:
+        return self.tests[start - self.first : stop - self.first]
 
 
 @dataclass(frozen=True)
 class Profile(ABC):
-    """A source of tests, numbered from 0. The inputs of a test depend on nothing but its number."""
+    """A source of tests, numbered from 0. A test's inputs depend only on its number."""
 
     name: str
     seed: int
@@ -26,39 +46,43 @@ class Profile(ABC):
     @property
     @abstractmethod
     def source(self) -> InputSource:
-        """What the results keep of it."""
+        """The description of this profile that is stored with the results."""
+
+    @property
+    def traits(self) -> Traits:
+        return self.source.traits
 
     @property
     def size(self) -> int | None:
-        """The number of tests, if they come to an end."""
+        """The number of tests, or None if the profile can draw any number."""
         return None
 
     @property
     def key(self) -> Slots:
-        """256 bits from which all its random streams derive."""
+        """The 256-bit key that seeds all the profile's random streams."""
         text = f"{self.seed} {self.name}".encode()
         return np.frombuffer(hashlib.sha256(text).digest(), dtype="<u8").astype(np.uint64)
 
     @property
     def slots(self) -> int:
-        """In one test."""
+        """The number of input slots in one test."""
         return self.cycles * self.interface.width
 
     @property
     def shard_tests(self) -> int:
-        return max(1, min(_MOST_SHARD_TESTS, _MOST_SHARD_SLOTS // max(1, self.slots)))
+        return max(1, min(_MAX_SHARD_TESTS, _MAX_SHARD_SLOTS // max(1, self.slots)))
 
     @property
     def works_in_shards(self) -> bool:
-        """Whether Python draws some of the inputs, a shard at a time, and holds them in memory."""
+        """Whether Python draws some inputs, one shard (a fixed block of tests) at a time."""
         return False
 
     def plan(self) -> Plan:
-        """How the loop fills a row. Unless a profile says otherwise, all is given."""
+        """Return how the compiled loop fills a row. By default, it copies all of `given`."""
         return make_plan([(self.interface.width, None, False)])
 
     def shard(self, number: int) -> Slots:
-        """The given slots of a shard's tests, one test a row."""
+        """Return the slots that Python draws for a shard, with a row for each test."""
         return np.zeros((self.shard_tests, self.slots), dtype=np.uint64)
 
     def stream(self, shard: int) -> "np.random.Generator":
@@ -66,7 +90,7 @@ class Profile(ABC):
         return np.random.Generator(np.random.PCG64(sequence))
 
     def given(self, start: int, stop: int) -> Slots | None:
-        """The slots of some tests that the loop does not draw, if there are any."""
+        """Return the input slots of some tests, or None if the compiled loop draws them all."""
         if not self.works_in_shards:
             return None
         size = self.shard_tests
@@ -75,3 +99,37 @@ class Profile(ABC):
             wanted = self.shard(first // size)[max(0, start - first) : stop - first]
             rows[max(0, first - start) :][: len(wanted)] = wanted
         return rows
+
+    # A profile with a density also lets `fair` adjust it.
+
+    @property
+    def marginals(self) -> Sequence[tuple[Domain, Drawn]]:
+        """The distribution of each part of the inputs, if the profile has a density."""
+        return ()
+
+    def with_distributions(self, name: str, drawn: tuple[Drawn, ...]) -> "Profile":
+        """Return a profile of the same inputs, with a new distribution for each of `marginals`."""
+        raise NotImplementedError
+
+    # A cluster's workers share no files with the client.
+
+    @property
+    def scripts(self) -> Sequence[Script]:
+        """The user's Python functions that the profile calls."""
+        return ()
+
+    def portable(self) -> "Profile":
+        """Return the profile as it is sent to a worker. Recorded tests follow with each task."""
+        return self
+
+    def excerpt(self, start: int, stop: int) -> Excerpt | None:
+        """Return the recorded tests that a task needs, or None if a worker can draw them."""
+        return None
+
+    def with_excerpt(self, excerpt: Excerpt) -> "Profile":
+        """Return the portable profile with these tests in it. This runs on a worker."""
+        raise NotImplementedError
+
+    def relocated(self, move: Callable[[Path], Path]) -> "Profile":
+        """Return the portable profile with each script at its path on a worker."""
+        return self

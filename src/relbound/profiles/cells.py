@@ -1,4 +1,4 @@
-"""Each input's values cut into cells, whose weights a search can shift."""
+"""Divides each input's values into cells, whose weights the search of `fair` adjusts."""
 
 import numpy as np
 from msgspec import structs
@@ -6,60 +6,56 @@ from msgspec import structs
 from relbound.models.checks import Floats
 from relbound.models.distributions import Binned, Distribution, Ranged, Shaped, Weighted
 from relbound.profiles.base import Profile
-from relbound.profiles.independent import Independent
 from relbound.profiles.plan import Slots
 
 _EVEN_CELLS = 20
 _END_CELLS = (0.004, 0.012, 0.025)
-"""Finer ones at both ends of a range, where limits are checked."""
+"""The edges of finer cells at both ends of a range, where code often checks limits."""
 _GRAIN = 2.0**-10
-_MOST_SCORE = 2.0**16
+_MAX_SCORE = 2.0**16
 
 
-def in_cells(law: Distribution) -> Weighted | Binned:
-    """A range starts with the weights of its shape, or flat."""
-    if isinstance(law, (Weighted, Binned)):
-        return law
-    starts = _starts(law)
-    cut = Binned(law.low, law.high, law.integer, starts, (1.0,) * len(starts))
-    middles = np.array([(own.low - law.low + own.span / 2) / law.span for own in cut.bins()])
-    heights = law.density(middles) if isinstance(law, Shaped) else np.ones_like(middles)
-    return reweighted(cut, heights * [own.span / law.span for own in cut.bins()])
+def in_cells(dist: Distribution) -> Weighted | Binned:
+    """Divide a distribution into cells. A named shape keeps its weights; any other is flat."""
+    if isinstance(dist, (Weighted, Binned)):
+        return dist
+    starts = _starts(dist)
+    cut = Binned(dist.low, dist.high, dist.integer, starts, (1.0,) * len(starts))
+    middles = np.array([(cell.low - dist.low + cell.span / 2) / dist.span for cell in cut.bins()])
+    heights = dist.density(middles) if isinstance(dist, Shaped) else np.ones_like(middles)
+    return reweighted(cut, heights * [cell.span / dist.span for cell in cut.bins()])
 
 
-def _starts(law: Ranged) -> tuple[float, ...]:
+def _starts(dist: Ranged) -> tuple[float, ...]:
     even = [cell / _EVEN_CELLS for cell in range(_EVEN_CELLS)]
     places = sorted([*even, *_END_CELLS, *(1 - place for place in _END_CELLS)])
-    if law.integer:
-        starts = [law.low + int(law.span) * round(1000 * place) // 1000 for place in places]
+    if dist.integer:
+        starts = [dist.low + int(dist.span) * round(1000 * place) // 1000 for place in places]
     else:
-        inner = (law.low * (1 - place) + law.high * place for place in places[1:])
-        starts = [
-            law.low,
-            *(x for x in (float(f"{x:.12g}") for x in inner) if law.low < x < law.high),
-        ]
+        inner = (dist.low * (1 - place) + dist.high * place for place in places[1:])
+        rounded = (float(f"{x:.12g}") for x in inner)
+        starts = [dist.low, *(x for x in rounded if dist.low < x < dist.high)]
     return tuple(dict.fromkeys(starts))
 
 
-def reweighted(law: Weighted | Binned, weights: Floats) -> Weighted | Binned:
-    return structs.replace(law, weights=tuple((weights / weights.sum()).tolist()))
+def reweighted(dist: Weighted | Binned, weights: Floats) -> Weighted | Binned:
+    return structs.replace(dist, weights=tuple((weights / weights.sum()).tolist()))
 
 
-def leanings(profile: Profile, rows: Slots, scores: Floats) -> list[Floats]:
-    """For each domain and cell, three sums over the values that fell in it: of 1, of their
-    tests' scores, and of the squares of those. The mean score is to be near 1.
+def cell_scores(profile: Profile, rows: Slots, scores: Floats) -> list[Floats]:
+    """Sum the tests' scores over the input values that fell in each cell of each domain.
 
-    The terms are whole multiples of a grain, so that no sum is rounded. It is then the same
-    however the tests are shared out.
+    A cell has three sums: its count, the scores, and their squares. The scores should average about
+    1. They are rounded to multiples of `_GRAIN`, which makes the sums exact, and so the same for
+    any number of workers.
     """
-    assert isinstance(profile, Independent)
-    scores = np.minimum(scores, _MOST_SCORE)
+    scores = np.minimum(scores, _MAX_SCORE)
     terms = [np.rint(term / _GRAIN) * _GRAIN for term in (scores, scores**2)]
     calls = rows.reshape(len(rows) * profile.cycles, -1)
     found: list[Floats] = []
-    for domain, drawn in zip(profile.domains, profile.drawn, strict=True):
-        law, dtype = in_cells(drawn.distribution), domain.variable.scalar.dtype
-        starts = np.array(law.starts if isinstance(law, Binned) else law.values, dtype=dtype)
+    for domain, drawn in profile.marginals:
+        cut, dtype = in_cells(drawn.distribution), domain.variable.scalar.dtype
+        starts = np.array(cut.starts if isinstance(cut, Binned) else cut.values, dtype=dtype)
         values = np.ascontiguousarray(calls[:, domain.slots]).view(dtype).ravel()
         cells = np.searchsorted(starts, values, side="right") - 1
         each = (np.repeat(term, profile.cycles * domain.count) for term in terms)

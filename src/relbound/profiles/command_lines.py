@@ -12,10 +12,11 @@ from typing import Self
 
 from relbound._files import decoded, digest, file_digest
 from relbound.config import Config, ProfileSpec
-from relbound.errors import ConfigError, DataError
+from relbound.errors import CampaignError, ConfigError, DataError
 from relbound.evidence.values import InputSource
+from relbound.profiles.base import Excerpt, Profile
 from relbound.profiles.invocations import (
-    MOST_BYTES,
+    MAX_BYTES,
     Invocation,
     ProgramProfile,
     files_at,
@@ -31,7 +32,7 @@ _TOKEN = re.compile(
         | (?P<other>[^ \t]) )""",
     re.VERBOSE,
 )
-_DOUBTS = (
+_WARNINGS = (
     (
         re.compile(r"""(?m)^[^'"#\n]*\\\w"""),
         "a backslash quotes the next character and is dropped. Put a Windows path in quotes.",
@@ -42,7 +43,7 @@ _DOUBTS = (
     ),
     (
         re.compile("[\udc80-\udcff]"),
-        "this is not UTF-8, so the program gets these very bytes. Save it as UTF-8 if it is text.",
+        "this is not UTF-8, so the program gets the raw bytes. Save it as UTF-8 if it is text.",
     ),
 )
 
@@ -56,13 +57,15 @@ class _Line:
 
 @dataclass(frozen=True)
 class CommandLines(ProgramProfile):
-    """No shell is involved. A file that a line names is copied into the test's own folder."""
+    """Recorded runs, executed without a shell. Files that a line names are copied for its test."""
 
     reference: str
     folder: Path
-    """Where the names in the lines start from: the folder of the file."""
+    """The folder of the file. Paths in the lines are relative to it."""
     lines: tuple[_Line, ...]
     fingerprint: str = ""
+    received: Excerpt | None = None
+    """On a cluster's worker, the tests that stand in for `lines`."""
 
     @classmethod
     def read(
@@ -94,6 +97,8 @@ class CommandLines(ProgramProfile):
         return len(self.lines)
 
     def invocations(self, start: int, stop: int) -> Iterator[Invocation]:
+        if self.received:
+            yield from self.received.between(start, stop)
         for line in self.lines[start:stop]:
             place, arguments = f"{self.reference}:{line.number}", []
             names: list[str] = []
@@ -107,6 +112,29 @@ class CommandLines(ProgramProfile):
             stdin = read_within_limit(filter(None, [line.stdin]), self.folder, place)
             files = read_within_limit(names, self.folder, place)
             yield Invocation(tuple(arguments), b"".join(stdin.values()), files)
+
+    def portable(self) -> Profile:
+        return replace(self, lines=())
+
+    def excerpt(self, start: int, stop: int) -> Excerpt:
+        contents: dict[bytes, bytes] = {}  # so that a file that many runs name is held once
+        runs = []
+        for run in self.invocations(start, stop):
+            files = {name: contents.setdefault(data, data) for name, data in run.files.items()}
+            runs.append(replace(run, stdin=contents.setdefault(run.stdin, run.stdin), files=files))
+        words = {os.fsdecode(word) for run in runs for word in run.args}
+        names = {name for word in words for name in (word, word.partition("=")[2])}
+        outside = tuple((name, found) for name in sorted(names) if (found := _digest_at(name)))
+        return Excerpt(start, runs, outside)
+
+    def with_excerpt(self, excerpt: Excerpt) -> Profile:
+        for name, content in excerpt.outside:
+            if _digest_at(name) != content:
+                raise CampaignError(
+                    f"'{self.name}' names {name}, which is missing or different here. Only "
+                    "files within the folder of the command lines are sent, so move it there."
+                )
+        return replace(self, received=excerpt)
 
     def _contents(self) -> str:
         """A digest of the lines, and of every file that they name."""
@@ -126,20 +154,25 @@ class CommandLines(ProgramProfile):
         return digest(*map(of_line, self.lines))
 
 
+def _digest_at(name: str) -> str | None:
+    is_file = name.startswith("/") and os.path.isfile(name)  # noqa: PTH113 (for a long name)
+    return file_digest(Path(name)) if is_file and not name.startswith(("/dev/", "/proc/")) else None
+
+
 def _text(path: Path, name: str) -> str:
-    if path.stat().st_size > MOST_BYTES:
-        raise DataError(f"{name} is larger than the limit of {MOST_BYTES:,} bytes.")
+    if path.stat().st_size > MAX_BYTES:
+        raise DataError(f"{name} is larger than the limit of {MAX_BYTES:,} bytes.")
     if "\0" in (text := decoded(path.read_bytes(), "surrogateescape")):
         raise DataError(f"{name} is not text. Save it as UTF-8.")
-    for pattern, doubt in _DOUBTS:
+    for pattern, warning in _WARNINGS:
         if found := pattern.search(text):
-            _log.warning("%s:%d: %s", name, 1 + text.count("\n", 0, found.start()), doubt)
-    # As this system spells those bytes in a name, so that no locale changes an argument.
+            _log.warning("%s:%d: %s", name, 1 + text.count("\n", 0, found.start()), warning)
+    # Decode the bytes as a file name, so that the arguments are the same in every locale.
     return os.fsdecode(text.rstrip("\x1a").encode(errors="surrogateescape"))
 
 
 def _parse(text: str, number: int, name: str) -> _Line | None:
-    """Words are quoted as in a shell. Output goes nowhere, so its redirection is passed over."""
+    """Split a line into words, quoted as in a shell. A redirection of output is ignored."""
     words, stdin, redirect = [], None, None
     for token in _TOKEN.finditer(text.rstrip(" \t")):
         if token["other"] or (redirect and not token["word"]):
@@ -148,12 +181,9 @@ def _parse(text: str, number: int, name: str) -> _Line | None:
                 "that is not closed. A line holds arguments, and perhaps `< file`. "
                 "Put the character in single quotes to pass it on."
             )
-        if token["word"]:
-            word = (
-                shlex.split(token["word"])[0]
-                if re.search(r"""['"\\]""", token["word"])
-                else token["word"]
-            )
+        if word := token["word"]:
+            if re.search(r"""['"\\]""", word):
+                word = shlex.split(word)[0]
             if redirect is None:
                 words.append(word)
             elif redirect.endswith("<"):
@@ -167,13 +197,13 @@ def _parse(text: str, number: int, name: str) -> _Line | None:
 
 
 def _path_in(word: str) -> tuple[str, str]:
-    """The part of `--option=path` that is no path, and the part that may be one."""
+    """Split a word into its `--option=` prefix, if any, and the rest, which may be a path."""
     option = match[0] if (match := re.match(r"-[\w-]+=", word)) else ""
     return option, word[len(option) :]
 
 
 def _is_program(word: str, folder: Path) -> bool:
-    """`./name` is the program, unless it is a file of data."""
+    """Whether a word is the program's name: it starts with `./` and is not a data file."""
     path = folder / word
     is_data = os.access(path, os.F_OK) and not (path.is_file() and os.access(path, os.X_OK))
     return word.startswith("./") and not is_data

@@ -1,4 +1,4 @@
-"""Conditions on the inputs, such as `flux[0] > 100 && mode != 2`. They are read, never executed."""
+"""Conditions on the inputs, such as `flux[0] > 100 && mode != 2`, evaluated without `eval`."""
 
 import ast
 import re
@@ -16,7 +16,7 @@ from relbound.profiles.plan import Slots
 from relbound.program import Interface
 from relbound.program.rows import as_stored
 
-MOST_CHARACTERS = 1000
+MAX_CHARACTERS = 1000
 _NAME = r"(?:[^\W\d]|\$)[\w$]*(?:\s*\[\s*\d+\s*\])*"
 _TOKEN = re.compile(rf"\d[\w.]*|\.\d\w*|(?P<name>{_NAME}(?:(?:\.|->){_NAME})*)|&&|\|\||!(?!=)|\s")
 _SPELLINGS = {"&&": " and ", "||": " or ", "!": " not ", "true": "1", "false": "0"}
@@ -45,7 +45,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 @dataclass(frozen=True)
 class Condition:
-    """`code` names each input that it uses by its slot, as in `slot3`."""
+    """A parsed condition. `code` names each input by its slot, as in `slot3`."""
 
     code: str
     interface: Interface
@@ -63,8 +63,8 @@ class Condition:
                 return word
             return f"({constants[word]})" if word in constants else _slot(word, interface, place)
 
-        if len(text) > MOST_CHARACTERS:
-            raise ConfigError(f"{place}: a condition has {MOST_CHARACTERS:,} characters at most.")
+        if len(text) > MAX_CHARACTERS:
+            raise ConfigError(f"{place}: a condition has {MAX_CHARACTERS:,} characters at most.")
         code = _TOKEN.sub(translated, text).strip()
         try:
             condition = cls(ast.unparse(ast.parse(code, mode="eval")), interface)
@@ -77,7 +77,7 @@ class Condition:
         return condition
 
     def holds(self, rows: Slots) -> NDArray[np.bool_]:
-        """For each row of one call's inputs."""
+        """Evaluate the condition on each row of inputs. A row is the inputs of one call."""
         with np.errstate(all="ignore"):
             value = self._value(ast.parse(self.code, mode="eval").body, rows)
         return np.broadcast_to(np.asarray(value, dtype=bool), len(rows))
@@ -108,8 +108,8 @@ class Condition:
         raise ValueError
 
     def _column(self, slot: int, rows: Slots) -> NDArray[Any]:
-        """A narrow unsigned input is widened to signed, so that a difference does not wrap."""
-        scalar = next(v.scalar for v, own in self.interface.input_slots() if slot < own.stop)
+        """Return one input's values. Narrow integers become int64, so differences are signed."""
+        scalar = next(v.scalar for v, span in self.interface.input_slots() if slot < span.stop)
         column = as_stored(np.ascontiguousarray(rows[:, slot]).view(scalar.dtype), scalar)
         return column.astype(np.int64) if scalar.is_integer and scalar.bits < 64 else column
 
@@ -120,9 +120,9 @@ def _slot(name: str, interface: Interface, place: str) -> str:
         raise ConfigError(f"{place}: {problem if key else f'{name} is not an input.'}")
     slots = [
         slot
-        for variable, own in interface.input_slots()
+        for variable, span in interface.input_slots()
         if (index := key.select(variable)) is not None
-        for slot in np.ravel(np.arange(own.start, own.stop).reshape(variable.shape)[index])
+        for slot in np.ravel(np.arange(span.start, span.stop).reshape(variable.shape)[index])
     ]
     if len(slots) > 1:
         raise ConfigError(f"{place}: '{name}' has {len(slots)} values. Name one of them.")

@@ -1,4 +1,4 @@
-"""Recorded inputs as rows of slots, kept in files so that a log is converted only once."""
+"""A cache of recorded inputs as rows of slots, so that each log is converted only once."""
 
 import hashlib
 import os
@@ -14,14 +14,11 @@ import numpy as np
 from msgspec import Struct
 
 from relbound.build.scratch import scratch_folder
-from relbound.errors import (
-    CampaignError,
-    DataError,
-)
+from relbound.errors import CampaignError, DataError
 from relbound.profiles.plan import Slots
 
-_KEPT_PER_OWNER = 2
-"""A campaign may still be running on the one before the newest."""
+_MAX_PER_OWNER = 2
+"""The files that are kept for one profile. A campaign may still be using the older one."""
 _SECONDS_KEPT = 7 * 24 * 3600
 
 
@@ -33,12 +30,12 @@ class Notes(Struct, frozen=True):
 class Record(Struct, frozen=True):
     slots: int
     fingerprint: str
-    """Of the slots alone."""
+    """A digest of the slots."""
     notes: Notes
 
 
 class Writer:
-    """Of a converted file: the slots, little-endian, then a record in JSON, then its length."""
+    """Writes a converted file: the slots (little-endian), a JSON record, and its length."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -61,7 +58,7 @@ class Writer:
 def cached(
     folder: Path, owner: str, key: str, fill: Callable[[Writer], Notes]
 ) -> tuple[Path, Record]:
-    """The file for a key, made if it is missing or cut short. It displaces the owner's old ones."""
+    """Return a key's file, converting it if it is missing or truncated, and prune old files."""
     path = folder / f"{owner}-{key}.slots"
     if record := _read(path):
         return path, record
@@ -82,7 +79,7 @@ def mapped(path: Path, shape: tuple[int, int]) -> Slots:
         return np.asarray(np.memmap(path, dtype="<u8", mode="r", shape=shape), dtype=np.uint64)
     except (OSError, ValueError):
         raise CampaignError(
-            f"{path} was removed or cut short during the campaign. Run it again to carry on."
+            f"{path} was removed or truncated during the campaign. Run it again to carry on."
         ) from None
 
 
@@ -103,7 +100,7 @@ def _prune(newest: Path, owner: str) -> None:
     with suppress(OSError):
         others = (path for path in newest.parent.iterdir() if path != newest)
         used = sorted(((path.stat().st_mtime, path) for path in others), reverse=True)
-        displaced = [path for _, path in used if path.name.startswith(owner)][_KEPT_PER_OWNER - 1 :]
+        displaced = [path for _, path in used if path.name.startswith(owner)][_MAX_PER_OWNER - 1 :]
         for when, path in used:
             if path in displaced or when < time.time() - _SECONDS_KEPT:
                 remove = shutil.rmtree if path.is_dir() else os.unlink

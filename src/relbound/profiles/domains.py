@@ -20,13 +20,13 @@ class Domain:
 
     variable: Variable
     slots: slice
-    """Their place in a row."""
+    """The elements' position in a row."""
     first: int
-    """The number of the first of them within the variable."""
+    """The index of the first element within the variable."""
     declared: InputSpec | None
-    """The entry of [inputs] that gives their range or values."""
+    """The entry of [inputs] that gives the range or the values."""
     override: InputSpec | None = None
-    """The entry of a profile."""
+    """The profile's entry for these elements, if it has one."""
 
     @property
     def count(self) -> int:
@@ -36,8 +36,8 @@ class Domain:
     def name(self) -> str:
         return self.variable.name if self.count == self.variable.size else self.element(0)
 
-    def spelt(self) -> list[str]:
-        """The keys that name these elements and no others."""
+    def config_keys(self) -> list[str]:
+        """Return the keys that name these elements and no others."""
         whole = self.count == self.variable.size
         return [self.variable.name] if whole else [*map(self.element, range(self.count))]
 
@@ -46,7 +46,7 @@ class Domain:
         return self.variable.spell(tuple(map(int, subscripts)))
 
     def number(self, value: Value, spec: InputSpec) -> Number:
-        """A value of the config, as the variable's type holds it."""
+        """Convert a value of the config to the variable's type."""
         scalar, subject = self.variable.scalar, f"{spec.place}: {self.variable.name}"
         if isinstance(value, str):
             known = dict(scalar.enumerators)
@@ -64,28 +64,26 @@ class Domain:
             )
         return int(value) if scalar.is_integer else float(value)
 
-    def range_of(self, spec: InputSpec) -> tuple[Number, Number]:
-        low, high = (self.number(value, spec) for value in spec.range or ())
-        if low > high:
+    def numbers_of(self, spec: InputSpec) -> list[Number]:
+        """Return the two ends of an entry's range, or else its values."""
+        numbers = [self.number(value, spec) for value in spec.range or spec.values or ()]
+        if spec.range and numbers[0] > numbers[1]:
             raise ConfigError(
-                f"{spec.place}: the range of {spec.key} runs backwards. Write [{high}, {low}]."
+                f"{spec.place}: the range of {spec.key} runs backwards. Write {numbers[::-1]}."
             )
-        return low, high
-
-    def values_of(self, spec: InputSpec) -> list[Number]:
-        return [self.number(value, spec) for value in spec.values or ()]
+        return numbers
 
     def allows(self, values: NDArray[np.generic]) -> NDArray[np.bool_]:
-        """Which of some values are possible. Only a real with no range can be NaN or infinite."""
+        """Return which values are allowed. Only a real without a range may be NaN or infinite."""
         scalar, declared = self.variable.scalar, self.declared
-        low, high = self.range_of(declared) if declared and declared.range else scalar.limits
+        low, high = self.numbers_of(declared) if declared and declared.range else scalar.limits
         numbers: NDArray[np.float64] = values  # type: ignore[assignment]  # or any other number
         with np.errstate(invalid="ignore"):
             allowed = (numbers >= low) & (numbers <= high)
             if scalar.is_integer and values.dtype.kind == "f":
                 allowed &= (numbers == np.floor(numbers)) & (numbers < float(scalar.limits[1] + 1))
         if declared and declared.values:
-            allowed &= np.isin(numbers, np.array(self.values_of(declared), dtype=scalar.dtype))
+            allowed &= np.isin(numbers, np.array(self.numbers_of(declared), dtype=scalar.dtype))
         elif not declared and scalar.enumerators:
             allowed &= np.isin(numbers, [value for _, value in scalar.enumerators])
         elif not declared and not scalar.is_integer:
@@ -93,7 +91,7 @@ class Domain:
         return allowed
 
     def describe(self) -> str:
-        """What `allows` asks for, to end a sentence with."""
+        """Describe the allowed values, in a phrase that follows `must be`."""
         scalar, declared = self.variable.scalar, self.declared
         if declared and declared.values:
             return f"one of the values in {declared.place}"
@@ -101,15 +99,16 @@ class Domain:
             return f"an enumerator of {scalar.name}, as it has no `range` or `values` in [inputs]"
         if not declared and not scalar.is_integer:
             return f"a number of its type, {scalar.name}"
-        low, high = self.range_of(declared) if declared else scalar.limits
+        low, high = self.numbers_of(declared) if declared else scalar.limits
         source = declared.place if declared else f"its type, {scalar.name}"
-        return f"a {'whole ' * scalar.is_integer}number from {low} to {high} ({source})"
+        kind = "whole number" if scalar.is_integer else "number"
+        return f"a {kind} from {low} to {high} ({source})"
 
 
 def domains(
     interface: Interface, declared: Sequence[InputSpec], overrides: Sequence[InputSpec] = ()
 ) -> list[Domain]:
-    """Cut a row wherever another key takes over."""
+    """Divide a row into domains. A new one starts wherever another key applies."""
     for spec in overrides:
         if problem := spec.key.mismatch(interface.inputs):
             raise ConfigError(f"{spec.place}: among the inputs, {problem}")
@@ -120,17 +119,15 @@ def domains(
         for domain in _of_variable(variable, slots.start, declared, overrides)
     ]
     for domain in found:
-        if domain.declared and domain.declared.range:
-            domain.range_of(domain.declared)
-        elif domain.declared:
-            domain.values_of(domain.declared)
+        if domain.declared:
+            domain.numbers_of(domain.declared)  # raises if the type cannot hold them
     return found
 
 
 def _of_variable(
     variable: Variable, start: int, declared: Sequence[InputSpec], overrides: Sequence[InputSpec]
 ) -> Iterator[Domain]:
-    by_declared, by_override = _holders(variable, declared), _holders(variable, overrides)
+    by_declared, by_override = _covering(variable, declared), _covering(variable, overrides)
     changes = np.flatnonzero((np.diff(by_declared) != 0) | (np.diff(by_override) != 0)) + 1
     for first, end in itertools.pairwise([0, *changes.tolist(), variable.size]):
         yield Domain(
@@ -142,14 +139,14 @@ def _of_variable(
         )
 
 
-def _holders(variable: Variable, specs: Sequence[InputSpec]) -> NDArray[np.int32]:
+def _covering(variable: Variable, specs: Sequence[InputSpec]) -> NDArray[np.int32]:
     """For each element, the index of the most precise spec that covers it, or −1."""
-    holders = np.full(variable.shape, -1, dtype=np.int32)
+    covering = np.full(variable.shape, -1, dtype=np.int32)
     root = variable.parts[0][0]
     near = [
         (spec.key.precision, at) for at, spec in enumerate(specs) if spec.key.parts[0][0] == root
     ]
     for _, at in sorted(near):
         if (index := specs[at].key.select(variable)) is not None:
-            holders[index] = at
-    return holders.ravel()
+            covering[index] = at
+    return covering.ravel()

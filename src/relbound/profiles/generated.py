@@ -1,7 +1,8 @@
 """A profile whose inputs come from the user's function `(rng, n) -> arrays by name`."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from relbound.evidence.values import InputSource
 from relbound.profiles.base import Profile
 from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Slots
-from relbound.profiles.script import Script
+from relbound.profiles.script import Script, as_numbers
 from relbound.program import Variable
 
 
@@ -32,10 +33,26 @@ def check_randomness(script: Script, draw: Callable[[int], object]) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Generated(Profile):
-    domains: tuple[Domain, ...]
+@dataclass(frozen=True, kw_only=True)
+class Scripted(Profile):
+    """A profile whose tests come from the user's generator."""
+
     script: Script
+
+    @property
+    def scripts(self) -> Sequence[Script]:
+        return [self.script]
+
+    def relocated(self, move: Callable[[Path], Path]) -> Profile:
+        return replace(self, script=self.script.relocated(move))
+
+    def _error(self, message: str) -> DataError:
+        return DataError(f"{self.script.reference} {message}")
+
+
+@dataclass(frozen=True)
+class Generated(Scripted):
+    domains: tuple[Domain, ...]
     _named: dict[object, tuple[Variable, NDArray[np.intp]]] = field(
         default_factory=dict, init=False, compare=False, repr=False
     )
@@ -72,9 +89,6 @@ class Generated(Profile):
             raise self._error(f"returned nothing for {listed(missing)}. It must give every input.")
         return rows.reshape(tests, -1)
 
-    def _error(self, message: str) -> DataError:
-        return DataError(f"{self.script.reference} {message}")
-
     def _slots(self, name: object) -> tuple[Variable, NDArray[np.intp]]:
         if (key := Key.parse(str(name))) is None:
             raise self._error(f"returned {name!r}, which is not the name of an input.")
@@ -86,16 +100,13 @@ class Generated(Profile):
         raise self._error(f"returned '{name}': {problem}")
 
     def _shaped(self, name: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.generic]:
-        """An array of tests, cycles and elements. Only a lone number stands for all of them."""
-        try:
-            array = np.asarray(values)
-        except ValueError:
-            array = np.asarray(None)
-        if array.dtype.kind not in "biuf":
+        """Check that values have the shape (tests, cycles, elements). A single number fills it."""
+        if (array := as_numbers(values)) is None:
             raise self._error(f"returned something other than an array of numbers for '{name}'.")
         if array.dtype.kind == "b":
             array = array.astype(np.int64)
-        wanted = (self.shard_tests, *[self.cycles] * (self.cycles > 1), *shape)
+        lead = (self.shard_tests, self.cycles) if self.cycles > 1 else (self.shard_tests,)
+        wanted = lead + shape
         if array.shape not in ((), wanted):
             raise self._error(
                 f"returned the shape {array.shape} for '{name}'. With n = {self.shard_tests}, "

@@ -1,6 +1,7 @@
-"""A profile in which every element of every input is drawn by itself."""
+"""A profile in which every element of every input is drawn independently."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
@@ -26,10 +27,17 @@ class Independent(Profile):
             "distributions", digest(msgspec.json.encode(self.drawn)), drawn=self.drawn
         )
 
+    @property
+    def marginals(self) -> Sequence[tuple[Domain, Drawn]]:
+        return list(zip(self.domains, self.drawn, strict=True))
+
+    def with_distributions(self, name: str, drawn: tuple[Drawn, ...]) -> Profile:
+        return replace(self, name=name, drawn=drawn)
+
     def plan(self) -> Plan:
-        pairs = zip(self.domains, self.drawn, strict=True)
         return make_plan(
-            [(d.count, law.distribution, d.variable.scalar.is_integer) for d, law in pairs]
+            (domain.count, drawn.distribution, domain.variable.scalar.is_integer)
+            for domain, drawn in self.marginals
         )
 
     @property
@@ -39,12 +47,12 @@ class Independent(Profile):
     def shard(self, number: int) -> Slots:
         stream, tests = self.stream(number), super().shard(number)
         rows = tests.reshape(-1, self.interface.width)
-        for domain, drawn in zip(self.domains, self.drawn, strict=True):
-            if isinstance(law := drawn.distribution, Scipy) and not is_compiled(law):
-                values = law.quantiles(stream.random((len(rows), domain.count)))
+        for domain, drawn in self.marginals:
+            if isinstance(dist := drawn.distribution, Scipy) and not is_compiled(dist):
+                values = dist.quantiles(stream.random((len(rows), domain.count)))
                 if np.isnan(values).any():
                     raise DataError(
-                        f"In the profile '{self.name}', scipy.stats.{law.name} gave NaN for "
+                        f"In the profile '{self.name}', scipy.stats.{dist.name} gave NaN for "
                         f"{domain.name}. Check its parameters, or use a generator."
                     )
                 rows[:, domain.slots] = values.astype(domain.variable.scalar.dtype).view(np.uint64)

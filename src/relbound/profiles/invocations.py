@@ -13,25 +13,24 @@ from relbound._files import digest
 from relbound.errors import ConfigError, DataError, suggest
 from relbound.evidence.values import InputSource
 from relbound.profiles.base import Profile
-from relbound.profiles.generated import check_randomness
-from relbound.profiles.script import Script
+from relbound.profiles.generated import Scripted, check_randomness
 
-MOST_BYTES = 256 << 20
-"""Of one test's standard input and files together."""
+MAX_BYTES = 256 << 20
+"""The limit on one test's standard input and files together."""
 _SHARD_TESTS = 256
 _KEYS = ("args", "stdin", "files")
 
 
 @dataclass(frozen=True)
 class Invocation:
-    """One run. The names of its files are relative to an empty folder."""
+    """One run of a program. Its files are named relative to the test's empty folder."""
 
     args: tuple[bytes, ...] = ()
     stdin: bytes = b""
     files: dict[str, bytes] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
-        """Each byte is the character of the same number, so that nothing is lost."""
+        """Encode the run as JSON. Bytes are decoded as Latin-1, which loses nothing."""
         files = {os.fsencode(name).decode("latin-1"): data for name, data in self.files.items()}
         fields = {"args": self.args, "stdin": self.stdin, "files": files}
         return json.dumps(fields, default=lambda data: data.decode("latin-1")).encode()
@@ -46,7 +45,7 @@ def is_inside(name: str) -> bool:
 
 
 def files_at(name: str, folder: Path) -> Iterator[str]:
-    """A file, or all the files in a folder. A name that is neither gives none."""
+    """Yield the file of this name, or all the files in the folder of this name."""
     if os.path.isfile(folder / name):  # noqa: PTH113 (no error for a long name)
         yield name
     elif os.path.isdir(folder / name):  # noqa: PTH112
@@ -56,13 +55,13 @@ def files_at(name: str, folder: Path) -> Iterator[str]:
 
 def read_within_limit(names: Iterable[str], folder: Path, place: str) -> dict[str, bytes]:
     paths = {name: folder / name for name in names}
-    if sum(path.stat().st_size for path in paths.values()) > MOST_BYTES:
-        raise DataError(f"{place}: the files of one test exceed the limit of {MOST_BYTES:,} bytes.")
+    if sum(path.stat().st_size for path in paths.values()) > MAX_BYTES:
+        raise DataError(f"{place}: the files of one test exceed the limit of {MAX_BYTES:,} bytes.")
     return {name: path.read_bytes() for name, path in paths.items()}
 
 
 def read_files(patterns: Sequence[str], folder: Path, place: str) -> dict[str, bytes]:
-    """The files that every test finds in its folder."""
+    """Read target.files, which every test finds in its folder."""
     names = []
     for pattern in patterns:
         matches = sorted(glob.glob(pattern, root_dir=folder)) or [pattern]  # noqa: PTH207
@@ -89,15 +88,15 @@ class ProgramProfile(Profile):
     @abstractmethod
     def invocations(self, start: int, stop: int) -> Iterator[Invocation]: ...
 
-    def _fingerprint(self, own: str) -> str:
-        return digest(own, *(part for item in sorted(self.common.items()) for part in item))
+    def _fingerprint(self, tests_digest: str) -> str:
+        return digest(
+            tests_digest, *(part for item in sorted(self.common.items()) for part in item)
+        )
 
 
 @dataclass(frozen=True)
-class GeneratedRuns(ProgramProfile):
-    """From the user's function `(rng, n) -> {"args": [...], "stdin": [...], "files": [...]}`."""
-
-    script: Script
+class GeneratedRuns(Scripted, ProgramProfile):
+    """Runs from the user's `(rng, n) -> {"args": [...], "stdin": [...], "files": [...]}`."""
 
     @property
     def source(self) -> InputSource:
@@ -109,9 +108,6 @@ class GeneratedRuns(ProgramProfile):
             check_randomness(self.script, self._draw)
         for first in range(start - start % _SHARD_TESTS, stop, _SHARD_TESTS):
             yield from self._draw(first // _SHARD_TESTS)[max(0, start - first) : stop - first]
-
-    def _error(self, message: str) -> DataError:
-        return DataError(f"{self.script.reference} {message}")
 
     def _draw(self, shard: int) -> list[Invocation]:
         made = self.script(self.stream(shard), _SHARD_TESTS)
@@ -146,8 +142,8 @@ class GeneratedRuns(ProgramProfile):
             raise self._error("gave an argument with a NUL in it, which no program can get.")
         contents = {name: self._bytes(content) for name, content in files.items()}
         invocation = Invocation(arguments, self._bytes(stdin), contents)
-        if len(invocation.stdin) + sum(map(len, contents.values())) > MOST_BYTES:
-            raise self._error(f"gave one test more than the limit of {MOST_BYTES:,} bytes.")
+        if len(invocation.stdin) + sum(map(len, contents.values())) > MAX_BYTES:
+            raise self._error(f"gave one test more than the limit of {MAX_BYTES:,} bytes.")
         return invocation
 
     def _bytes(self, value: object) -> bytes:

@@ -1,7 +1,8 @@
-"""Distributions as the tables that the compiled loop draws from. See campaign/native/draw.h."""
+"""Turns distributions into the tables that the compiled loop (native/draw.h) draws from."""
 
 import math
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -14,7 +15,7 @@ from relbound.models.distributions import Binned, Distribution, Number, Scipy, S
 Slots = NDArray[np.uint64]
 
 _STRIPS = 256
-_MOST_TABULATED = 1 << 16
+_MAX_TABULATED = 1 << 16
 
 
 class _Kind(IntEnum):
@@ -30,50 +31,54 @@ class _Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Plan:
-    """`runs` has a row for each run of slots: kind, count, low, high, table, size or swapped."""
+    """How the compiled loop fills a row of inputs.
+
+    `runs` has a row for each run of consecutive slots: kind, count, low, high, the offset in
+    `tables`, and the table's size or whether the bell's halves are swapped.
+    """
 
     runs: Slots
     tables: Slots
 
 
-def is_compiled(law: Distribution | None) -> bool:
-    """Whether the loop draws it. Anything else is given to the loop, a shard at a time."""
-    if isinstance(law, Scipy):
-        return law.integer and law.span <= _MOST_TABULATED
-    return law is not None
+def is_compiled(dist: Distribution | None) -> bool:
+    """Whether the compiled loop can draw a distribution. Python draws the others in shards."""
+    if isinstance(dist, Scipy):
+        return dist.integer and dist.span <= _MAX_TABULATED
+    return dist is not None
 
 
-def make_plan(runs: list[tuple[int, Distribution | None, bool]]) -> Plan:
-    """Each run is a number of slots, their distribution, and whether they hold integers."""
+def make_plan(runs: Iterable[tuple[int, Distribution | None, bool]]) -> Plan:
+    """Make a plan. Each run is a number of slots, their distribution, and `is_integer`."""
     rows = []
     words: list[int] = []
     starts: dict[object, tuple[int, int]] = {}
 
-    def table(law: Weighted | Shaped | Scipy, integer: bool) -> tuple[int, int]:
-        key = law.sigmas if isinstance(law, Shaped) else (law, integer)
+    def table(dist: Weighted | Shaped | Scipy, integer: bool) -> tuple[int, int]:
+        key = dist.sigmas if isinstance(dist, Shaped) else (dist, integer)
         if key not in starts:
-            new = _strips(law.sigmas) if isinstance(law, Shaped) else _aliases(law, integer)
+            new = _strips(dist.sigmas) if isinstance(dist, Shaped) else _aliases(dist, integer)
             starts[key] = len(words), len(new) // 3
             words.extend(new)
         return starts[key]
 
-    for count, law, integer in runs:
-        if law is None or not is_compiled(law):
+    for count, dist, integer in runs:
+        if dist is None or not is_compiled(dist):
             rows.append((_Kind.GIVEN, count, 0, 0, 0, 0))
-        elif isinstance(law, Binned):
+        elif isinstance(dist, Binned):
             # The alias table picks the place of a bin's ends, which follow it.
-            size, kind = len(law.weights), _Kind.BINNED_INTEGER if integer else _Kind.BINNED_REAL
+            size, kind = len(dist.weights), _Kind.BINNED_INTEGER if integer else _Kind.BINNED_REAL
             places = tuple(range(3 * size, 5 * size, 2))
             rows.append((kind, count, 0, 0, len(words), size))
-            words += _aliases(Weighted(places, law.weights), True)
-            words += [_slot(end, integer) for own in law.bins() for end in (own.low, own.high)]
-        elif not isinstance(law, Shaped):
-            rows.append((_Kind.TABLE, count, 0, 0, *table(law, integer)))
+            words += _aliases(Weighted(places, dist.weights), True)
+            words += [_slot(end, integer) for cell in dist.bins() for end in (cell.low, cell.high)]
+        elif not isinstance(dist, Shaped):
+            rows.append((_Kind.TABLE, count, 0, 0, *table(dist, integer)))
         else:
-            ends = _slot(law.low, integer), _slot(law.high, integer)
-            if law.sigmas:
+            ends = _slot(dist.low, integer), _slot(dist.high, integer)
+            if dist.sigmas:
                 kind = _Kind.BELL_INTEGER if integer else _Kind.BELL_REAL
-                rows.append((kind, count, *ends, table(law, integer)[0], law.swapped))
+                rows.append((kind, count, *ends, table(dist, integer)[0], dist.swapped))
             else:
                 kind = _Kind.UNIFORM_INTEGER if integer else _Kind.UNIFORM_REAL
                 rows.append((kind, count, *ends, 0, 0))
@@ -86,13 +91,13 @@ def _slot(value: Number, integer: bool = False) -> int:
     )
 
 
-def _aliases(law: Weighted | Scipy, integer: bool) -> list[int]:
-    """Walker's alias table: for each column a threshold, its own value and the other value."""
-    if isinstance(law, Weighted):
-        values, weights = list(law.values), list(law.weights)
+def _aliases(dist: Weighted | Scipy, integer: bool) -> list[int]:
+    """Walker's alias table: for each column a threshold, its value and its alias."""
+    if isinstance(dist, Weighted):
+        values, weights = list(dist.values), list(dist.weights)
     else:
-        span = range(int(law.low), int(law.high) + 1)
-        values, weights = list(span), law.masses(span).tolist()
+        span = range(int(dist.low), int(dist.high) + 1)
+        values, weights = list(span), dist.masses(span).tolist()
     scale = len(values) / math.fsum(weights)
     heights = [weight * scale for weight in weights]
     others = list(range(len(values)))

@@ -12,26 +12,19 @@ import numpy as np
 from relbound._files import digest, file_digest
 from relbound.build.cache import work_folder
 from relbound.config import Config, ProfileSpec
-from relbound.errors import (
-    ArgumentError,
-    ConfigError,
-    DataError,
-    counted,
-    listed,
-    suggest,
-)
+from relbound.errors import ArgumentError, ConfigError, DataError, counted, listed, suggest
 from relbound.evidence.values import InputSource
-from relbound.profiles.base import Profile
+from relbound.profiles.base import Excerpt, Profile
 from relbound.profiles.converted import Notes, Writer, cached, mapped
 from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Slots
 from relbound.program import Interface, Scalar
-from relbound.tables import MOST_COLUMNS, Chunk, Options, Table, open_table
+from relbound.tables import MAX_COLUMNS, Chunk, Options, Table, open_table
 
 _log = logging.getLogger(__name__)
 
-_FORMAT = 2
-"""Raise it whenever a file would be converted to other slots, or no longer be accepted."""
+_FORMAT = 3
+"""The cache's version. Raise it when a file would be converted differently, or rejected."""
 _NOT_FINITE = {"nan": math.nan, "-nan": math.nan} | {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
@@ -39,26 +32,28 @@ _NOT_FINITE = {"nan": math.nan, "-nan": math.nan} | {
 
 @dataclass(frozen=True)
 class Recorded(Profile):
-    """Its seed is always 0, so that no row counts again under another."""
+    """Tests from a file. The seed is always 0, so that a new seed cannot count a row twice."""
 
     file: str
-    """As the user wrote it."""
+    """The file's name, as the config gives it."""
     path: Path
-    """The converted values."""
+    """The cached file of converted values."""
     tests: int
     fingerprint: str
+    received: Excerpt | None = None
+    """On a cluster's worker, the tests that stand in for the cached file."""
 
     @classmethod
     def read(
         cls, config: Config, spec: ProfileSpec, interface: Interface, domains: Sequence[Domain]
     ) -> Self:
-        """Check and convert the file, unless that has been done."""
+        """Check and convert the file, unless the cache has it."""
         file, cycles = str(spec.file), config.target.cycles
         original, options = _find(config, spec), _options(spec)
-        if not 0 < interface.width <= MOST_COLUMNS:
+        if not 0 < interface.width <= MAX_COLUMNS:
             raise ConfigError(
                 f"{spec.place}: the target takes {counted(interface.width, 'input value')}, and a "
-                f"file can give 1 to {MOST_COLUMNS:,}. Check [inputs], or use a generator."
+                f"file can give 1 to {MAX_COLUMNS:,}. Check [inputs], or use a generator."
             )
         contents = _digest(original, file)
 
@@ -68,10 +63,10 @@ class Recorded(Profile):
             for rows in _converted(table, table.columns(names), domains, cycles):
                 writer.write(rows)
             if _digest(original, file) != contents:
-                raise DataError(f"{file} changed while it was read. Use a copy that stays still.")
+                raise DataError(f"{file} changed while it was read. Use a copy of it.")
             return Notes(table.description, tuple(table.others))
 
-        # The place of a declaration appears only in errors, and an error is never kept.
+        # A declaration's line appears only in errors, so it is left out of the cache's key.
         rules = [(d.slots, d.declared and replace(d.declared, place="")) for d in domains]
         key = digest(contents, repr((_FORMAT, file, interface.inputs, rules, cycles, options)))
         folder = work_folder(config.folder, "inputs")
@@ -91,7 +86,15 @@ class Recorded(Profile):
         return self.tests
 
     def given(self, start: int, stop: int) -> Slots:
+        if self.received:
+            return np.asarray(self.received.between(start, stop))
         return mapped(self.path, (self.tests, self.slots))[start:stop]
+
+    def with_excerpt(self, excerpt: Excerpt) -> Profile:
+        return replace(self, received=excerpt)
+
+    def excerpt(self, start: int, stop: int) -> Excerpt:
+        return Excerpt(start, self.given(start, stop))
 
 
 def _find(config: Config, spec: ProfileSpec) -> Path:

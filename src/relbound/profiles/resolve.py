@@ -1,15 +1,15 @@
-"""From a table of [profiles] to a profile."""
+"""Makes the profile that a table of [profiles] describes."""
 
 from relbound.config import Config, ProfileSpec
 from relbound.errors import ConfigError
 from relbound.models.distributions import Drawn
 from relbound.profiles.base import Profile
 from relbound.profiles.command_lines import CommandLines
+from relbound.profiles.distributions import distribution
 from relbound.profiles.domains import domains
 from relbound.profiles.generated import Generated
 from relbound.profiles.independent import Independent
 from relbound.profiles.invocations import GeneratedRuns, read_files
-from relbound.profiles.laws import distribution
 from relbound.profiles.script import Script
 from relbound.program import WHOLE_PROGRAM, Interface
 
@@ -30,7 +30,7 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
         return Recorded.read(config, spec, interface, parts)
     if spec.generator:
         script = Script.find(spec.generator, config.folder, spec.place)
-        return Generated(spec.name, seed, interface, cycles, parts, script)
+        return Generated(spec.name, seed, interface, cycles, parts, script=script)
     drawn = tuple(
         Drawn(part.variable.name, part.count, distribution(part, spec.default, config))
         for part in parts
@@ -46,7 +46,7 @@ def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: i
         "cycles": target.cycles > 1,
         "reset_every": target.reset_every > 1,
     }
-    for key in filter(used.get, used):
+    if key := next(filter(used.get, used), None):
         raise ConfigError(
             f"{config.places[key]}: a whole program has no `{key}`. Each test is one run, with "
             "arguments, standard input and files from a generator or a file."
@@ -56,7 +56,7 @@ def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: i
         return CommandLines.read(config, spec, interface, common)
     if spec.generator:
         script = Script.find(spec.generator, config.folder, spec.place)
-        return GeneratedRuns(spec.name, seed, interface, 1, common, script)
+        return GeneratedRuns(spec.name, seed, interface, 1, common, script=script)
     raise ConfigError(
         f"{spec.place}: each profile of a whole program needs a `file` of command lines or a "
         '`generator`, such as [profiles.recorded] with file = "commands.txt".'

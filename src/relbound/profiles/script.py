@@ -1,32 +1,36 @@
-"""A function in one of the user's Python files."""
+"""Finds and calls a function in one of the user's Python files."""
 
 import ast
 import importlib.util
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from relbound._files import digest
 from relbound.errors import ConfigError, DataError, suggest
+from relbound.profiles.float_state import call_in_state, current_state
 
 
 @dataclass(frozen=True)
 class Script:
-    """Only a worker imports the file."""
+    """A generator or a Python oracle. Only a worker imports its file."""
 
     reference: str
-    """As the user wrote it: `file.py:function`."""
+    """The text in the config: `file.py:function`."""
     path: Path
     fingerprint: str
-    """Its code and that of the modules beside it that it imports, without comments and layout."""
+    """A digest of the file and the local modules that it imports, without comments or layout."""
     modules: tuple[Path, ...] = ()
-    """The file and those modules."""
+    """The file, and the local modules that it imports."""
 
     @classmethod
     def find(cls, reference: str, folder: Path, place: str) -> Self:
@@ -41,26 +45,30 @@ class Script:
             if (module := pending.pop()) not in codes:
                 tree = _parse(module)
                 codes[module] = ast.unparse(tree)
-                pending += _neighbours(tree, path.parent)
+                pending += _local_imports(tree, path.parent)
         return cls(reference, path, digest(function, *sorted(codes.values())), tuple(codes))
+
+    def relocated(self, move: Callable[[Path], Path]) -> Self:
+        return replace(self, path=move(self.path))
 
     @property
     def _name(self) -> str:
         return self.reference.rpartition(":")[2]
 
     def __call__(self, *arguments: object) -> Any:
+        """Call the function, in the floating-point state that importing its file set up."""
         name = self._name
-        with self._blamed():
-            module = _imported(self.path, self.fingerprint)
+        with self._reporting_errors():
+            module, float_state = _imported(self.path, self.fingerprint)
         if not callable(function := getattr(module, name, None)):
             known = (n for n, item in vars(module).items() if callable(item))
             hint = suggest(name, known, "functions")
             raise DataError(f"{self.path.name} has no function '{name}'. {hint}")
-        with self._blamed():
-            return function(*arguments)
+        with self._reporting_errors():
+            return call_in_state(float_state, partial(function, *arguments))[0]
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _reporting_errors(self) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -72,6 +80,15 @@ class Script:
             ) from None
 
 
+def as_numbers(values: object) -> NDArray[Any] | None:
+    """Convert a script's result to an array. Return None if it is not an array of numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return None
+    return array if array.dtype.kind in "biuf" else None
+
+
 def _parse(path: Path) -> ast.Module:
     try:
         return ast.parse(path.read_bytes(), str(path))
@@ -81,7 +98,7 @@ def _parse(path: Path) -> ast.Module:
         raise DataError(f"{path.name} cannot be read as Python: {error}.") from None
 
 
-def _neighbours(tree: ast.Module, folder: Path) -> Iterator[Path]:
+def _local_imports(tree: ast.Module, folder: Path) -> Iterator[Path]:
     for node in ast.walk(tree):
         if isinstance(node, (ast.Import, ast.ImportFrom)):
             module = getattr(node, "module", None)
@@ -92,12 +109,11 @@ def _neighbours(tree: ast.Module, folder: Path) -> Iterator[Path]:
 
 
 @cache
-def _imported(path: Path, fingerprint: str) -> ModuleType:
+def _imported(path: Path, fingerprint: str) -> tuple[ModuleType, bytes]:
     spec = importlib.util.spec_from_file_location(f"relbound_script_{fingerprint}", path)
     if spec is None or spec.loader is None:
         raise ImportError(f"{path.name} is not a Python module")
     sys.path.append(str(path.parent))
     sys.dont_write_bytecode = True
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return module, call_in_state(current_state(), partial(spec.loader.exec_module, module))[1]

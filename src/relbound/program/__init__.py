@@ -1,4 +1,4 @@
-"""What a source is made of, in no language's terms."""
+"""The structure of the measured code, independent of its language."""
 
 from relbound.program.interface import WHOLE_PROGRAM, Interface, Scalar, Variable
 from relbound.program.structure import (

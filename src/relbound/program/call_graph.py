@@ -1,14 +1,14 @@
 """Which measured functions a call can reach."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Set
+from collections.abc import Set
 from graphlib import CycleError, TopologicalSorter
 
 from relbound.program.structure import Program
 
 
 class CallGraph:
-    """Functions are named by their index in the program."""
+    """The calls between the measured functions, which are named by their index in the program."""
 
     def __init__(self, program: Program) -> None:
         self._functions = program.functions
@@ -20,32 +20,37 @@ class CallGraph:
         return self._by_name.get(name, [])
 
     def callees(self, caller: int, name: str | None) -> list[int]:
-        """A private function in the caller's own file hides the others of its name. A public one
-        hides only the private ones: it may be weak, and the linker may take another."""
+        """The functions that a call of `name` from `caller` may reach.
+
+        A private function in the caller's file hides all others of its name. A public one hides
+        only the private ones, because it may be weak and be replaced by the linker.
+        """
         functions, named = self._functions, self.named(name)
-        own = [i for i in named if functions[i].file == functions[caller].file]
-        if not own:
+        same_file = [i for i in named if functions[i].file == functions[caller].file]
+        if not same_file:
             return named
-        if all(functions[i].flow.private for i in own):
-            return own
-        return [i for i in named if i in own or not functions[i].flow.private]
+        if all(functions[i].flow.private for i in same_file):
+            return same_file
+        return [i for i in named if i in same_file or not functions[i].flow.private]
 
     def called_by(self, caller: int) -> list[int]:
-        """One item for each call in its text."""
+        """The functions that `caller` calls, once for each call site."""
         steps = self._functions[caller].flow.steps
         return [i for s in steps if s.kind == "call" for i in self.callees(caller, s.callee)]
 
     def order(self, cut: Set[int] = frozenset()) -> tuple[list[int], list[tuple[int, int]]]:
-        """Callees before their callers, ignoring the calls of `cut`; and the calls, as caller and
-        callee, whose callees had to be cut too, because they are recursive."""
+        """Sort the functions with callees before their callers, ignoring calls to `cut`.
+
+        Also returns the recursive calls, as (caller, callee). Calls to those callees are ignored
+        too.
+        """
         graph = {i: set(self.called_by(i)) - cut for i in range(len(self._functions))}
         recursive: list[tuple[int, int]] = []
         while True:
             try:
                 return list(TopologicalSorter(graph).static_order()), recursive
             except CycleError as error:
-                cycle: Iterable[int] = error.args[1]
-                callee, caller, *_ = cycle
+                callee, caller, *_ = error.args[1]
                 recursive.append((caller, callee))
                 for callees in graph.values():
                     callees.discard(callee)

@@ -1,4 +1,4 @@
-"""What a probed object file says about itself, so that its counts can be read anywhere."""
+"""The description of an instrumented object file, with which its counts can be read anywhere."""
 
 import zlib
 from typing import Self
@@ -9,9 +9,9 @@ from msgspec import Struct
 from relbound.program.structure import Definition, Function, LeftOut
 
 FORMAT_VERSION = 1
-"""Of the counts files and of the descriptions beside them."""
+"""The format version of counts files and of their descriptions."""
 SUFFIX = ".unit"
-_MOST_BYTES = 1 << 30
+_MAX_BYTES = 1 << 30
 
 
 class Description(Struct, frozen=True):
@@ -19,7 +19,7 @@ class Description(Struct, frozen=True):
 
     version: int
     folder: str
-    """Where it was compiled. The names of its files start from there."""
+    """The folder in which the file was compiled. File names are relative to it."""
     command: tuple[str, ...]
     compiler: str
     fingerprint: str
@@ -33,7 +33,7 @@ class Description(Struct, frozen=True):
     atomic: bool
     starts_threads: bool
     turns: int
-    """After which its probes cut each loop, or 0 if they record no paths."""
+    """The number of iterations after which a path cuts each loop, or 0 if none is recorded."""
 
     @property
     def size(self) -> int:
@@ -44,8 +44,8 @@ class Description(Struct, frozen=True):
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
-        """Raises ValueError for anything else."""
+        """Decode a description. Raises ValueError if the data is not one."""
         try:
-            return msgspec.json.decode(zlib.decompressobj().decompress(data, _MOST_BYTES), type=cls)
+            return msgspec.json.decode(zlib.decompressobj().decompress(data, _MAX_BYTES), type=cls)
         except (zlib.error, msgspec.DecodeError) as error:
             raise ValueError(error) from None

@@ -1,4 +1,4 @@
-"""The fair profile of Bishop's equation 9: each decision splits as the code below its arms does."""
+"""The fair profile (Bishop's equation 9), which takes each branch in proportion to its code."""
 
 import itertools
 import math
@@ -8,22 +8,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relbound.program.flow import END, Step
+from relbound.program.flow import END, UNKNOWN, Step
 from relbound.program.maxima import Maxima
-from relbound.program.walks import Weights, reached, times, turns
+from relbound.program.walks import Weights, reached, times
 
 
 @dataclass(frozen=True)
 class Fair:
     dominated: Weights
-    """For each block, the statements that can be reached only through it, its own included.
-    NaN in a function whose control flow is not known."""
+    """For each block, the statements that it dominates, including its own.
+
+    NaN in a function whose control flow is not known.
+    """
     rates: Weights
     """The fair executions per test. NaN below a loop or a call that has no known bound."""
 
 
 def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
-    """A subroutine adds its length, over the number of calls in the source, at each call."""
+    """Compute the fair rates. A subroutine's length is shared equally among its call sites."""
     graph, count = maxima.graph, len(maxima.steps)
     order, recursive = graph.order()
     alive = [reached(*pair) for pair in zip(maxima.steps, maxima.unreachable, strict=True)]
@@ -37,14 +39,16 @@ def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
     below: dict[int, list[float]] = {}
     for index in order:
         steps, start = maxima.steps[index], maxima.starts[index]
-        own = [
+        step_lengths = [
             lengths[start + step.number]
             if step.kind == "run"
             else sum(totals[i] / sites[i] for i in graph.callees(index, step.callee) if is_alive)
             for step, is_alive in zip(steps, alive[index], strict=True)
         ]
-        totals[index] = sum(own)
-        below[index] = _dominated(steps, own) if maxima.is_regular(index) else [math.nan] * len(own)
+        totals[index] = sum(step_lengths)
+        below[index] = (
+            _dominated(steps, step_lengths) if maxima.is_regular(index) else [math.nan] * len(steps)
+        )
         for step, length in zip(steps, below[index], strict=True):
             if step.kind == "run":
                 dominated[start + step.number] = length
@@ -65,7 +69,10 @@ def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
 
 
 def _dominated(steps: Sequence[Step], lengths: Sequence[float]) -> list[float]:
-    """Every jump goes forward, so a step's dominator is the common one of those before it."""
+    """The total length that each step dominates.
+
+    Every jump goes forward, so a step's dominator is the common dominator of its predecessors.
+    """
     parents = [-1] * len(steps)
     jumps: dict[int, int] = {}
 
@@ -92,7 +99,7 @@ def _dominated(steps: Sequence[Step], lengths: Sequence[float]) -> list[float]:
 
 
 def _flows(steps: Sequence[Step], dominated: Sequence[float]) -> Weights:
-    """The fair visits of each step in one call. A loop turns as often as it may."""
+    """The fair visits of each step in one call. Each loop runs its maximum of iterations."""
     at = {step.number: index for index, step in enumerate(steps) if step.kind == "label"}
     flows, rate = np.zeros(len(steps)), 1.0
     pending: list[defaultdict[int, float]] = [defaultdict(float)]
@@ -114,33 +121,30 @@ def _flows(steps: Sequence[Step], dominated: Sequence[float]) -> Weights:
             rate = 0.0
         elif step.kind == "again":
             head, entered = loops.pop()
-            most = turns(steps[head]) if math.isfinite(turns(steps[head])) else math.nan
-            # `rate` is now the chance that a turn leads to another.
-            survive = rate**most
-            mean = most if math.isclose(rate, 1) else (1 - survive) / (1 - rate)
-            is_tested = steps[head].kind == "while"
-            test = (
-                next(i for i in range(head, index) if steps[i].kind == "test")
-                if is_tested
-                else head
-            )
+            bound = math.nan if steps[head].number == UNKNOWN else float(steps[head].number)
+            # `rate` is now the probability that an iteration leads to another.
+            survive = rate**bound
+            mean = bound if math.isclose(rate, 1) else (1 - survive) / (1 - rate)
+            test = head
+            if steps[head].kind == "while":
+                test = next(i for i in range(head, index) if steps[i].kind == "test")
             flows[head + 1 : test + 1] *= entered * (mean + survive)
             flows[test + 1 : index + 1] *= entered * mean
-            ways = {label: share * mean for label, share in pending.pop().items()}
+            exits = {label: share * mean for label, share in pending.pop().items()}
             after = steps[index + 1].number  # the label of the loop's end
-            if math.isnan(most):
-                # It ends somehow, so what follows has its rate unless it jumps out.
-                ways[after] = 1.0 if ways.keys() <= {after} else math.nan
+            if math.isnan(bound):
+                # The loop ends, so the code after it has the entry rate unless a jump leaves it.
+                exits[after] = 1.0 if exits.keys() <= {after} else math.nan
             else:
-                ways[after] = ways.get(after, 0.0) + survive
-            for label, share in ways.items():
+                exits[after] = exits.get(after, 0.0) + survive
+            for label, share in exits.items():
                 pending[-1][label] += entered * share
             rate = 0.0
     return flows
 
 
 def _closes_loop(steps: Sequence[Step], index: int) -> bool:
-    """Whether a branch is the test after a loop's body, which leaves or repeats."""
+    """Whether a branch is the test at the end of a loop's body, which exits or repeats."""
     if [step.kind for step in steps[index + 1 : index + 4]] != ["label", "again", "label"]:
         return False
     return steps[index].targets == (steps[index + 3].number, steps[index + 1].number)

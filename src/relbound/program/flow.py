@@ -10,16 +10,16 @@ from typing import Literal
 from msgspec import Struct
 
 END = 0
-"""The label that stands after the last step."""
+"""The label after the last step."""
 UNKNOWN = -1
 
 
 class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
-    """What `number` is depends on the kind.
+    """One step of the control flow. The meaning of `number` depends on the kind.
 
     run        a block
     label      its name
-    while, do  the most turns of a loop with or without a `test` before its body, or UNKNOWN
+    while, do  the maximum iterations, or UNKNOWN. Only `while` has a `test` before its body
     call       nothing. `callee` is None for a call through a pointer
     branch     nothing. Control goes to one of `targets`
     test       nothing. Control goes on into the body, or to its one target
@@ -35,8 +35,8 @@ class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
 class Flow(Struct, frozen=True):
     steps: tuple[Step, ...] = ()
     irregular: tuple[int, str] | None = None
-    """A line that the steps cannot express, such as a backward goto, and what stands there."""
+    """The line and description of something that steps cannot express, such as a goto back."""
     private: bool = False
-    """It is sure that no other file sees or replaces the function."""
+    """Whether it is certain that no other file sees or replaces the function."""
     outer: tuple[str, ...] = ()
-    """Names of its variables that it also uses outside their scope, where they mean a global."""
+    """Names of local variables that the function also uses outside their scope, for a global."""

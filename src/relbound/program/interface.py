@@ -1,6 +1,6 @@
-"""The values that go into one call of the target, and those that come out.
+"""The inputs and outputs of one call of the target.
 
-They travel in rows of 8-byte slots: variable after variable, each in row-major order. A slot
+They are passed in rows of 8-byte slots: variable after variable, each in row-major order. A slot
 holds an int64, a uint64 or a double. An output wider than that takes two slots.
 """
 
@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 WHOLE_PROGRAM = "main"
-"""The entry whose inputs are arguments, standard input and files instead."""
+"""The entry of a whole program, whose inputs are arguments, standard input and files."""
 
 _LARGEST_REAL = {16: 65504.0, 32: 3.4028235e38}
-"""As they are usually printed. Each rounds to the largest value of its type."""
+"""The largest value of each narrow real type as usually printed, which rounds to it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,7 @@ class Scalar:
 
     @property
     def dtype(self) -> str:
-        """How a slot holds an input of this type, in NumPy's terms."""
+        """The NumPy type of a slot that holds an input of this type."""
         return {"real": "float64", "signed": "int64"}.get(self.kind, "uint64")
 
     @property
@@ -100,7 +100,7 @@ class Interface:
 
     @property
     def width(self) -> int:
-        """The slots in a row of inputs."""
+        """The number of slots in a row of inputs."""
         return sum(variable.size for variable in self.inputs)
 
     @property

@@ -1,4 +1,4 @@
-"""q_max: the most that each block can run in one test, whatever the inputs."""
+"""q_max: the maximum executions of each block in one test, whatever the inputs."""
 
 import math
 from collections import defaultdict
@@ -31,7 +31,10 @@ class Calling:
 
 
 class Maxima:
-    """Every path of the control flow counts as possible. An unknown maximum is infinite."""
+    """Upper bounds on the executions of each block.
+
+    Every path of the control flow counts as feasible. An unknown maximum is infinite.
+    """
 
     def __init__(self, program: Program, calling: Calling, stated: Stated) -> None:
         self.program, self._calling, self._stated = program, calling, stated
@@ -41,9 +44,8 @@ class Maxima:
         self.steps = [list(function.flow.steps) for function in functions]
         for function, at, most in stated.loops:
             step = self.steps[function][at]
-            self.steps[function][at] = structs.replace(
-                step, number=int(min(most, walks.turns(step)))
-            )
+            bound = int(min(most, walks.max_iterations(step)))
+            self.steps[function][at] = structs.replace(step, number=bound)
         unreachable = np.zeros(program.size, dtype=bool)
         unreachable[list(stated.unreachable)] = True
         self.unreachable = [
@@ -52,8 +54,8 @@ class Maxima:
         ]
         names = (*program.escaping, *(name for f in functions for name in f.flow.outer))
         self.escaping = {i for name in names for i in self.graph.named(name)}
-        self._given = {*dict(stated.calls), *stated.called_once}
-        self._order, self._recursive = self.graph.order(self._given | self.escaping)
+        self._stated_calls = {*dict(stated.calls), *stated.called_once}
+        self._order, self._recursive = self.graph.order(self._stated_calls | self.escaping)
 
     @cached_property
     def rates(self) -> Weights:
@@ -62,7 +64,7 @@ class Maxima:
 
     @cached_property
     def per_test(self) -> Weights:
-        """The most in any single test."""
+        """The maximum executions of each block in any single test."""
         return self.rates if self._calling.reset_every == 1 else self._executions(1)
 
     def roots(self, once: float) -> dict[int, float]:
@@ -75,7 +77,7 @@ class Maxima:
         return calls
 
     def _fixed(self, once: float) -> dict[int, float]:
-        """The functions whose calls are not worked out from their callers."""
+        """The calls per test of the functions for which they are stated or unknown."""
         unknown = self.escaping | {callee for _, callee in self._recursive}
         fixed = dict.fromkeys(unknown, math.inf) | dict(self._stated.calls)
         return fixed | dict.fromkeys(self._stated.called_once, once)
@@ -91,13 +93,13 @@ class Maxima:
         fixed, caps, found = self._fixed(once), self._caps(once), np.zeros(self.program.size)
         calls = defaultdict(float, self.roots(once))
         for index in reversed(self._order):
-            function, own = self.program.functions[index], slice(*self.starts[index : index + 2])
+            function, blocks = self.program.functions[index], slice(*self.starts[index : index + 2])
             entries = fixed.get(index, calls[index])
             visits, names, per_call = self._per_call[index]
-            found[own] = np.minimum(times(entries, visits), caps[own])
+            found[blocks] = np.minimum(times(entries, visits), caps[blocks])
             capped: defaultdict[str | None, float] = defaultdict(float)
             for call in function.calls:
-                capped[call.callee] += caps[own][call.block]
+                capped[call.callee] += caps[blocks][call.block]
             for name, count in zip(names, times(entries, per_call).tolist(), strict=True):
                 for callee in self.graph.callees(index, name):
                     calls[callee] += min(count, capped.get(name, math.inf))
@@ -105,8 +107,8 @@ class Maxima:
 
     @cached_property
     def _forks(self) -> list[tuple[int, Step]]:
-        """After a fork, the rest of every caller runs in two processes."""
-        steps = ((index, step) for index, own in enumerate(self.steps) for step in own)
+        """The calls that fork. After one, the rest of every caller runs in two processes."""
+        steps = ((index, step) for index, body in enumerate(self.steps) for step in body)
         return [(i, s) for i, s in steps if s.callee in _FORKS and not self.graph.named(s.callee)]
 
     def is_regular(self, index: int) -> bool:
@@ -114,7 +116,7 @@ class Maxima:
 
     @cached_property
     def _per_call(self) -> list[tuple[Weights, list[str], Weights]]:
-        """For one call of each function: the most visits of its blocks, and of what it calls."""
+        """For one call of each function: its blocks' maxima, its callees, and their maxima."""
         found = []
         for index, steps in enumerate(self.steps):
             called = {s.callee for s in steps if s.callee and self.graph.named(s.callee)}
@@ -123,14 +125,14 @@ class Maxima:
             calls = np.full(len(names), math.inf)
             if self.is_regular(index):
                 dead = self.unreachable[index]
-                for step, most in zip(steps, walks.most_visits(steps, dead), strict=True):
+                for step, most in zip(steps, walks.max_visits(steps, dead), strict=True):
                     if step.kind == "run":
                         visits[step.number] = most
-                calls = walks.heaviest(steps, partial(_is_call_of, names), len(names), dead)
+                calls = walks.longest_path(steps, partial(_is_call_of, names), len(names), dead)
             found.append((visits, names.tolist(), calls))
         return found
 
-    def heaviest(self, weights: Weights) -> float:
+    def longest_path(self, weights: Weights) -> float:
         """The largest Σ weight·executions that one test can have. Never above Σ weight·q_max."""
         once = 1 / self._calling.reset_every
         fixed, loose = self._fixed(once), np.where(weights > 0, self.rates, 0.0) * weights
@@ -141,15 +143,15 @@ class Maxima:
         def weigh(index: int, step: Step) -> Weights:
             if step.kind == "run":
                 return on_path[self.starts[index] + step.number :][:1]
-            own = (totals[i] for i in self.graph.callees(index, step.callee) if i not in fixed)
-            return max(own, key=lambda total: total[0], default=np.zeros(1))
+            callees = (totals[i] for i in self.graph.callees(index, step.callee) if i not in fixed)
+            return max(callees, key=lambda total: total[0], default=np.zeros(1))
 
         for index in self._order:
-            steps, dead, own = self.steps[index], self.unreachable[index], partial(weigh, index)
+            steps, dead, cost = self.steps[index], self.unreachable[index], partial(weigh, index)
             if self.is_regular(index):
-                totals[index] = walks.heaviest(steps, own, 1, dead)
+                totals[index] = walks.longest_path(steps, cost, 1, dead)
             else:
-                once_each = sum((own(s) for s in steps if s.kind in ("run", "call")), np.zeros(1))
+                once_each = sum((cost(s) for s in steps if s.kind in ("run", "call")), np.zeros(1))
                 totals[index] = times(math.inf, once_each)
         entered = {**self.roots(once), **fixed}
         path = math.fsum(times(count, totals[index])[0] for index, count in entered.items())
@@ -162,7 +164,8 @@ class Maxima:
             return []
         functions, found = self.program.functions, []
         for index, step in self._forks:
-            found.append(f"{functions[index].file}:{step.line}: a call of {step.callee} (`most`)")
+            place = f"{functions[index].file}:{step.line}"
+            found.append(f"{place}: a call of {step.callee} (`max_executions`)")
         for caller, callee in self._recursive:
             name = functions[callee].name
             line = next(step.line for step in self.steps[caller] if step.callee == name)
@@ -174,17 +177,18 @@ class Maxima:
             if step.kind == "call" and step.callee is None
         )
         how = next(indirect, "from code that is not measured")
-        for function in (functions[index] for index in sorted(self.escaping - self._given)):
+        for function in (functions[index] for index in sorted(self.escaping - self._stated_calls)):
             place = f"{function.file}:{function.line}"
             found.append(f"{place}: {function.name} may be called {how} (`calls`)")
         for index, function in enumerate(functions):
             if not function.flow.irregular:
                 found += [
                     f"{function.file}:{line}: a loop with no known bound (`loops`)"
-                    for line in self._open_loops(index)
+                    for line in self._unbounded_loops(index)
                 ]
-            elif index in self._unsettled:
-                found.append("{}:{}: {} (`most`)".format(function.file, *function.flow.irregular))
+            elif index in self._unbounded_functions:
+                line, construct = function.flow.irregular
+                found.append(f"{function.file}:{line}: {construct} (`max_executions`)")
         return list(dict.fromkeys(found))
 
     @cached_property
@@ -193,17 +197,17 @@ class Maxima:
         return np.isinf(self.rates) & (np.array(self.program.lengths()) > 0)
 
     @cached_property
-    def _unsettled(self) -> set[int]:
-        """The functions that hold such a block, or whose calls lead to one."""
+    def _unbounded_functions(self) -> set[int]:
+        """The functions that have a block with no maximum, or whose calls lead to one."""
         found: set[int] = set()
         for index in self._order:
-            own = self._unknown[self.starts[index] : self.starts[index + 1]]
-            if own.any() or found.intersection(self.graph.called_by(index)):
+            unknown = self._unknown[self.starts[index] : self.starts[index + 1]]
+            if unknown.any() or found.intersection(self.graph.called_by(index)):
                 found.add(index)
         return found
 
-    def _open_loops(self, index: int) -> list[int]:
-        """The lines of those that hold something with no maximum."""
+    def _unbounded_loops(self, index: int) -> list[int]:
+        """The lines of a function's unbounded loops that contain code with no maximum."""
         opened: list[Step] = []
         lines = []
         for step in self.steps[index]:
@@ -214,7 +218,7 @@ class Maxima:
             elif (
                 self._unknown[self.starts[index] + step.number]
                 if step.kind == "run"
-                else self._unsettled.intersection(self.graph.callees(index, step.callee))
+                else self._unbounded_functions.intersection(self.graph.callees(index, step.callee))
             ):
                 lines += [loop.line for loop in opened if loop.number == UNKNOWN]
         return list(dict.fromkeys(lines))

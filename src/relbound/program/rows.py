@@ -1,4 +1,4 @@
-"""Between rows of slots and arrays by name. The last axis of `rows` is the slots of one call."""
+"""Converts rows of slots to arrays by name. The last axis of `rows` is the slots of one call."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,15 +22,14 @@ def as_stored(values: NDArray[Any], scalar: Scalar) -> NDArray[Any]:
 def arrays(
     variables: Sequence[Variable], rows: NDArray[np.uint64], *, outputs: bool = False
 ) -> dict[str, NDArray[Any]]:
-    """Of an output that takes two slots, only the first is given."""
+    """Split rows of slots into an array for each variable. A two-slot output gives its first."""
     found, start = {}, 0
     for variable in variables:
         slots = variable.output_slots if outputs else variable.size
-        own = rows[..., start : start + slots : slots // variable.size]
-        values = np.ascontiguousarray(own).view(variable.scalar.dtype)
-        found[variable.name] = as_stored(values, variable.scalar).reshape(
-            rows.shape[:-1] + variable.shape
-        )
+        columns = rows[..., start : start + slots : slots // variable.size]
+        values = np.ascontiguousarray(columns).view(variable.scalar.dtype)
+        shape = rows.shape[:-1] + variable.shape
+        found[variable.name] = as_stored(values, variable.scalar).reshape(shape)
         start += slots
     return found
 
@@ -38,8 +37,7 @@ def arrays(
 def of_one_test(
     variables: Sequence[Variable], slots: NDArray[np.uint64], cycles: int, *, outputs: bool = False
 ) -> dict[str, object]:
-    """Plain numbers and lists. With several cycles, each is a list with an item for each."""
+    """One test's values as numbers and lists. Several cycles give a list for each variable."""
     rows = slots.reshape(cycles, -1) if cycles > 1 else slots.reshape(-1)
-    return {
-        name: array.tolist() for name, array in arrays(variables, rows, outputs=outputs).items()
-    }
+    by_name = arrays(variables, rows, outputs=outputs)
+    return {name: array.tolist() for name, array in by_name.items()}

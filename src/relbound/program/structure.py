@@ -9,18 +9,18 @@ from relbound.program.flow import Flow
 EXCLUDED = "excluded by the user"
 UNREACHED = "the entry cannot reach it"
 SYSTEM_HEADER = "it is a system header"
-"""Reasons for leaving code out."""
-TURNS, MOST_TURNS = 2, 1000
-"""A path cuts each loop after this many turns, unless the user says otherwise."""
+"""Reasons for leaving code out. Results files store them, so their spelling is fixed."""
+DEFAULT_CUT, MAX_CUT = 2, 1000
+"""A path cuts each loop after this many iterations, unless the user says otherwise."""
 
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """A run of statements that always execute together."""
+    """A basic block: a sequence of statements that always execute together."""
 
     file: str
     line: int
-    """Where the block stands, even if it has no statements."""
+    """The block's position, which it has even without statements."""
     lines: tuple[int, ...]
     """The line on which each statement starts."""
     unplaced: int = 0
@@ -39,7 +39,7 @@ class Decision:
     line: int
     arms: tuple[int, ...]
     is_condition: bool = True
-    """The arms are those for true and for false, and not the cases of a switch."""
+    """Whether the arms are those for true and false, and not the cases of a switch."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,23 +69,26 @@ class Function:
     file: str
     line: int
     fingerprint: str
-    """Its preprocessed code, without comments and layout."""
+    """A digest of the preprocessed code, without comments and layout."""
     blocks: tuple[Block, ...]
     decisions: tuple[Decision, ...] = ()
     loops: tuple[Loop, ...] = ()
     calls: tuple[Call, ...] = ()
     flow: Flow = field(default_factory=Flow)
-    """It has no steps in imported code."""
+    """The control flow, which has no steps in imported code."""
     cuts: tuple[int, ...] = ()
-    """The line of each loop as paths know them: those made of gotos too."""
+    """The line of each loop that paths cut, including loops made of gotos."""
     followers: tuple[int, ...] = ()
-    """The first arms of the conditions that always come after another, with no call, label or loop
-    between. Which of such a run were true tells their order too, so their probes are cheaper."""
+    """The first arms of the conditions that always follow another condition.
+
+    No call, label or loop lies between the two. The order of such conditions is fixed, so their
+    probes need not record it and are cheaper.
+    """
 
 
 @dataclass(frozen=True, slots=True)
 class Definition:
-    """A type or a variable outside any function. It is code too, but has no blocks."""
+    """A type or a variable outside any function. It counts as code, but has no blocks."""
 
     name: str
     file: str
@@ -107,14 +110,14 @@ class Program:
     """The measured code. Arrays of counts follow the order of `blocks()`."""
 
     fingerprint: str
-    """All the user's code, measured or not, without comments and layout."""
+    """A digest of all the user's code, measured or not, without comments and layout."""
     functions: tuple[Function, ...]
     left_out: tuple[LeftOut, ...] = ()
     definitions: tuple[Definition, ...] = ()
     escaping: tuple[str, ...] = ()
     """The functions that may be called through a pointer, or by code that is not measured."""
     automatic: tuple[str, ...] = ()
-    """Those that run once before or after main."""
+    """The functions that run once before or after main."""
 
     @property
     def size(self) -> int:
@@ -122,18 +125,15 @@ class Program:
         return sum(len(function.blocks) for function in self.functions)
 
     def blocks(self) -> Iterator[tuple[str, Function, Block]]:
-        """Each block, with an id that edits to comments and layout leave alone."""
+        """Each block, with an id that does not depend on comments or layout."""
         seen: Counter[str] = Counter()
         for function in self.functions:
             seen[function.name] += 1
-            twin = f"~{seen[function.name]}" if seen[function.name] > 1 else ""
+            suffix = f"~{seen[function.name]}" if seen[function.name] > 1 else ""
             for index, block in enumerate(function.blocks):
-                # A row of an imported table has a name, but no place.
-                yield (
-                    f"{function.name}{twin}:{index}" if function.file else function.name,
-                    function,
-                    block,
-                )
+                # A row of an imported table has a name, but no file.
+                name = f"{function.name}{suffix}:{index}" if function.file else function.name
+                yield name, function, block
 
     def lengths(self) -> list[int]:
         return [block.length for function in self.functions for block in function.blocks]

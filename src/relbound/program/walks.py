@@ -1,4 +1,4 @@
-"""The most that one call of a function can do, by its control flow and the bounds on its loops."""
+"""Upper bounds for one call of a function, from its control flow and its loop bounds."""
 
 import math
 from collections.abc import Callable, Sequence, Set
@@ -12,18 +12,18 @@ from relbound.program.flow import END, UNKNOWN, Step
 Weights = NDArray[np.float64]
 
 
-def turns(step: Step) -> float:
+def max_iterations(step: Step) -> float:
     return math.inf if step.number == UNKNOWN else float(step.number)
 
 
 def times(count: float, weights: Weights) -> Weights:
-    """Nothing, however often, is nothing."""
+    """Multiply weights by a count, taking 0 × ∞ as 0."""
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where((weights == 0) | (count == 0), 0.0, count * weights)
 
 
 def reached(steps: Sequence[Step], unreachable: Set[int]) -> list[bool]:
-    """Whether control can come to each step."""
+    """Whether each step is reachable."""
     found, targets, alive = [], set[int](), True
     for step in steps:
         alive |= step.kind == "label" and step.number in targets
@@ -34,13 +34,13 @@ def reached(steps: Sequence[Step], unreachable: Set[int]) -> list[bool]:
     return found
 
 
-def most_visits(steps: Sequence[Step], unreachable: Set[int]) -> list[float]:
-    """For each step, the product of the turns of the loops that can bring it round again."""
+def max_visits(steps: Sequence[Step], unreachable: Set[int]) -> list[float]:
+    """The maximum visits of each step: the product of the bounds of the loops that repeat it."""
     depths, depth = [], 0
     for step in steps:
         depths.append(depth)
         depth += (step.kind in ("while", "do")) - (step.kind == "again")
-    # How many of its enclosing loops each step can go round. One that breaks out cannot.
+    # How many of its enclosing loops can repeat each step. A loop that the step exits cannot.
     repeating, at_label, following = [0] * len(steps), {END: 0}, 0
     for index, step in reversed(list(enumerate(steps))):
         onward = (
@@ -54,7 +54,7 @@ def most_visits(steps: Sequence[Step], unreachable: Set[int]) -> list[float]:
     for step, alive, loops in zip(steps, reached(steps, unreachable), repeating, strict=True):
         visits.append(products[loops] if alive else 0.0)
         if step.kind in ("while", "do"):
-            bounds.append(turns(step))
+            bounds.append(max_iterations(step))
             products.append(_product(products[-1], bounds[-1] + (step.kind == "while")))
         elif step.kind == "test":
             products[-1] = _product(products[-2], bounds[-1])
@@ -69,10 +69,10 @@ def _product(one: float, other: float) -> float:
 
 @dataclass
 class _Frame:
-    """The function, or one turn of a loop. Weights count from its start."""
+    """The function's body, or one iteration of a loop. Weights count from its start."""
 
     entry: Weights | None = None
-    turns: float = 1
+    iterations: float = 1
     pending: dict[int, Weights] = field(default_factory=dict)
     tested: tuple[int, Weights] | None = None
 
@@ -80,13 +80,13 @@ class _Frame:
         self.pending[label] = np.maximum(self.pending.get(label, weight), weight)
 
 
-def heaviest(
+def longest_path(
     steps: Sequence[Step], weigh: Callable[[Step], Weights], size: int, unreachable: Set[int]
 ) -> Weights:
-    """The largest sum over the runs and calls of one path, for each of `size` weights."""
-    nothing = np.zeros(size)
+    """The largest total weight of the blocks and calls on one path, for each of `size` weights."""
+    zero = np.zeros(size)
     frames = [_Frame()]
-    weight: Weights | None = nothing
+    weight: Weights | None = zero
     for step in steps:
         frame = frames[-1]
         if step.kind == "label":
@@ -94,31 +94,34 @@ def heaviest(
                 frame.jump(step.number, weight)
             weight = frame.pending.pop(step.number, None)
         elif step.kind in ("while", "do"):
-            frames.append(_Frame(weight, turns(step)))
-            weight = None if weight is None else nothing
+            frames.append(_Frame(weight, max_iterations(step)))
+            weight = None if weight is None else zero
         elif step.kind == "again":
-            _leave(frames.pop(), nothing if weight is None else weight, frames[-1])
+            _leave(frames.pop(), zero if weight is None else weight, frames[-1])
             weight = None
         elif weight is None:
             continue
         elif step.kind == "test":
             frame.tested = step.targets[0], weight
         elif step.kind == "branch" or (step.kind == "run" and step.number in unreachable):
-            # What leads to unreachable code has still run: a call before it did not come back.
+            # The code before an unreachable block has still run: it made a call that never returns.
             for label in step.targets or (END,):
                 frame.jump(label, weight)
             weight = None
         else:
             weight = weight + weigh(step)
-    frames[0].jump(END, nothing if weight is None else weight)
+    frames[0].jump(END, zero if weight is None else weight)
     return frames[0].pending[END]
 
 
-def _leave(loop: _Frame, one_turn: Weights, outer: _Frame) -> None:
-    """The test can fail after all the turns. Any other way out takes part of the last one."""
+def _leave(loop: _Frame, one_iteration: Weights, outer: _Frame) -> None:
+    """Pass the weights of a loop's exits to the enclosing frame.
+
+    The loop's test can exit after all iterations. Any other exit takes part of the last one.
+    """
     if loop.entry is None:
         return
-    ways = [(max(loop.turns - 1, 0), way) for way in loop.pending.items()]
-    ways.append((loop.turns, loop.tested or (END, np.zeros_like(one_turn))))
-    for whole_turns, (label, part) in ways:
-        outer.jump(label, loop.entry + times(whole_turns, one_turn) + part)
+    exits = [(max(loop.iterations - 1, 0), jump) for jump in loop.pending.items()]
+    exits.append((loop.iterations, loop.tested or (END, np.zeros_like(one_iteration))))
+    for completed, (label, part) in exits:
+        outer.jump(label, loop.entry + times(completed, one_iteration) + part)

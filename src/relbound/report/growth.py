@@ -1,137 +1,268 @@
-"""Plots of reliability growth and of the time to release."""
+"""The result of `growth`. Limits are rounded outwards, and a reliability down."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from decimal import ROUND_CEILING
 from functools import partial
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from relbound.document import columns
+from relbound.document.numbers import digits, factor, level, reliability
+from relbound.document.parts import Column, Heading, Part, Table, Text
+from relbound.errors import counted
+from relbound.models.growth import Estimate, Release, Seeding
+from relbound.report import common
+from relbound.studies.growth.results import GrowthReport, LogSummary, Model, Trend, WorstCase
 
-from relbound.models.growth import MODELS, Costs, Curve, FailureLog, Release, worst_case_mttf
-from relbound.report.style import GUIDE, INK, drawing, label, line, logarithmic, panels
+_THEOREMS = {
+    "4.1": "the field is less reliable than testing suggests",
+    "4.2": "the two reliabilities agree",
+    "4.3": "the field is more reliable than testing suggests",
+}
+_CASES = {
+    "1": "both are met without any testing, so cost alone decides",
+    "2a": "one is met without testing and the other by the cheapest time, so cost alone decides",
+    "2b": "one is met without testing, and the other only after the cheapest time",
+    "3a": "both are met by the cheapest time, so cost alone decides",
+    "3b": "one is met by the cheapest time, and the other only after it",
+    "3c": "neither is met before the cheapest time, so reliability decides",
+}
 
-_POINTS = 240
-_MOST_STEPS = 1500
-_STRETCHES = 12
-_TIME = "test time"
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The release times of one model, and what they were asked with."""
-
-    model: str
-    release: Release
-    costs: Costs | None
-    mission: float | None
-    reliability: float | None
-    ratio: float
-
-
-def growth_figure(
-    log: FailureLog | None,
-    curves: Mapping[str, Curve],
-    *,
-    faults: float | None = None,
-    plan: Plan | None = None,
-    now: float | None = None,
-) -> Figure:
-    """Up to four panels: the fits, the worst case for N `faults`, the cost and the reliability."""
-    painters: list[Callable[[Axes], None]] = [partial(_fits, log, curves, now)]
-    if log and faults:
-        painters.append(partial(_worst_case, log, faults))
-    if plan:
-        curve = curves[plan.model]
-        if plan.costs:
-            painters.append(partial(_cost, curve, plan, plan.costs, now))
-        if plan.mission and plan.reliability:
-            painters.append(partial(_reliability, curve, plan, plan.mission, now))
-    with drawing():
-        figure, places = panels(len(painters))
-        for paint, axes in zip(painters, places, strict=True):
-            paint(axes)
-    return figure
+_exact = partial(digits, significant=12)
+_rounded_up = partial(digits, rounding=ROUND_CEILING)
+_rounded_down = partial(factor, down=True)
+_Models = Mapping[str, Model]
 
 
-def _draw(axes: Axes, function: Callable[[float], float], stop: float, name: str, at: int) -> None:
-    times = np.linspace(0, stop, _POINTS).tolist()
-    axes.plot(times, [function(time) for time in times], label=name, **line(at))
-    axes.set_xlim(0, stop)
+def growth(report: GrowthReport) -> Iterator[Part]:
+    by_rank = sorted(report.models.items(), key=lambda item: item[1].rank or len(report.models))
+    models = {name: model for name, model in by_rank if model.parameters}
+    if report.log and report.trend:
+        yield from _data(report.log, report.trend)
+        yield from _fits(report, models)
+    else:
+        for name, model in models.items():
+            values = (f"{key} = {_exact(value)}" for key, value in (model.parameters or {}).items())
+            yield Text(f"{name}, as given: {', '.join(values)}.")
+    if models:
+        yield from _state(report, models)
+        yield from _releases(report, models)
+    if report.seeding:
+        yield from _seeding(report.seeding)
+    if report.worst_case:
+        yield from _worst_case(report.worst_case, is_fitted=report.log is not None)
+    yield Table(
+        "Assumptions of the growth models",
+        [columns.STATUS, Column("assumption")],
+        [("user", text) for text in report.assumptions],
+    )
+    yield from common.notes(report)
 
 
-def _span(curve: Curve) -> float:
-    """A time by which most faults have shown."""
-    return float(np.exp(np.log(curve.k + 3 * curve.k**0.5) / curve.p - curve.log_b))
+def _data(log: LogSummary, trend: Trend) -> Iterator[Part]:
+    yield Text(f"Read {log.reading}")
+    tail = f", and none in the last {_exact(log.tail)}" if log.tail and log.failures else ""
+    yield Text(f"{counted(log.failures, 'failure')} in a time of {_exact(log.end)}{tail}.")
+    if trend.laplace is not None:
+        verdict = "growth, as it is" if trend.shows_growth else "NO GROWTH, as it is not"
+        yield Text(
+            f"Laplace trend test: {trend.laplace:+.4f} shows {verdict} below {trend.critical:.2f}."
+        )
 
 
-def _fits(
-    log: FailureLog | None, curves: Mapping[str, Curve], now: float | None, axes: Axes
-) -> None:
-    stop = 1.25 * log.end if log else max(1.25 * (now or 0), *map(_span, curves.values()))
-    if log:
-        times, totals = log.cumulative()
-        shown = np.unique(np.linspace(0, times.size - 1, min(times.size, _MOST_STEPS)).astype(int))
-        x, y = [0, *times[shown], log.end], [0, *totals[shown], log.failures]
-        axes.step(x, y, where="post", color=INK, linewidth=1, label="observed", zorder=3)
-    for name, curve in curves.items():
-        _draw(axes, curve.mean, stop, name, list(MODELS).index(name))
-    _mark_now(axes, now)
-    axes.set_xlim(0, stop)
-    axes.set_ylim(bottom=0)
-    title = "Failures and fitted models" if log else "Expected failures"
-    label(axes, title, _TIME, "failures so far", "lower right")
+def _estimates(
+    report: GrowthReport,
+    value: Callable[[float], str] = digits,
+    lower: Callable[[float], str] = _rounded_down,
+    upper: Callable[[float], str] = factor,
+) -> list[Column]:
+    """The columns for `_cells`. Given parameters have no limits."""
+    limits = columns.number("lower limit", lower), columns.number("upper limit", upper, "no limit")
+    return [
+        columns.number("estimate", value),
+        *(limits if report.log else map(columns.optional, limits)),
+    ]
 
 
-def _worst_case(log: FailureLog, faults: float, axes: Axes) -> None:
-    stretches = log.stretches(min(_STRETCHES, max(1, log.failures // 3)))
-    middles = [(start + stop) / 2 for start, stop, _ in stretches]
-    ends = [min(middles, default=log.end / 10) / 2, log.end]
-    bound = [worst_case_mttf(faults=faults, time=max(time, 1e-30)) for time in ends]
-    axes.plot(ends, bound, label=f"worst case et/N, with N = {faults:,.6g}", **line(0))
-    if stretches:
-        observed = [(stop - start) / failures for start, stop, failures in stretches]
-        axes.plot(middles, observed, "o", color=INK, markersize=4, label="observed, by stretch")
-    logarithmic(axes, "xy")
-    label(axes, "The worst case beside the data", _TIME, "mean time to failure", "upper left")
+def _cells(estimate: Estimate) -> tuple[float, float | None, float | None]:
+    return estimate.value, estimate.lower, estimate.upper
 
 
-def _horizon(curve: Curve, release: Release, now: float | None) -> float:
-    times = release.cost_optimal_time, release.testing_release, release.operational_release, now
-    return 1.4 * max(time or 0 for time in times) or _span(curve)
+def _fits(report: GrowthReport, models: _Models) -> Iterator[Part]:
+    caption = (
+        f"The limits are those of {level(report.settings.confidence)} profile-likelihood intervals."
+    )
+    if len(models) > 1 and (unranked := [name for name, m in models.items() if m.rank is None]):
+        caption += f" {unranked[0]} has no rank: its likelihood is of another kind."
+    yield Table(
+        "Maximum-likelihood fits",
+        [
+            columns.number("rank"),
+            columns.name("model"),
+            columns.number("log-likelihood", "{:.6f}".format),
+            columns.number("AIC", "{:.2f}".format),
+            columns.name("parameter"),
+            *_estimates(report),
+        ],
+        [
+            (model.rank, name, model.log_likelihood, model.aic, key, *_cells(estimate))
+            for name, model in models.items()
+            for key, estimate in (model.intervals or {}).items()
+        ],
+        caption,
+    )
+    yield from (Text(f"{n} has no fit. {m.reason}") for n, m in report.models.items() if m.reason)
 
 
-def _cost(curve: Curve, plan: Plan, costs: Costs, now: float | None, axes: Axes) -> None:
-    _draw(axes, partial(costs.at, curve), _horizon(curve, plan.release, now), "expected cost", 0)
-    if (cheapest := plan.release.cost_optimal_time) is not None:
-        name = f"least cost at {cheapest:,.6g}"
-        axes.plot(cheapest, costs.at(curve, cheapest), "o", color=INK, label=name, clip_on=False)
-    _mark_releases(axes, plan.release, now)
-    label(axes, f"Cost, by {plan.model}", _TIME, "cost of testing and of all fixes")
+def _state(report: GrowthReport, models: _Models) -> Iterator[Part]:
+    settings = report.settings
+    if settings.end is None:
+        if not any(model.release for model in models.values()):
+            yield Text("Add --end for the state after some testing, or --costs or --reliability.")
+        return
+
+    def rows(quantities: Mapping[str, str]) -> list[tuple[object, ...]]:
+        return [
+            (name, title, *_cells(estimate))
+            for name, model in models.items()
+            for field, title in quantities.items()
+            if (estimate := getattr(model, field))
+        ]
+
+    names = columns.name("model"), columns.name("quantity")
+    yield Table(
+        f"After testing for {_exact(settings.end)}",
+        [*names, *_estimates(report, partial(digits, significant=4))],
+        rows({"remaining_faults": "remaining faults", "intensity": "failures per unit of time"}),
+    )
+    if settings.mission:
+        in_field = f"operational, k = {digits(settings.ratio.value)}"
+        yield Table(
+            f"Reliability for a mission of {_exact(settings.mission)}",
+            [
+                *names,
+                *_estimates(report, reliability, reliability, partial(reliability, down=False)),
+            ],
+            rows({"testing_reliability": "testing", "operational_reliability": in_field}),
+            "" if settings.reliability else _suggested_ratio(report),
+        )
 
 
-def _reliability(curve: Curve, plan: Plan, mission: float, now: float | None, axes: Axes) -> None:
-    stop = _horizon(curve, plan.release, now)
-    _draw(axes, lambda time: curve.testing_reliability(time, mission), stop, "testing", 1)
-    in_field = partial(curve.operational_reliability, mission=mission, ratio=plan.ratio)
-    _draw(axes, in_field, stop, f"operational, k = {plan.ratio:.4g}", 2)
-    required = plan.reliability or 0
-    axes.axhline(required, color=GUIDE, linewidth=1, label=f"required: {required:.15g}")
-    _mark_releases(axes, plan.release, now)
-    # Against the whole range, a requirement of 0.999 could not be told from 1.
-    lowest = max(0.0, 1 - 10 * (1 - required))
-    axes.set_ylim(lowest, 1 + (1 - lowest) / 50)
-    label(axes, f"Reliability, by {plan.model}", _TIME, f"chance of no failure in {mission:,.6g}")
+def _suggested_ratio(report: GrowthReport) -> str:
+    ratio = report.settings.ratio
+    if not (ratio.scale and ratio.field_rate and ratio.test_rate):
+        return ""
+    return (
+        f"k is suggested by S = {digits(ratio.scale)}, and {_exact(ratio.field_rate)} demands in "
+        f"the field for {_exact(ratio.test_rate)} in testing."
+    )
 
 
-def _mark_releases(axes: Axes, release: Release, now: float | None) -> None:
-    times = {"testing": release.testing_release, "operational": release.operational_release}
-    for at, (kind, time) in enumerate(times.items(), 1):
-        if time is not None:
-            axes.axvline(time, linewidth=1, label=f"{kind} release at {time:,.6g}", **line(at))
-    _mark_now(axes, now)
+def _releases(report: GrowthReport, models: _Models) -> Iterator[Part]:
+    settings, caption = report.settings, "Times count from the start of testing."
+    plans = {name: model.release for name, model in models.items() if model.release}
+    if not plans or not report.best:
+        return
+    upper = columns.number("its upper limit", _rounded_up, "no limit")
+    if settings.reliability and settings.mission:
+        caption += (
+            f" They are for a reliability of {settings.reliability!r} in a mission of "
+            f"{_exact(settings.mission)}, with k = {digits(settings.ratio.value)}. "
+            + _suggested_ratio(report)
+        )
+    titles = "least cost", "testing met", "operational met"
+    yield Table(
+        "Release times",
+        [
+            columns.name("model"),
+            *(columns.optional(columns.number(title, digits)) for title in titles),
+            upper if report.log and settings.reliability else columns.optional(upper),
+        ],
+        [
+            (
+                name,
+                plan.cost_optimal_time,
+                plan.testing_time,
+                plan.operational_time,
+                models[name].operational_time_upper,
+            )
+            for name, plan in plans.items()
+        ],
+        caption,
+    )
+    yield from map(Text, _advice(report, report.best, plans[report.best]))
 
 
-def _mark_now(axes: Axes, now: float | None) -> None:
-    if now is not None:
-        axes.axvspan(0, now, color=GUIDE, alpha=0.08, linewidth=0, label="tested so far")
+def _time(value: float | None) -> str:
+    return "-" if value is None else digits(value)
+
+
+def _advice(report: GrowthReport, best: str, plan: Release) -> Iterator[str]:
+    if plan.operational_release is None:
+        stop, said = plan.cost_optimal_time, f"the cost is least at {_time(plan.cost_optimal_time)}"
+    else:
+        stop = plan.operational_release
+        said = (
+            f"release at {_time(plan.testing_release)} for testing reliability, and at "
+            f"{_time(stop)} for operational reliability"
+        )
+    if stop is not None and (end := report.settings.end):
+        said += f". That is {_time(stop - end)} from now" if stop > end else ". That has passed"
+    yield f"By {best}, {said}."
+    if report.log and plan.operational_time is not None:
+        latest = report.models[best].operational_time_upper
+        if latest is None:
+            yield "These are estimates, and the data set no upper limit on them."
+        elif latest > max(stop or 0, report.log.end):
+            until = _rounded_up(latest)
+            yield f"These are estimates: operational reliability may take until {until}."
+    if plan.theorem and plan.case and plan.equal_ratio is not None:
+        yield (
+            f"Theorem {plan.theorem}, case {plan.case}, of Zhao and others: "
+            f"{_THEOREMS[plan.theorem]}; {_CASES[plan.case]}."
+        )
+        yield f"The two reliabilities agree at k = {digits(plan.equal_ratio)}."
+    elif report.settings.costs and report.settings.reliability:
+        yield (
+            "No theorem of Zhao and others applies: they need an intensity that falls from the "
+            "start, and this one rises first."
+        )
+    if report.trend and not report.trend.shows_growth:
+        yield "The data show no growth, so do not rely on these times."
+
+
+def _seeding(seeding: Seeding) -> Iterator[Part]:
+    yield Heading("Mills's seeding estimate")
+    found = (
+        f"Testing found {seeding.seeded_found:,} of {counted(seeding.seeded, 'seeded fault')}, and "
+        f"{counted(seeding.real_found, 'real one')}."
+    )
+    if seeding.estimates:
+        upper = (
+            "no upper limit" if seeding.upper is None else f"an upper limit of {seeding.upper:,}"
+        )
+        found += f" N is {' or '.join(f'{n:,}' for n in seeding.estimates)}, with {upper}."
+    yield Text(found)
+
+
+def _worst_case(worst: WorstCase, *, is_fitted: bool) -> Iterator[Part]:
+    is_given = worst.source == "given" or not (is_fitted or worst.source == "seeding")
+    source = "as given" if is_given else f"the upper limit by {worst.source}"
+    yield Heading(f"Bishop's worst case, with N = {_exact(worst.faults)}, {source}")
+    yield Text(
+        f"Whatever the faults' rates, the MTTF under the test profile is now at least et/N = "
+        f"{_rounded_down(worst.mttf)}. This bounds the expected failure rate, and is not a "
+        "confidence bound."
+    )
+    if not is_given:
+        yield Text(f"For another profile: relbound bound --faults {worst.faults:.0f}")
+    yield Table(
+        "Observed and worst-case MTTF",
+        [
+            *(columns.number(title, digits) for title in ("from", "to")),
+            columns.number("failures"),
+            *(columns.number(title, _rounded_down) for title in ("observed MTTF", "et/N midway")),
+        ],
+        [
+            (s.start, s.stop, s.failures, s.observed_mttf, s.worst_case_mttf)
+            for s in worst.stretches
+        ],
+    )

@@ -1,6 +1,6 @@
-"""Reading a table, in text or in a workbook, as people really save it.
+"""Reads tables from text files and workbooks, in the many forms in which people save them.
 
-A file gives the values that were meant, or a DataError. No row with anything in it is dropped.
+An ambiguous file raises a DataError. Only empty rows are skipped.
 
     table = open_table(Path("counts.csv"), ["block", "count"])
     block, count = table.columns(["block", "count"])
@@ -9,7 +9,7 @@ A file gives the values that were meant, or a DataError. No row with anything in
 """
 
 from relbound.tables.chunk import Chunk
-from relbound.tables.options import MOST_COLUMNS, Options
+from relbound.tables.options import MAX_COLUMNS, Options
 from relbound.tables.table import Table, open_table
 
-__all__ = ["MOST_COLUMNS", "Chunk", "Options", "Table", "open_table"]
+__all__ = ["MAX_COLUMNS", "Chunk", "Options", "Table", "open_table"]

@@ -1,4 +1,4 @@
-"""Some rows of a table, and the exact conversion of their columns."""
+"""A chunk of a table's rows, and the exact conversion of its columns to numbers."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -24,7 +24,7 @@ _REALS = re.compile(r"[0-9+\- \n.,eE]*")
 
 @dataclass(frozen=True)
 class Chunk:
-    """A column is given by its place in the header, and a cell by its index in `rows`."""
+    """Consecutive rows of a table. `column` indexes the header, and `index` indexes `rows`."""
 
     rows: Sequence[int]
     """The number of each row in the file."""
@@ -37,26 +37,26 @@ class Chunk:
         return len(self.rows)
 
     def error(self, index: int, column: int, message: str) -> DataError:
-        """An error that names the file, the row and the column."""
+        """Return an error that names the file, the row and the column."""
         name = quoted(self._source.header[1][column])
         return DataError(f"{self._source.label}, row {self.rows[index]}, column {name}: {message}")
 
     def refusal(self, index: int, column: int, wanted: str, hint: str = "") -> DataError:
-        """An error for a cell that is not what it must be, such as `a number above 0`."""
+        """Return an error for an invalid cell. `wanted` is a phrase such as `a number above 0`."""
         cell = self._cells[column][index]
         if not cell.strip():
             return self.error(index, column, f"the cell is empty. It must be {wanted}.")
         if cell.strip("\ufeff ") == self._source.header[1][column].strip():
-            return self.error(index, column, "the header stands here again. Remove this row.")
+            return self.error(index, column, "the header is repeated here. Remove this row.")
         hint = self._options.encoding_hint(cell) or hint
         return self.error(index, column, f"{quoted(cell)} is not {wanted}.{hint}")
 
     def has_number(self, column: int) -> bool:
-        """Whether any cell of the column is one."""
+        """Whether any cell of the column is a number."""
         return any(map(is_number, set(self._cells[column])))
 
     def texts(self, column: int) -> list[str]:
-        """The cells, without the spaces round them. None may be empty."""
+        """Return a column's cells, stripped. An empty cell is an error."""
         texts = [cell.strip() for cell in self._cells[column]]
         for index, text in enumerate(texts):
             if not text or not (text.isascii() or readable(text) == text):
@@ -71,10 +71,10 @@ class Chunk:
         words: Mapping[str, int] | None = None,
         wanted: str | None = None,
     ) -> NDArray[_Integer]:
-        """The cells as whole numbers, with no rounding. `words` are names that stand for some."""
+        """Return a column as whole numbers, without rounding. `words` maps names to numbers."""
         cells, limits = self._cells[column], np.iinfo(dtype)
         text = "\n".join(cells)
-        if self._source.delimiter is not None and text.count("\n") == len(cells) - 1:
+        if self._source.is_text and text.count("\n") == len(cells) - 1:
             with suppress(ValueError, OverflowError):
                 return np.array(plain_integers(text, self._only_mark(text)), dtype)
 
@@ -89,7 +89,7 @@ class Chunk:
     def reals(
         self, column: int, *, words: Mapping[str, float] | None = None, wanted: str | None = None
     ) -> NDArray[np.float64]:
-        """The cells as the nearest doubles. Only `words` can give one that is not finite."""
+        """Return a column as the nearest doubles. Only `words` can give NaN or an infinity."""
         cells = self._cells[column]
         text = "\n".join(cells)
         mark = self._only_mark(text)
@@ -103,10 +103,10 @@ class Chunk:
         return np.array(found, np.float64)
 
     def _only_mark(self, text: str) -> str | None:
-        """The file's decimal mark, if it is in the text and the other mark is not."""
+        """Return the file's decimal mark, if the text contains it and not the other mark."""
         marks = [mark for mark in ".," if mark in text]
-        is_text = self._source.delimiter is not None
-        return marks[0] if is_text and marks and marks == [self._notation.mark] else None
+        is_single = self._source.is_text and len(marks) == 1
+        return marks[0] if is_single and marks[0] == self._notation.mark else None
 
     def _one_by_one(
         self,
@@ -126,8 +126,8 @@ class Chunk:
             meanings = folded.get(word.casefold(), ())
             return meanings[0] if len(meanings) == 1 else convert(cell)
 
-        # Equal cells are converted once, except in a workbook, where one may be Stored and one not.
-        is_text = self._source.delimiter is not None
+        # Equal cells are converted once. In a workbook, a number and a text may look equal.
+        is_text = self._source.is_text
         distinct = list(dict.fromkeys(cells)) if is_text else cells
         numbers: list[_Number] = []
         try:

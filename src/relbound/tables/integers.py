@@ -1,4 +1,4 @@
-"""The quick way through a column of whole numbers. What it declines is read cell by cell."""
+"""The fast path for a column of whole numbers. A column that it rejects is read cell by cell."""
 
 import re
 
@@ -9,11 +9,11 @@ _HEXADECIMAL = re.compile(r"[0-9a-fA-FxX+\- \n]*")
 _SCIENTIFIC = re.compile(r"[0-9+\- \n.eE]*")
 _ZERO_FRACTION = re.compile(r"\.(?<=[0-9].)0*$", re.MULTILINE)
 _TOO_FINE = re.compile(r"[0-9.]{16}|[eE][+-]?[0-9]{3}")
-_MOST_EXACT = 1e15
+_MAX_EXACT = 1e15
 
 
 def plain_integers(text: str, mark: str | None) -> list[int]:
-    """One for each line, or a ValueError. `mark` is the decimal mark, if the text has one."""
+    """Return the number on each line, or raise ValueError. `mark` is the text's decimal mark."""
     if mark:
         text = text.replace(mark, ".")
     elif "." in text:
@@ -28,10 +28,9 @@ def plain_integers(text: str, mark: str | None) -> list[int]:
 
 
 def _through_floats(cells: list[str]) -> list[int]:
-    """Numbers of up to 15 digits all have different doubles. So if such a number's double is a
-    whole number of up to 15 digits, it is that number."""
+    """Convert through doubles. That is exact, since numbers of 15 digits have distinct doubles."""
     values = np.fromiter(map(float, cells), np.float64, len(cells))
-    if not ((abs(values) < _MOST_EXACT) & (values == np.rint(values))).all():
+    if not ((abs(values) < _MAX_EXACT) & (values == np.rint(values))).all():
         raise ValueError
     whole: list[int] = values.astype(np.int64).tolist()
     return whole

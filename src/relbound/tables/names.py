@@ -1,15 +1,15 @@
-"""Matching the cells of a header to the names that a caller looks for."""
+"""Matches the cells of a header to the column names that a caller looks for."""
 
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from relbound.errors import DataError, listed
-from relbound.tables.options import MOST_HEADER_ROW, Options, quoted
+from relbound.tables.options import MAX_HEADER_ROW, Options, quoted
 
 
 class Names:
-    """Spaces never matter, and case matters only where it tells two names or columns apart."""
+    """The wanted column names. Spaces are ignored, and so is case unless that is ambiguous."""
 
     def __init__(self, names: Iterable[str], respell: Callable[[str], str], remedy: str) -> None:
         self.names = tuple(dict.fromkeys(names))
@@ -20,11 +20,11 @@ class Names:
         return self._respell("".join(unicodedata.normalize("NFC", cell).split()))
 
     def score(self, cells: Iterable[str]) -> int:
-        """How many of the names a row holds."""
+        """Count the names that occur in a row."""
         return len(self._folded & {self._exact(cell).casefold() for cell in set(cells)})
 
     def locate(self, header: Sequence[str], place: str) -> dict[str, int]:
-        """The column of each name that has one."""
+        """Return the column of each name that is in the header."""
         spellings = [self._exact(cell) for cell in header]
         found: dict[str, int] = {}
         for fold in (str, str.casefold):
@@ -50,11 +50,11 @@ class Names:
         return found
 
     def not_found(self, label: str, first: str, options: Options) -> DataError:
-        """For a file with no header. `first` is its first row that is not empty."""
+        """Return the error for a file with no header. `first` is its first non-empty row."""
         if not first:
             return DataError(f"{label} is empty. It needs a header with {listed(self.names)}.")
         return DataError(
-            f"{label} has no header in its first {MOST_HEADER_ROW} rows: it begins with "
+            f"{label} has no header in its first {MAX_HEADER_ROW} rows: it begins with "
             f"{quoted(first)}. Put a row above the values that names the columns: "
             f"{listed(self.names)}.{self._remedy}{options.encoding_hint(first)}"
         )

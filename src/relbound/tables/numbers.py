@@ -1,4 +1,4 @@
-"""How numbers are written, and which of the point and the comma is the decimal mark."""
+"""Parses numbers, and decides whether a file's decimal mark is the point or the comma."""
 
 import math
 import re
@@ -12,7 +12,7 @@ from relbound.tables.source import Stored
 MARKS = {".": "point", ",": "comma"}
 
 _SPACES = "\u00a0\u2009\u202f'\u2019"
-"""What parts thousands in some countries, and is a decimal mark in none."""
+"""The thousands separators that are never a decimal mark."""
 _OTHER = {".": ",", ",": "."}
 _GRAMMAR = {
     mark: re.compile(
@@ -23,16 +23,16 @@ _GRAMMAR = {
 }
 _PLAIN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in _OTHER.items()}
 _HEXADECIMAL = re.compile(r"[+-]?0[xX][0-9a-fA-F]+")
-_TELLING = re.compile(r"^(?! *[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} *$).*[.,].*", re.MULTILINE)
-_MOST_STORED = 10**15
+_UNAMBIGUOUS = re.compile(r"^(?! *[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} *$).*[.,].*", re.MULTILINE)
+_MAX_STORED = 10**15
 
 
 class Unreadable(Exception):
-    """A cell is not the number that was asked for. The message, if any, says more."""
+    """A cell is not the kind of number that was asked for. The message, if any, says why."""
 
 
 def readings(cell: str) -> dict[str, str]:
-    """The number as Python writes it, for each decimal mark under which the cell is one.
+    """Return a cell in Python's notation, for each decimal mark that makes it a number.
 
     >>> readings("1,5"), readings("1,500")
     ({',': '1.5'}, {'.': '1500', ',': '1.500'})
@@ -46,14 +46,14 @@ def is_number(cell: str) -> bool:
 
 
 def first_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that can be read in only one way."""
+    """Return the decimal mark of the first cell that is unambiguous."""
     text = "\n".join(cell for cell in cells if type(cell) is not Stored)
-    found = (readings(match[0]) for match in _TELLING.finditer(text))
+    found = (readings(match[0]) for match in _UNAMBIGUOUS.finditer(text))
     return next((mark for marks in found if len(marks) == 1 for mark in marks), None)
 
 
 class Notation:
-    """One file has one decimal mark. `search` looks through the file for it, when it matters."""
+    """Parses one file's numbers. `search` finds the file's decimal mark when a cell needs it."""
 
     def __init__(self, options: Options, search: Callable[[], str | None]) -> None:
         self._options = options
@@ -65,7 +65,7 @@ class Notation:
 
     @property
     def known_mark(self) -> str | None:
-        """The mark, if a cell has needed it."""
+        """The decimal mark, if any cell has needed it so far."""
         return self.mark if "mark" in vars(self) else None
 
     def integer(self, cell: str) -> int:
@@ -74,7 +74,7 @@ class Notation:
         number = Decimal(self._plain(cell))
         if (number and number.adjusted() > 20) or number != int(number):
             raise Unreadable
-        if type(cell) is Stored and number.copy_abs() >= _MOST_STORED:
+        if type(cell) is Stored and number.copy_abs() >= _MAX_STORED:
             raise Unreadable(
                 f"{quoted(cell)} may have been rounded: a spreadsheet keeps only 15 digits of a "
                 "number. Store the column as text."
@@ -95,7 +95,7 @@ class Notation:
         if found.get(".") == found.get(","):
             return found["."]
         mark, setting = self.mark, self._options.setting
-        # Other cells can show that a mark is the decimal one, but not that it parts thousands.
+        # Other cells can show that a mark is the decimal mark, but not that it separates thousands.
         if mark in found and (len(found) == 1 or mark in cell or self._options.decimal):
             return found[mark]
         if len(found) == 2:

@@ -1,21 +1,21 @@
-"""What a user can say about a file that does not say it itself, and the limits on any file."""
+"""The user's options for reading a table, and the limits on its size."""
 
 from dataclasses import dataclass
 
 from relbound.errors import ArgumentError
 
-MOST_COLUMNS = 1 << 16
-MOST_LINE_LENGTH = 1 << 22
-MOST_HEADER_ROW = 200
+MAX_COLUMNS = 1 << 16
+MAX_LINE_LENGTH = 1 << 22
+MAX_HEADER_ROW = 200
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The delimiter is not among them: the header shows it."""
+    """How to read a file. There is no option for the delimiter, which the header shows."""
 
     decimal: str | None = None
     encoding: str | None = None
-    """For text with no byte-order mark."""
+    """The encoding of a text file that has no byte-order mark."""
     sheet: str | None = None
     syntax: str = "--{name} '{value}'"
     """How the user sets an option, for messages."""
@@ -34,7 +34,7 @@ class Options:
         return self.syntax.format(name=name, value=value)
 
     def encoding_hint(self, text: str) -> str:
-        """A sentence to add to a message, if the text holds bytes that could not be decoded."""
+        """Return a sentence for a message, if the text has bytes that could not be decoded."""
         if readable(text) == text:
             return ""
         example = self.setting("encoding", "cp1252")
@@ -42,7 +42,7 @@ class Options:
 
 
 def readable(text: str) -> str:
-    """With a replacement character for each byte that could not be decoded."""
+    """Replace each byte that could not be decoded by the replacement character."""
     return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 

@@ -1,4 +1,4 @@
-"""A table whose header has been found, and the checks that keep its rows and columns in step."""
+"""Opens a table, finds its header, and checks that each row fits the header."""
 
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -10,12 +10,12 @@ from relbound.errors import DataError, counted, listed, suggest
 from relbound.tables.chunk import Chunk
 from relbound.tables.names import Names
 from relbound.tables.numbers import MARKS, Notation, first_mark, is_number
-from relbound.tables.options import MOST_COLUMNS, Options, quoted, readable
-from relbound.tables.source import Source, filled_width, is_blank
+from relbound.tables.options import MAX_COLUMNS, Options, quoted, readable
+from relbound.tables.source import Source, Uncalculated, cell_name, filled_width, is_blank
+from relbound.tables.summaries import Labels
 from relbound.tables.text import open_text
 
 _CHUNK_CELLS = 1 << 17
-_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed",
@@ -32,9 +32,9 @@ def open_table(
     respell: Callable[[str], str] = str,
     remedy: str = "",
 ) -> "Table":
-    """Find the header: the first row with the most of `names`, which need not all be there.
+    """Open a table. Its header is the first row that has the most of `names`.
 
-    `label` stands for the file in messages. `respell` turns other spellings of a name into one.
+    `label` names the file in messages. `respell` normalises the spelling of a column's name.
     `remedy` is added to the message for a file that has none of the names.
     """
     label, options = label or str(path), options or Options()
@@ -58,7 +58,7 @@ def open_table(
 
 
 class Table:
-    """It keeps no file open. `found` has the column of each name that is in the `header`."""
+    """A table with a header. `found` maps each wanted name to its column. No file stays open."""
 
     def __init__(self, source: Source, names: Names, options: Options) -> None:
         self._source, self._options = source, options
@@ -67,10 +67,10 @@ class Table:
         number, cells = source.header
         self.label, self.header_row = source.label, number
         self.place = f"{source.label}, row {number}"
-        if (width := filled_width(cells)) > MOST_COLUMNS:
+        if (width := filled_width(cells)) > MAX_COLUMNS:
             raise DataError(
                 f"{self.place}: the header has {width:,} columns, and the limit is "
-                f"{MOST_COLUMNS:,}. Remove those that are not needed."
+                f"{MAX_COLUMNS:,}. Remove those that are not needed."
             )
         self.header = tuple(readable(" ".join(cell.split())) for cell in cells[:width])
         self.found = names.locate(cells[:width], self.place)
@@ -78,7 +78,7 @@ class Table:
     @property
     def description(self) -> str:
         """How the file was read, in one line. It is complete once the chunks have been read."""
-        parts = [self._source.form, f"header in row {self._source.header[0]}"]
+        parts = [self._source.form, f"header in row {self.header_row}"]
         if mark := self._notation and self._notation.known_mark:
             parts.append(f"decimal {MARKS[mark]}")
         if self._empty_rows:
@@ -87,12 +87,12 @@ class Table:
 
     @property
     def others(self) -> list[str]:
-        """The columns that have none of the names."""
+        """The names of the columns that were not asked for."""
         used = set(self.found.values())
         return [name or f"column {at + 1}" for at, name in enumerate(self.header) if at not in used]
 
     def columns(self, names: Sequence[str]) -> list[int]:
-        """The columns of some of the names that were looked for, which must all be there."""
+        """Return the columns of some of the wanted names. A missing one is an error."""
         if missing := [name for name in names if name not in self.found]:
             hint = f" {suggest(missing[0], self.others, 'other columns')}" if self.others else ""
             raise DataError(
@@ -101,37 +101,45 @@ class Table:
             )
         return [self.found[name] for name in names]
 
-    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
-        """Every row that is not empty, in order. Trust none before the last has come."""
-        self._notation = notation = Notation(self._options, lambda: self._decimal_mark(columns))
+    def chunks(self, columns: Sequence[int], *, named: bool = False) -> Iterator[Chunk]:
+        """Yield the non-empty rows in order. An error in a late row invalidates earlier chunks.
+
+        `named` says that one of the columns names each row, so that the caller will see a summary.
+        """
+        self._notation = notation = Notation(
+            self._options, lambda: self._decimal_mark(columns, named)
+        )
         self._empty_rows = 0
-        with closing(self._batches(columns)) as batches:
+        with closing(self._batches(columns, named)) as batches:
             for rows, cells, self._empty_rows in batches:
                 if rows:
                     by_column = {at: cells[i :: len(columns)] for i, at in enumerate(columns)}
                     yield Chunk(rows, by_column, self._source, notation, self._options)
 
-    def _decimal_mark(self, columns: Sequence[int]) -> str | None:
-        with closing(self._batches(columns)) as batches:
+    def _decimal_mark(self, columns: Sequence[int], named: bool) -> str | None:
+        with closing(self._batches(columns, named)) as batches:
             for _, cells, _ in batches:
                 if mark := first_mark(cells):
                     return mark
         return "." if self._source.delimiter == "," else None
 
     def _batches(
-        self, columns: Sequence[int]
+        self, columns: Sequence[int], named: bool
     ) -> Generator[tuple[list[int], list[str], int], None, None]:
-        """Row numbers; their cells in those columns, row after row; the empty rows so far."""
+        """Yield row numbers, those rows' cells in one flat list, and the count of empty rows."""
         first, width = columns[0], len(self.header)
-        pick = itemgetter(*columns) if len(columns) > 1 else itemgetter(slice(first, first + 1))
+        pick = _picker(columns)
         is_last_read = width - 1 in columns
         numbers: list[int] = []
         kept: list[str] = []
-        last: tuple[int, list[str]] = 0, []
+        labels, ignored = Labels(columns, width, named), list[str]()
+        pick_ignored = _picker(labels.ignored)
+        is_workbook = not self._source.is_text
         usual, empty = -1, 0
         with closing(self._source.rows()) as rows:
-            for row in rows:
-                number, cells = row
+            for number, cells in rows:
+                if is_workbook:
+                    self._check_calculated(number, cells, columns)
                 if len(cells) != usual or usual != width or not cells[first].strip():
                     if is_blank(cells):
                         empty += 1
@@ -145,12 +153,20 @@ class Table:
                     numbers, kept = [], []
                 numbers.append(number)
                 kept += pick(cells)
-                last = row
-        self._check_last(*last, set(columns))
+                ignored += pick_ignored(cells)
+                if len(ignored) >= _CHUNK_CELLS:
+                    labels.watch(ignored)
+                    ignored = []
+        labels.watch(ignored)
+        if summary := labels.summary(self._source.rows):
+            raise DataError(
+                f"{self.label}, row {summary[0]}: {quoted(summary[1])} looks like the label of a "
+                "summary, which would count as one more row. Remove the row, or else the word."
+            )
         yield numbers, kept, empty
 
     def _check_width(self, number: int, cells: list[str], usual: int, is_last_read: bool) -> None:
-        """`usual` is the length of the first row, once there is one."""
+        """Reject a row with too few or too many cells. `usual` is the first row's length, or -1."""
         width, length = len(self.header), len(cells)
         expected = (width, len(self._source.header[1]))
         if length < width or not is_blank(cells[width:]):
@@ -162,7 +178,7 @@ class Table:
             problem = f"the first row has {usual}"
         if length < width:
             remedy = f"Fill in the row, which ends before {quoted(self.header[length])}."
-        elif self._source.delimiter is None:
+        elif not self._source.is_text:
             remedy = f"Give column {filled_width(cells)} a name in the header, or clear it."
         else:
             remedy = "Name every column, and put quotes round a cell that holds the delimiter."
@@ -171,7 +187,7 @@ class Table:
         )
 
     def _check_above(self, first: list[str], columns: Sequence[int]) -> None:
-        """What stands above the header is taken for a title, unless it could be values."""
+        """Reject a row above the header that looks like values. Other such rows are titles."""
         last = max(columns)
         numeric = [column for column in columns if is_number(first[column])]
         if not numeric:
@@ -184,13 +200,23 @@ class Table:
             if is_like_first or any(cells[column] == first[column] for column in columns):
                 raise DataError(
                     f"{self.label}, row {number}: this looks like a row of values, but the header "
-                    f"is in row {self._source.header[0]}. Move it below the header, or remove it."
+                    f"is in row {self.header_row}. Move it below the header, or remove it."
                 )
 
-    def _check_last(self, number: int, cells: list[str], columns: set[int]) -> None:
-        for column, cell in enumerate(cells):
-            if column not in columns and cell.strip(" :").casefold() in _SUMMARIES:
+    def _check_calculated(self, number: int, cells: list[str], columns: Sequence[int]) -> None:
+        for column in columns:
+            if type(cells[column]) is Uncalculated:
+                stored = "only a placeholder" if cells[column] else "no value"
                 raise DataError(
-                    f"{self.label}, row {number}: {quoted(cell)} looks like the label of a "
-                    "summary, which would count as one more row. Remove the row, or else the word."
+                    f"{self.label}, row {number}, cell {cell_name(number, column)}: its formula "
+                    f"was never calculated, and the file stores {stored} for it. Open the workbook "
+                    "in a spreadsheet program, recalculate all formulas (Ctrl+Shift+F9 in "
+                    "LibreOffice) and save it again."
                 )
+
+
+def _picker(columns: Sequence[int]) -> Callable[[list[str]], Sequence[str]]:
+    """A function that takes some columns from a row."""
+    if len(columns) > 1:
+        return itemgetter(*columns)
+    return itemgetter(slice(columns[0], columns[0] + 1) if columns else slice(0))

@@ -1,4 +1,4 @@
-"""Tables in text files. The delimiter is the one that brings out the most names in a row."""
+"""Reads tables from text files. The delimiter is the one that finds the most column names."""
 
 import codecs
 import csv
@@ -14,18 +14,18 @@ from typing import TYPE_CHECKING
 
 from relbound.errors import DataError
 from relbound.tables.names import Names
-from relbound.tables.options import MOST_HEADER_ROW, MOST_LINE_LENGTH, Options
+from relbound.tables.options import MAX_HEADER_ROW, MAX_LINE_LENGTH, Options
 from relbound.tables.source import Row, Source, filled_width
 
 if TYPE_CHECKING:
     from _csv import Reader
 
 _BLOCK = 1 << 18
-_MOST_CONTINUED = 1 << 14
+_MAX_CONTINUED = 1 << 14
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _NO_DELIMITER = "\x1f"
 _DECLARED = re.compile(r'"?sep=(?P<delimiter>[^\w"\n])"?[,;\s]*', re.IGNORECASE)
-# The mark of UTF-32 begins with that of UTF-16.
+# UTF-32 comes first, because its byte-order mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,14 +36,14 @@ _MARKS = {
 
 
 def open_text(path: Path, label: str, start: bytes, names: Names, options: Options) -> Source:
-    """`start` is the first bytes of the file."""
+    """Find the header and the delimiter of a text file. `start` is the file's first bytes."""
     file = _File(path, label, _encoding(start, options))
     head = file.head()
     declared = _DECLARED.fullmatch(head[0]) if head else None
     delimiters = [declared["delimiter"]] if declared else list(_DELIMITERS)
 
     def merit(choice: tuple[int, str]) -> tuple[float, bool, int, bool]:
-        """Spaces also part the words of a title, so any other delimiter wins a tie."""
+        """Rank a header line and a delimiter. Spaces lose a tie, since titles have spaces too."""
         line, delimiter = choice
         cells, length = _record(head, line, delimiter)
         score: float = names.score(cells)
@@ -71,7 +71,7 @@ def open_text(path: Path, label: str, start: bytes, names: Names, options: Optio
 
 
 def _is_title(head: list[str], below: int, words: int, names: Names) -> bool:
-    """Whether what follows some words is no row of values for them."""
+    """Whether a line of words is a title, because the next line has no value for each word."""
     at = next((at for at in range(below, len(head)) if head[at].strip()), None)
     if at is None:
         return False
@@ -97,7 +97,7 @@ def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> "Reader":
 
 
 def _record(head: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
-    """The cells that start on a line, and how many lines they take. A header may be a comment."""
+    """Return the cells that start on a line, and how many lines they span. A # is ignored."""
     lines = chain([head[at].lstrip("\ufeff").removeprefix("#")], _continuation(head, at))
     reader = _reader(lines, delimiter, strict=False)
     try:
@@ -108,8 +108,8 @@ def _record(head: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
 
 
 def _continuation(head: list[str], at: int) -> Iterator[str]:
-    """The lines into which quoted cells may run on. Every line is tried, so they must be few."""
-    room = _MOST_CONTINUED
+    """Yield the lines that a quoted cell may run on into. A size limit keeps the search fast."""
+    room = _MAX_CONTINUED
     for line in head[at + 1 :]:
         if (room := room - len(line)) < 0:
             raise csv.Error
@@ -117,7 +117,7 @@ def _continuation(head: list[str], at: int) -> Iterator[str]:
 
 
 def _hides_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    """Whether a cell of several lines has delimiters enough to be rows, behind a stray quote."""
+    """Whether a stray quote may have joined several rows into one cell."""
     return any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells)
 
 
@@ -128,19 +128,19 @@ class _File:
     encoding: str | None
 
     def _blocks(self) -> Generator[io.StringIO, None, None]:
-        """Whole lines, many at a time, with every kind of line end made a line feed."""
+        """Yield blocks of whole lines, with every line ending turned into a line feed."""
         errors = "strict" if self.encoding not in (None, "utf-8-sig") else "surrogateescape"
         lines = 0
         try:
             with self.path.open(encoding=self.encoding or "utf-8", errors=errors) as file:
                 while block := file.read(_BLOCK):
                     last = block.rfind("\n") + 1
-                    block += file.readline(MOST_LINE_LENGTH + 1)
-                    if len(block) - last - block.endswith("\n") > MOST_LINE_LENGTH:
+                    block += file.readline(MAX_LINE_LENGTH + 1)
+                    if len(block) - last - block.endswith("\n") > MAX_LINE_LENGTH:
                         row = lines + block.count("\n", 0, last) + 1
                         raise DataError(
                             f"{self.label}, row {row}: the line is longer than the limit of "
-                            f"{MOST_LINE_LENGTH:,} characters. Is this a table?"
+                            f"{MAX_LINE_LENGTH:,} characters. Is this a table?"
                         )
                     lines += block.count("\n")
                     yield io.StringIO(block)
@@ -153,12 +153,12 @@ class _File:
             raise DataError(f"{self.label} cannot be read: {error.strerror}.") from None
 
     def head(self) -> list[str]:
-        """The lines among which the header must be."""
+        """Return the first lines, which must include the header."""
         lines, size = [], 0
         with closing(self._blocks()) as blocks:
-            for line in islice(chain.from_iterable(blocks), MOST_HEADER_ROW):
+            for line in islice(chain.from_iterable(blocks), MAX_HEADER_ROW):
                 lines.append(line)
-                if (size := size + len(line)) > MOST_LINE_LENGTH:
+                if (size := size + len(line)) > MAX_LINE_LENGTH:
                     break
         return lines
 

@@ -1,4 +1,4 @@
-"""Tables in .xlsx workbooks."""
+"""Reads tables from .xlsx workbooks."""
 
 import warnings
 import zipfile
@@ -12,14 +12,17 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.worksheet.formula import ArrayFormula
 
 from relbound.errors import DataError, RelboundError, listed, suggest
+from relbound.tables.formulas import awaits_calculation, may_have_formulas
 from relbound.tables.names import Names
-from relbound.tables.options import MOST_HEADER_ROW, Options
-from relbound.tables.source import Row, Source, Stored, filled_width
+from relbound.tables.options import MAX_HEADER_ROW, Options
+from relbound.tables.source import Row, Source, Stored, Uncalculated, filled_width
 
-_MOST_ROWS = 1 << 20
-_MOST_BYTES_HELD = 1 << 28
+_MAX_ROWS = 1 << 20
+_MAX_BYTES_LOADED = 1 << 28
 _ROWS_AT_ONCE = 64
 
 
@@ -28,7 +31,7 @@ def open_workbook(path: Path, label: str, names: Names, options: Options) -> Sou
     with file.opened() as book:
         titles = [sheet.title for sheet in book.worksheets]
         heads = {
-            title: [(n, _texts(cells)) for n, cells in islice(_cells(book[title]), MOST_HEADER_ROW)]
+            title: [(n, _texts(cells)) for n, cells in islice(_cells(book[title]), MAX_HEADER_ROW)]
             for title in _candidates(titles, label, options)
         }
     scores = {title: [names.score(cells) for _, cells in head] for title, head in heads.items()}
@@ -36,7 +39,7 @@ def open_workbook(path: Path, label: str, names: Names, options: Options) -> Sou
     if not best:
         first = next((cells for head in heads.values() for _, cells in head if cells), [])
         raise names.not_found(label, ", ".join(first), options)
-    # A sheet with most of the names may be more of the same table, with a slip in its header.
+    # A sheet with most of the names may continue the same table, with a typo in its header.
     title, *others = (title for title in heads if 2 * max(scores[title], default=0) > best)
     if others:
         raise DataError(
@@ -45,7 +48,7 @@ def open_workbook(path: Path, label: str, names: Names, options: Options) -> Sou
         )
     at = scores[title].index(best)
     label = f"{label}, sheet '{title}'"
-    form = "a workbook" + f" of {len(titles)} sheets" * (len(titles) > 1)
+    form = f"a workbook of {len(titles)} sheets" if len(titles) > 1 else "a workbook"
     header = heads[title][at]
     rows = partial(_File(path, label).rows, title, header[0], len(header[1]))
     return Source(label, form, None, heads[title][:at], header, rows)
@@ -89,10 +92,12 @@ class _File:
         try:
             with self.path.open("rb") as file:
                 with zipfile.ZipFile(file) as archive:
-                    held = [part for part in archive.infolist() if _is_held(part.filename)]
-                if sum(part.file_size for part in held) > _MOST_BYTES_HELD:
+                    loaded = [
+                        part for part in archive.infolist() if _is_loaded_whole(part.filename)
+                    ]
+                if sum(part.file_size for part in loaded) > _MAX_BYTES_LOADED:
                     raise DataError(
-                        f"{self.label} holds more than the limit of {_MOST_BYTES_HELD >> 20} MiB "
+                        f"{self.label} holds more than the limit of {_MAX_BYTES_LOADED >> 20} MiB "
                         "of text and styles. Save the sheet as CSV."
                     )
                 with warnings.catch_warnings(action="ignore"):
@@ -109,32 +114,48 @@ class _File:
                 "Save it again as .xlsx or CSV."
             ) from None
 
-    def _formulas(self, title: str) -> Generator[tuple[int, bool], None, None]:
+    def _formulas(self, title: str) -> Generator[tuple[int, set[int]], None, None]:
+        """Yield each row's number, and the columns that hold formulas."""
+        last_rows: dict[int, int] = {}  # an array formula is stored only in its first cell
         with self.opened(formulas=True) as book:
             for number, cells in _cells(book[title]):
-                yield number, any(cell.data_type == "f" for cell in cells)
+                for cell in cells:
+                    if isinstance(cell.value, ArrayFormula):
+                        area = CellRange(cell.value.ref)
+                        columns = range(area.min_col - 1, area.max_col)
+                        last_rows |= dict.fromkeys(columns, area.max_row)
+                found = {at for at, cell in enumerate(cells) if cell.data_type == "f"}
+                yield number, found | {at for at, last in last_rows.items() if number <= last}
 
     def rows(self, title: str, skipped: int, width: int) -> Generator[Row, None, None]:
         with self.opened() as book, closing(self._formulas(title)) as formulas:
+            with zipfile.ZipFile(self.path) as archive:
+                has_formulas, is_stale = may_have_formulas(archive), awaits_calculation(archive)
             for number, cells in islice(_cells(book[title]), skipped, None):
-                if number > _MOST_ROWS:
+                if number > _MAX_ROWS:
                     raise DataError(
-                        f"{self.label} has more than the limit of {_MOST_ROWS:,} rows. "
+                        f"{self.label} has more than the limit of {_MAX_ROWS:,} rows. "
                         "Save it as CSV."
                     )
                 texts = _texts(cells)
-                # A formula that was never worked out looks like an empty cell with a style.
-                doubtful = not texts and any(
-                    cell is not EMPTY_CELL and cell.data_type == "n" for cell in cells
-                )
-                if doubtful and next(found for n, found in formulas if n == number):
-                    raise DataError(
-                        f"{self.label}, row {number}: its formulas have no stored values. "
-                        "Open the workbook in a spreadsheet program and save it again."
-                    )
-                yield number, texts + [""] * (width - len(texts))
+                texts += [""] * (width - len(texts))
+                if has_formulas and (doubtful := _like_placeholders(cells[:width], is_stale)):
+                    for at in doubtful & next(found for n, found in formulas if n == number):
+                        texts[at] = Uncalculated(texts[at])
+                yield number, texts
 
 
-def _is_held(part: str) -> bool:
-    """Whether openpyxl loads a part of the archive whole."""
+def _like_placeholders(cells: tuple[Any, ...], is_stale: bool) -> set[int]:
+    """The columns whose values would be placeholders, if their cells held formulas."""
+    return {
+        at
+        for at, cell in enumerate(cells)
+        if cell is not EMPTY_CELL
+        and not cell.value
+        and (is_stale or (cell.value is None and cell.data_type == "n"))
+    }
+
+
+def _is_loaded_whole(part: str) -> bool:
+    """Whether openpyxl loads a part of the archive into memory at once."""
     return part.endswith(".xml") and not part.startswith(("xl/worksheets/", "xl/pivotCache/"))

@@ -1,45 +1,49 @@
-"""Taking a compiler's command line apart."""
+"""Parses a compiler's command line."""
 
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Self
 
-from relbound.build import flags
-from relbound.build.flags import Option
-from relbound.build.fortran.flags import LANGUAGES, is_fortran
-from relbound.build.sources import OTHER_LANGUAGES
+from relbound.build.sources import UNSUPPORTED
 from relbound.errors import ArgumentError
-from relbound.instrument.exclusions import Exclusions
-from relbound.program.structure import MOST_TURNS, TURNS
+from relbound.languages import flags
+from relbound.languages.base import Language
+from relbound.languages.compiler import is_command_of
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.flags import Option
+from relbound.languages.table import LANGUAGES
+from relbound.program.structure import DEFAULT_CUT, MAX_CUT
 
-_COMPILER = re.compile(r"(.*[-/])?(gcc|cc|clang|g\+\+|c\+\+|clang\+\+|gfortran|f95|f77)(-[\d.]+)?")
+_COMPILERS = ("g++", "c++", "clang++", *(n for each in LANGUAGES for n in each.compiler_names))
 _EXCLUDE = {"files": "--exclude-file=", "functions": "--exclude-function="}
-_TURNS = "--path-turns="
+_CUT_FLAGS = ("--loop-iterations=", "--path-turns=")
+"""--path-turns is the older name of --loop-iterations."""
 _BUILDS_NOTHING = ("-E", "-M", "-MM", "-fsyntax-only", "-###", "--version", "--help")
 _FOR_THE_LINKER = ("-l", "-L", "-Wl,", "-Xlinker")
-_OTHER_SOURCES = (*OTHER_LANGUAGES, ".c++", ".cp", ".ii", ".m", ".mm", ".s", ".sx")
+_OTHER_SOURCES = (*UNSUPPORTED, ".c++", ".cp", ".ii", ".m", ".mm", ".s", ".sx")
 _LONG_FORMS = {"--output": "-o", "--compile": "-c", "--assemble": "-S", "--preprocess": "-E"}
 # A word of a response file. Unlike in a shell, a backslash escapes within any quotes too.
 _WORD = re.compile(r"""(?:\\.|"(?:\\.|[^"\\])*+"?|'(?:\\.|[^'\\])*+'?|[^\s"'])++""", re.S | re.A)
 _QUOTING = re.compile(r"""\\(.)|(["'])((?:\\.|(?!\2).)*+)\2?""", re.S)
 _STEPS = ("-S", "-c")
-_MOST_RESPONSE_DEPTH = 32
+_MAX_RESPONSE_DEPTH = 32
 
 
 @dataclass(frozen=True)
 class Command:
     compiler: str | None
-    """If the line starts with one."""
+    """The compiler's name, if the line starts with one."""
     exclusions: Exclusions
-    turns: int
-    """After which a path cuts each loop, or 0 for no paths."""
+    cut: int
+    """The number of iterations of each loop that a path records, or 0 for no paths."""
     options: tuple[Option, ...]
-    """The compiler's own, with the input files among them."""
+    """The compiler's options, including the input files."""
     languages: dict[int, str]
-    """For each input file, by its place in `options`: what -x says of it, or "none"."""
+    """The language that -x gives each input file, or "none", by the file's index in `options`."""
 
     @classmethod
     def parse(cls, arguments: Sequence[str]) -> Self:
@@ -48,18 +52,20 @@ class Command:
             for kind, flag in _EXCLUDE.items()
         }
         words = [word for word in arguments if not word.startswith(tuple(_EXCLUDE.values()))]
-        of_paths = [word for word in words if word == "--no-paths" or word.startswith(_TURNS)]
-        words = [word for word in words if word not in of_paths]
-        names_compiler = words and not words[0].startswith("-") and _COMPILER.fullmatch(words[0])
+        path_flags = [word for word in words if word == "--no-paths" or word.startswith(_CUT_FLAGS)]
+        words = [word for word in words if word not in path_flags]
+        names_compiler = (
+            words and not words[0].startswith("-") and is_command_of(words[0], _COMPILERS)
+        )
         compiler = words.pop(0) if names_compiler else None
-        options = tuple(flags.options([s for word in _expanded(words) for s in _short(word)]))
+        options = tuple(flags.options([s for word in _expanded(words) for s in _short_form(word)]))
         languages, language = {}, "none"
         for at, option in enumerate(options):
             if option[0].startswith("-x"):
                 language = "".join(option)[2:]
             elif option[0] == "-" or not option[0].startswith("-"):
                 languages[at] = language
-        return cls(compiler, Exclusions(**patterns), _turns(of_paths), options, languages)
+        return cls(compiler, Exclusions(**patterns), _cut(path_flags), options, languages)
 
     @property
     def words(self) -> list[str]:
@@ -68,27 +74,18 @@ class Command:
     def has(self, *names: str) -> bool:
         return any(option[0] in names for option in self.options)
 
-    @property
-    def c_sources(self) -> dict[int, str]:
-        return {
-            at: self.options[at][0]
-            for at, language in self.languages.items()
-            if language in ("c", "cpp-output")
-            or (language == "none" and self.options[at][0].endswith((".c", ".i")))
-        }
+    def language_at(self, at: int) -> Language | None:
+        """Return the language of an input file, or None if the file gets no probes."""
+        file, x_name = self.options[at][0], self.languages[at]
+        for language in LANGUAGES:
+            if x_name in language.x_names or (x_name == "none" and language.is_source(file)):
+                return language
+        return None
 
-    @property
-    def fortran_sources(self) -> dict[int, str]:
-        return {
-            at: self.options[at][0]
-            for at, language in self.languages.items()
-            if language in LANGUAGES or (language == "none" and is_fortran(self.options[at][0]))
-        }
-
-    @property
+    @cached_property
     def sources(self) -> dict[int, str]:
-        """Those that get probes, in order."""
-        return dict(sorted((self.c_sources | self.fortran_sources).items()))
+        """The input files that get probes, in order."""
+        return {at: self.options[at][0] for at in self.languages if self.language_at(at)}
 
     @property
     def other_sources(self) -> list[str]:
@@ -112,7 +109,7 @@ class Command:
 
     @property
     def step(self) -> str | None:
-        """-S or -c, or None if it links."""
+        """The flag -S or -c, or None if the command links."""
         return next(filter(self.has, _STEPS), None)
 
     @property
@@ -125,7 +122,7 @@ class Command:
 
     @property
     def cflags(self) -> list[str]:
-        """All that says how to compile, and nothing that says what or where to."""
+        """The flags that say how to compile, without inputs, outputs and linker flags."""
         return [
             word
             for at, option in enumerate(self.options)
@@ -136,7 +133,7 @@ class Command:
         ]
 
     def with_sources(self, replacements: dict[int, list[str]]) -> list[str]:
-        """The whole line, with other files in the place of some inputs."""
+        """Return the whole command line, with some input files replaced."""
         words: list[str] = []
         for at, option in enumerate(self.options):
             if at in self.languages:
@@ -148,26 +145,28 @@ class Command:
         return words[:-2] if words[-2:] == ["-x", "none"] else words
 
 
-def _turns(words: Sequence[str]) -> int:
+def _cut(words: Sequence[str]) -> int:
     if not words or words[-1] == "--no-paths":
-        return 0 if words else TURNS
-    given = words[-1].removeprefix(_TURNS)
-    if not (re.fullmatch("[0-9]{1,9}", given) and 1 <= int(given) <= MOST_TURNS):
-        raise ArgumentError(f"{words[-1]}: give a whole number from 1 to {MOST_TURNS:,}.")
+        return 0 if words else DEFAULT_CUT
+    given = words[-1].partition("=")[2]
+    if not (re.fullmatch("[0-9]{1,9}", given) and 1 <= int(given) <= MAX_CUT):
+        raise ArgumentError(f"{words[-1]}: give a whole number from 1 to {MAX_CUT:,}.")
     return int(given)
 
 
-def _short(word: str) -> list[str]:
+def _short_form(word: str) -> list[str]:
     name, equals, value = word.partition("=")
-    return [_LONG_FORMS[name], *[value] * bool(equals)] if name in _LONG_FORMS else [word]
+    if name not in _LONG_FORMS:
+        return [word]
+    return [_LONG_FORMS[name], value] if equals else [_LONG_FORMS[name]]
 
 
 def _expanded(words: Sequence[str], depth: int = 0) -> Iterator[str]:
-    """With the contents of each @file in its place."""
+    """Replace each response file (@file) by the words in it."""
     for word in words:
         if not (word.startswith("@") and Path(word[1:]).is_file()):
             yield word
-        elif depth == _MOST_RESPONSE_DEPTH:
+        elif depth == _MAX_RESPONSE_DEPTH:
             raise ArgumentError(f"{word} cannot be read as options: it includes itself.")
         else:
             text = os.fsdecode(Path(word[1:]).read_bytes())

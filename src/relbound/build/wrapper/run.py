@@ -1,4 +1,4 @@
-"""Carrying out a compiler's command line, with probes."""
+"""Runs a compiler's command line, adding probes to the sources and the runtime to the link."""
 
 import logging
 import os
@@ -11,40 +11,30 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from relbound.build import flags
-from relbound.build.compiler import Compiler, as_path
-from relbound.build.fortran.compiler import Gfortran
-from relbound.build.fortran.flags import for_c, for_fortran
 from relbound.build.wrapper.command import Command
-from relbound.build.wrapper.runtime import runtime_arguments
 from relbound.errors import ArgumentError
+from relbound.languages import flags
+from relbound.languages.base import Language
+from relbound.languages.compiler import Compiler, as_path
+from relbound.languages.standalone import StandaloneSource
+from relbound.languages.table import HOST, NAMES, flags_for
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout")
-_LONGEST_LINE = 100_000
+_MAX_LINE_LENGTH = 100_000
+_WRAPPED = (
+    *("_exit", "_Exit", "quick_exit", "execl", "execle", "execlp"),
+    *("execv", "execve", "execvp", "execvpe", "fexecve"),
+)
+"""The functions that csrc/hosted.c wraps."""
 _log = logging.getLogger(__name__)
 
 
-def cc(arguments: Sequence[str]) -> int:
-    """Act as the C compiler with these arguments, but add probes. Return its exit status.
-
-    The compiler is the first argument if that names one, or else that of RELBOUND_CC, or gcc.
-    """
+def wrap(language: Language, arguments: Sequence[str]) -> int:
+    """Act as the language's compiler with these arguments, but add probes. Return its status."""
     command = Command.parse(arguments)
     named = command.compiler and shlex.quote(command.compiler)
-    return _carry_out(Compiler.find(named, Path.cwd(), "RELBOUND_CC"), command)
-
-
-def fc(arguments: Sequence[str]) -> int:
-    """Act as gfortran with these arguments, but add probes. Return its exit status.
-
-    The compiler is the first argument if that names one, or else that of RELBOUND_FC, or gfortran.
-    """
-    command = Command.parse(arguments)
-    named = command.compiler and shlex.quote(command.compiler)
-    return _carry_out(Gfortran.find(named, (), Path.cwd(), "RELBOUND_FC").compiler, command)
-
-
-def _carry_out(compiler: Compiler, command: Command) -> int:
+    variable = f"RELBOUND_{language.compiler_variable}"
+    compiler = language.find_compiler(named, Path.cwd(), variable)
     if not command.builds_code:
         return _call(compiler, command.words)
     sources, others = command.sources, command.other_sources
@@ -53,10 +43,13 @@ def _carry_out(compiler: Compiler, command: Command) -> int:
         return _call(compiler, command.words)  # an error, for the compiler to explain
     if any(_is_same_file(source, command.output) for source in sources.values()):
         raise ArgumentError(f"{command.output} is both a source and the output. Change -o.")
-    if command.step == "-S" and command.fortran_sources:
-        raise ArgumentError("-S cannot give Fortran with probes as one file. Compile with -c.")
+    for language in filter(None, map(command.language_at, sources)):
+        if command.step == "-S" and not language.writes_assembly:
+            raise ArgumentError(
+                f"-S cannot give {language.name} with probes as one file. Compile with -c."
+            )
     for name in others:
-        _log.warning("%s is not C or Fortran, so it has no probes and is not measured.", name)
+        _log.warning("%s is not %s, so it has no probes and is not measured.", name, NAMES)
     if command.step and not sources:
         return _call(compiler, command.words)
     with tempfile.TemporaryDirectory(prefix="relbound-") as scratch:
@@ -69,9 +62,9 @@ def _is_same_file(source: str, output: str | None) -> bool:
 
 
 def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
-    """Each source by itself, and then the rest of the line."""
+    """Compile each source separately, then run the rest of the command line."""
     sources = command.sources
-    given = sys.stdin.buffer.read() if "-" in sources.values() else None
+    stdin = sys.stdin.buffer.read() if "-" in sources.values() else None
     outputs = {
         at: command.output_of(source) if command.step else scratch / f"{at}.o"
         for at, source in sources.items()
@@ -80,88 +73,100 @@ def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
         if output.is_file() and str(output) not in _STANDARD_OUTPUT:
             with suppress(OSError):
                 output.unlink()
-    verdicts = [_judge(compiler, command, at, given, scratch) for at in sources]
-    if status := max(verdicts, default=0) or _write_rules(compiler, command, given):
+    statuses = [_compile_plain(compiler, command, at, stdin, scratch) for at in sources]
+    if status := max(statuses, default=0) or _write_rules(compiler, command, stdin):
         return status
     for at, output in outputs.items():
         if str(output) in _STANDARD_OUTPUT:
-            _compile(compiler, command, at, given, scratch / "output", scratch)
+            _compile(compiler, command, at, stdin, scratch / "output", scratch)
             sys.stdout.buffer.write((scratch / "output").read_bytes())
         else:
-            _compile(compiler, command, at, given, output, scratch)
+            _compile(compiler, command, at, stdin, output, scratch)
     if command.step and len(sources) == len(command.languages):
         return 0
     objects = {at: [] if command.step else [str(output)] for at, output in outputs.items()}
-    # Options for the sources that are now objects would make clang warn.
-    quiet = ["-Qunused-arguments"] * (bool(sources) and compiler.is_clang)
-    runtime = runtime_arguments(compiler, command, scratch)
+    quiet = _allow_unused_flags(compiler) if sources else []
+    runtime = _runtime_arguments(compiler, command, scratch)
     return _call(compiler, [*quiet, *runtime, *command.with_sources(objects)])
 
 
-def _write_rules(compiler: Compiler, command: Command, given: bytes | None) -> int:
-    """The compiler derives the names of makefile rules from the line, so it gets the whole line."""
+def _allow_unused_flags(compiler: Compiler) -> list[str]:
+    """Keep clang from warning of flags that were meant for another step of the command."""
+    return ["-Qunused-arguments"] if compiler.is_clang else []
+
+
+def _write_rules(compiler: Compiler, command: Command, stdin: bytes | None) -> int:
+    """Write the makefile rules of -MD and the like. Their names depend on the whole line."""
     if not command.sources or not any(map(flags.is_dependency, command.cflags)):
         return 0
     others = command.languages.keys() - command.sources.keys()
     line = command.with_sources({at: [] for at in others})
-    quiet = ["-w", *["-Qunused-arguments"] * compiler.is_clang]
-    return _call(compiler, [*quiet, "-fsyntax-only", *line], given)
+    quiet = ["-w", *_allow_unused_flags(compiler)]
+    return _call(compiler, [*quiet, "-fsyntax-only", *line], stdin)
 
 
-def _judge(
-    compiler: Compiler, command: Command, at: int, given: bytes | None, scratch: Path
+def _compile_plain(
+    compiler: Compiler, command: Command, at: int, stdin: bytes | None, scratch: Path
 ) -> int:
-    """Compile the user's own text for its messages. Many come only while code is generated."""
-    quiet = ["-Qunused-arguments"] * (not command.step and compiler.is_clang)
+    """Compile a source unchanged, for the compiler's messages. -fsyntax-only would miss many."""
+    quiet = [] if command.step else _allow_unused_flags(compiler)
     source = ["-x", command.languages[at], as_path(command.sources[at])]
     line = [*quiet, *flags.without_dependencies(command.cflags), command.step or "-c", *source]
-    return _call(compiler, [*line, "-o", str(scratch / "plain")], given)
+    return _call(compiler, [*line, "-o", str(scratch / "plain")], stdin)
 
 
 def _compile(
-    compiler: Compiler, command: Command, at: int, given: bytes | None, output: Path, scratch: Path
+    compiler: Compiler, command: Command, at: int, stdin: bytes | None, output: Path, scratch: Path
 ) -> None:
-    if at in command.c_sources:
-        _compile_c(compiler, command, command.sources[at], given, output)
-        return
-    from relbound.build.wrapper.fortran import compile_with_probes
-
-    gfortran = Gfortran(compiler, tuple(for_fortran(command.cflags)), Path.cwd())
-    text = given.decode("latin-1") if given is not None and command.sources[at] == "-" else None
-    compile_with_probes(gfortran, command, at, text, output, scratch)
-
-
-def _compile_c(
-    compiler: Compiler, command: Command, source: str, given: bytes | None, output: Path
-) -> None:
-    from relbound.build.wrapper.probing import probed_text
-    from relbound.instrument.c import instrument
-
-    cflags = for_c(command.cflags)
-    text, neutral = (
-        compiler.preprocess(source, cflags, neutral=neutral, given=(given or b"").decode("latin-1"))
-        for neutral in (False, True)
+    name, language = command.sources[at], command.language_at(at)
+    assert language
+    source = StandaloneSource(
+        name=name,
+        x_name=command.languages[at],
+        text=stdin.decode("latin-1") if stdin is not None and name == "-" else None,
+        compiler=compiler,
+        flags=flags_for(language, command.cflags),
+        step=command.step or "-c",
+        exclusions=command.exclusions,
+        cut=command.cut,
     )
-    dialect = compiler.dialect(cflags)
-    read = instrument(
-        source, text, neutral_text=neutral, dialect=dialect, exclusions=command.exclusions
-    )
-    subject = f"{source} does not compile with probes. Try --exclude-function=NAME:"
-    probed = probed_text(read.unit, compiler, cflags, command.turns)
-    compiler.compile(probed, output, cflags, subject, command.step or "-c")
+    language.compile_standalone(source, output, scratch)
 
 
-def _call(compiler: Compiler, words: Sequence[str], given: bytes | None = None) -> int:
-    if sum(map(len, words)) > _LONGEST_LINE:
+def _call(compiler: Compiler, words: Sequence[str], stdin: bytes | None = None) -> int:
+    if sum(map(len, words)) > _MAX_LINE_LENGTH:
         with tempfile.NamedTemporaryFile(prefix="relbound-") as file:
             escaped = (re.sub(r"""[\s"'\\]""", r"\\\g<0>", word) or '""' for word in words)
             file.write(os.fsencode("\n".join(escaped)))
             file.flush()
-            return _call(compiler, [f"@{file.name}"], given)
+            return _call(compiler, [f"@{file.name}"], stdin)
     done = subprocess.run(
         [*compiler.command, *words],
-        input=given,
+        input=stdin,
         close_fds=False,  # for make's job server, which -flto uses
         check=False,
     )
     return done.returncode if done.returncode >= 0 else 128 - done.returncode
+
+
+def _runtime_arguments(compiler: Compiler, command: Command, scratch: Path) -> list[str]:
+    """Compile the runtime and return its linker arguments. A partial link needs none."""
+    if command.step or command.has("-r", "-Wl,-r"):
+        return []
+    cflags = flags.for_runtime(flags_for(HOST, command.cflags))
+    is_for_linux, is_shared = compiler.is_for_linux(cflags), command.has("-shared")
+    if is_for_linux and not flags.lacks_libc(command.words):
+        objects = (
+            compiler.compile_runtime(name, scratch, [*cflags, "-fPIC"])
+            for name in ("core.c", "hosted.c")
+        )
+        return [",--wrap=".join(["-Wl", *_WRAPPED]), *map(str, objects)]
+    if is_shared:
+        _log.warning(
+            "%s is linked without the C library, so RELBOUND_COUNTS will not collect its counts. "
+            "Add -lc.",
+            command.output or "a.out",
+        )
+        cflags = [*cflags, "-fPIC"]
+    freestanding = [*cflags, "-ffreestanding", "-fno-stack-protector"]
+    return [str(compiler.compile_runtime("core.c", scratch, freestanding))]

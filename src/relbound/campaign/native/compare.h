@@ -1,4 +1,4 @@
-/* Comparing a row of outputs with the oracle's. campaign/judge.py writes the rules. */
+/* Compares a row of outputs with the oracle's. campaign/oracle.py writes the rules. */
 
 #include <math.h>
 #include <stdint.h>
@@ -7,7 +7,7 @@
 typedef struct { double kind, absolute, relative; } rule;
 enum { SIGNED, UNSIGNED, REAL, IGNORED };
 
-/* NaN agrees with NaN alone, an infinity with itself alone, and 0 with -0. */
+/* NaN agrees only with NaN, and an infinity only with itself. 0 agrees with -0. */
 static int agree(const rule *r, uint64_t actual, uint64_t expected)
 {
     double gap, size;
@@ -27,7 +27,7 @@ static int agree(const rule *r, uint64_t actual, uint64_t expected)
     return gap <= r->absolute + r->relative * size;
 }
 
-/* 0 if all agree, or else 1 + the first slot that does not. */
+/* Return 0 if all slots agree, or else 1 + the first slot that does not. */
 static inline uint32_t first_difference(const rule *rules, size_t width, const uint64_t *actual,
                                         const uint64_t *expected)
 {

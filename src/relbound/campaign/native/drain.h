@@ -1,4 +1,4 @@
-/* Moving the counters of one test into a campaign's sums. build/counters.py gives their layout. */
+/* Adds one test's counters to a campaign's sums. languages/counters.py gives their layout. */
 
 #include <stddef.h>
 #include <stdint.h>
@@ -18,7 +18,7 @@ typedef struct {
     uint64_t *list; /* room to list the touched groups */
 } sums;
 
-/* It returns the sum of the keys of the blocks that the test reached. */
+/* A drainer returns the sum of the keys of the blocks that the test reached. */
 typedef uint64_t drainer(const sums *);
 
 static __attribute__((noinline)) uint64_t drain_group(const sums *s, size_t first)
@@ -71,34 +71,34 @@ static void unpack(const sums *s)
 #define AT(row, j) (*(__m256i *)((row) + (j)))
 
 static inline __attribute__((always_inline)) AVX2 __m256i
-pack_group(const sums *s, const sums own, size_t j, __m256i set, const int wants_set)
+pack_group(const sums *s, const sums copy, size_t j, __m256i set, const int wants_set)
 {
     const __m256i zero = _mm256_setzero_si256();
-    const __m256i low = AT(own.counters, j), high = AT(own.counters, j + 4);
+    const __m256i low = AT(copy.counters, j), high = AT(copy.counters, j + 4);
     /* The sign of a difference says which is larger. */
-    const __m256i room = (AT(own.usual, j) - low) | (AT(own.usual, j + 4) - high);
+    const __m256i room = (AT(copy.usual, j) - low) | (AT(copy.usual, j + 4) - high);
     if (__builtin_expect(_mm256_movemask_pd((__m256d)room), 0))
         return set + _mm256_set_epi64x(0, 0, 0, drain_group(s, j));
     const __m256i in_low = _mm256_cmpgt_epi64(low, zero), in_high = _mm256_cmpgt_epi64(high, zero);
-    AT(own.counters, j) = AT(own.counters, j + 4) = zero;
-    AT(own.packed, j) += _mm256_slli_epi64(low, HIT_BITS) - in_low;
-    AT(own.packed, j + 4) += _mm256_slli_epi64(high, HIT_BITS) - in_high;
+    AT(copy.counters, j) = AT(copy.counters, j + 4) = zero;
+    AT(copy.packed, j) += _mm256_slli_epi64(low, HIT_BITS) - in_low;
+    AT(copy.packed, j + 4) += _mm256_slli_epi64(high, HIT_BITS) - in_high;
     if (wants_set)
-        set += (AT(own.keys, j) & in_low) + (AT(own.keys, j + 4) & in_high);
+        set += (AT(copy.keys, j) & in_low) + (AT(copy.keys, j + 4) & in_high);
     return set;
 }
 
-/* Which groups are touched is a matter of chance, so this seldom branches on it. It writes up to
- * four entries too many. */
-static inline __attribute__((always_inline)) AVX2 size_t list_touched(const sums own)
+/* List the touched groups. They are unpredictable, so this seldom branches on them. It may write
+ * up to four entries past the end of the list. */
+static inline __attribute__((always_inline)) AVX2 size_t list_touched(const sums copy)
 {
     size_t count = 0;
-    for (size_t group = 0; group < own.size / GROUP; group += 64) {
-        const __m256i low = AT(own.touched, group), high = AT(own.touched, group + 32);
+    for (size_t group = 0; group < copy.size / GROUP; group += 64) {
+        const __m256i low = AT(copy.touched, group), high = AT(copy.touched, group + 32);
         uint64_t bits = (uint32_t)_mm256_movemask_epi8(_mm256_slli_epi64(low, 7))
             | (uint64_t)_mm256_movemask_epi8(_mm256_slli_epi64(high, 7)) << 32;
-        uint64_t *next = own.list + count;
-        AT(own.touched, group) = AT(own.touched, group + 32) = _mm256_setzero_si256();
+        uint64_t *next = copy.list + count;
+        AT(copy.touched, group) = AT(copy.touched, group + 32) = _mm256_setzero_si256();
         count += __builtin_popcountll(bits);
         do
             for (int k = 0; k < 4; k++, bits &= bits - 1)
@@ -110,16 +110,16 @@ static inline __attribute__((always_inline)) AVX2 size_t list_touched(const sums
 
 static inline __attribute__((always_inline)) AVX2 uint64_t pack(const sums *s, const int wants_set)
 {
-    const sums own = *s;
+    const sums copy = *s;
     const __m256i zero = _mm256_setzero_si256();
     __m256i set = zero;
-    if (!own.touched)
-        for (size_t j = 0; j < own.size; j += GROUP)
-            set = pack_group(s, own, j, set, wants_set);
+    if (!copy.touched)
+        for (size_t j = 0; j < copy.size; j += GROUP)
+            set = pack_group(s, copy, j, set, wants_set);
     else
-        for (size_t at = 0, count = list_touched(own); at < count; at++)
-            set = pack_group(s, own, own.list[at], set, wants_set);
-    if (++*own.packed_tests == (1 << HIT_BITS) - 1)
+        for (size_t at = 0, count = list_touched(copy); at < count; at++)
+            set = pack_group(s, copy, copy.list[at], set, wants_set);
+    if (++*copy.packed_tests == (1 << HIT_BITS) - 1)
         unpack(s);
     return (uint64_t)set[0] + set[1] + set[2] + set[3];
 }

@@ -1,4 +1,4 @@
-/* Drawing a row of inputs. profiles/plan.py writes the runs and their tables.
+/* Draws a row of inputs. profiles/plan.py writes the runs and their tables.
  *
  * Every test has a xoshiro256++ stream of its own (D. Blackman and S. Vigna, ACM TOMS 47, 2021),
  * seeded from the profile's key and the test's number. So any test can be drawn by itself. */
@@ -43,7 +43,7 @@ static inline uint64_t next(stream *g)
     return result;
 }
 
-/* Exactly uniform below `span`, where 0 stands for 2^64 (D. Lemire, ACM TOMACS 29, 2019). */
+/* A uniform number below `span`, where 0 stands for 2^64 (D. Lemire, ACM TOMACS 29, 2019). */
 static inline uint64_t below(stream *g, uint64_t span)
 {
     if (span == 0)
@@ -54,7 +54,7 @@ static inline uint64_t below(stream *g, uint64_t span)
     return product >> 64;
 }
 
-/* Four such numbers from one word: the digits, in base `span`, of a number below span^4. */
+/* Four uniform numbers from one word: the digits, in base `span`, of a number below span^4. */
 static inline void four_below(stream *g, uint64_t low, uint64_t span, uint64_t *into)
 {
     const uint64_t all = span * span * span * span;

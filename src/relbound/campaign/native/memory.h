@@ -18,7 +18,7 @@ static void *guarded(size_t size, int sharing)
     return all + page + rounded - size;
 }
 
-/* Zero the counters, let them outlive a child that crashes, and fence them off. */
+/* Zero the counters, share them so that they outlive a crash, and add guard pages. */
 static int share_counters(void *counters, size_t size)
 {
     uintptr_t page = sysconf(_SC_PAGESIZE);
@@ -36,7 +36,7 @@ static void die_with_parent(void) { prctl(PR_SET_PDEATHSIG, SIGKILL); }
 static volatile int forked_by_target;
 static void note_fork(void) { forked_by_target = 1; }
 
-/* A call of exit ends a test. The destructors of the worker's libraries have no part in it. */
+/* End a test that calls exit, without running the destructors of the worker's libraries. */
 static void leave(int status, void *unused) { (void)unused, _exit(status); }
 
 /* Give a child the signals of a plain C program. */

@@ -1,4 +1,4 @@
-/* Saving the static and thread-local variables of a loaded library, and putting them back. */
+/* Saves and restores the static and thread-local variables of a loaded library. */
 
 #include <link.h>
 #include <stdint.h>
@@ -83,11 +83,25 @@ static int keep_if_ours(struct dl_phdr_info *library, size_t size, void *data)
     return ours;
 }
 
-/* Save the library that holds the counters, less the counters. Return whether that worked. */
+/* Save the variables of the library that holds the counters, except those. Return 0 on failure. */
 static int save_state(state *s, void *counters, void *counters_end)
 {
     *s = (state){.skip = {{counters, counters_end}}};
     return dl_iterate_phdr(keep_if_ours, s) && !s->failed;
+}
+
+static int count_library(struct dl_phdr_info *library, size_t size, void *count)
+{
+    (void)library, (void)size, ++*(size_t *)count;
+    return 0;
+}
+
+/* The number of libraries in this process. */
+static size_t count_libraries(void)
+{
+    size_t count = 0;
+    dl_iterate_phdr(count_library, &count);
+    return count;
 }
 
 static inline void restore_state(const state *s)

@@ -1,5 +1,5 @@
-/* Counting equal signatures. A signature's top bits are its place in the table, which therefore
- * comes out all but sorted. */
+/* Counts equal signatures. A signature's top bits are its index in the hash table, so the table
+ * comes out nearly sorted. */
 
 #include <stddef.h>
 #include <stdint.h>
@@ -23,7 +23,7 @@ static size_t fill(entry *table, int bits, size_t most, const uint64_t *ids, siz
     return distinct;
 }
 
-/* Return the distinct ones among fewer than 2^32 signatures, in order, or null for lack of memory.
+/* Return the distinct signatures in order, or null if memory runs out. `size` is below 2^32.
  * The caller frees them. */
 static entry *count_signatures(const uint64_t *ids, size_t size, size_t *distinct)
 {

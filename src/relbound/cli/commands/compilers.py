@@ -19,8 +19,8 @@ def cc(arguments: list[str]) -> int:
 
     Run the program with RELBOUND_COUNTS=DIR, and then `relbound import counts DIR`.
 
-    The compiler is COMPILER, or that of RELBOUND_CC, or gcc. The arguments are its own, besides
-    --exclude-file=PATTERN and --exclude-function=PATTERN.
+    The compiler is COMPILER, or that of RELBOUND_CC, or gcc. All arguments go to it, except
+    --exclude-file=PATTERN, --exclude-function=PATTERN, --loop-iterations=N and --no-paths.
     """
     from relbound import cc
 

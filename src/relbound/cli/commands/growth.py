@@ -54,9 +54,9 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
     help="In place of FILE: each parameter of one model.",
 )
 @_number("--tail", "TIME", "Time without a failure after the log's last row.")
-@_number("--end", "TIME", "The same, as the total test time so far.")
+@_number("--end", "TIME", "The total test time so far, in place of --tail.")
 @click.option(
-    "--confidence", default=0.95, show_default=True, metavar="C", help="Of each two-sided interval."
+    "--confidence", default=0.95, show_default=True, metavar="C", help="The level of each interval."
 )
 @_number("--mission", "TIME", "Give the reliability for a mission of this length.")
 @_number("--reliability", "R", "Give the times at which a mission succeeds with this chance.")
@@ -65,25 +65,23 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
     type=float,
     nargs=3,
     metavar="C1 C2 C3",
-    help="Of a fix in testing, of a fix in the field, and of a unit of test time.",
+    help="The costs of a fix in testing, of a fix in the field, and of a unit of test time.",
 )
 @_number("--ratio", "K", "Field intensity over test intensity.  [default: 1]")
 @_number("--field-rate", "RATE", "Demands per unit of time in the field, to suggest K.")
-@_number("--test-rate", "RATE", "The same in testing.")
+@_number("--test-rate", "RATE", "Demands per unit of time in testing.")
 @_number("--scale", "S", "The scale factor, to suggest K.")
 @_name("--test", "The profile that was tested.")
 @_name("--operation", "Take the scale factor measured from --test to this profile.")
 @_number("--faults", "N", "The faults before testing, for the worst case.  [default: estimated]")
 @_count("--seeded", "Faults that were seeded, for Mills's estimate of N.")
-@_count("--seeded-found", "Those of them that testing found.")
-@_count("--real-found", "The real faults that it found.  [default: the log's failures]")
+@_count("--seeded-found", "The seeded faults that testing found.")
+@_count("--real-found", "The real faults that testing found.  [default: the log's failures]")
 @_name("--time-column", "The column with the running total of time.")
 @_name("--interval-column", "The column with the time since the row before.")
 @_name("--count-column", "The column with the failures of each period.")
 @_name("--cumulative-column", "The column with the running total of failures.")
-@click.option("--decimal", metavar="MARK", help="The decimal mark, where it is unclear.")
-@_name("--encoding", "The code page, where it is unclear.")
-@_name("--sheet", "The workbook's sheet, where it is unclear.")
+@options.table_options
 @click.option("--plot", type=options.path, help="Draw the result into this .svg or .png file.")
 @click.option(
     "--db",
@@ -99,9 +97,9 @@ def growth(file: Path | None, as_json: bool, **settings: Any) -> None:
     of Rsrat or SFRAT. Or it is relbound.db, for the faults that a campaign found.
     """
     import relbound
-    import relbound.cli.growth_views  # it registers the view
+    from relbound.report.growth import growth
 
-    options.show(relbound.growth(file, **settings), as_json)
+    options.show(relbound.growth(file, **settings), growth, as_json)
 
 
 COMMANDS = (growth,)

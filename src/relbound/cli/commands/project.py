@@ -22,10 +22,11 @@ def demo(name: str, as_json: bool, **settings: Any) -> None:
     """
     from relbound import demo
     from relbound.cli.progress import shown
+    from relbound.report.demo import demo as describe
 
     with shown() as progress:
         report = demo(name, progress=progress, **settings)
-    show(report, as_json)
+    show(report, describe, as_json)
 
 
 @click.command()
@@ -47,11 +48,12 @@ def init(
 ) -> None:
     """Write a commented relbound.toml from the entry's declaration."""
     from relbound import init
+    from relbound.document.parts import Text
 
     cflags = [*(f"-I{folder}" for folder in folders), *(f"-D{macro}" for macro in macros), *others]
     path = init(sources, entry=entry, cflags=cflags, path=config or ".")
     said = f"Wrote {path}. Complete it as its comments say, then: relbound run"
-    show({"config": str(path)} if as_json else said, as_json)
+    show({"config": str(path)}, lambda _: [Text(said)], as_json)
 
 
 @click.command()
@@ -60,16 +62,15 @@ def init(
 def build(config: Path | None, as_json: bool) -> None:
     """Instrument and compile the target. `run` does this when needed."""
     from relbound import Project
+    from relbound.report.runs import build
 
-    show(Project(config or ".").build(), as_json)
+    show(Project(config or ".").build(), build, as_json)
 
 
 @click.command()
 @click.argument("profiles", nargs=-1)
 @options.tests
 @options.seed
-@options.jobs
-@options.scheduler
 @click.option("--paths/--no-paths", default=True, help="Record paths too.  [default: paths]")
 @click.option(
     "--until",
@@ -80,15 +81,14 @@ def build(config: Path | None, as_json: bool) -> None:
 @click.option(
     "--method",
     metavar="M",
-    help="What --until judges.  [default: black-box; with --faults, rescaled; "
+    help="The method that --until judges by.  [default: black-box; with --faults, rescaled; "
     "with --operation, stratified]",
 )
 @click.option("--operation", metavar="B", help="For --until: the profile of operation.")
-@click.option("--operation-exact", is_flag=True, help="B's counts are the profile, not a sample.")
+@click.option("--operation-exact", is_flag=True, help="Take B as the profile itself, not a sample.")
 @click.option("--faults", type=float, metavar="N", help="For --until: the faults assumed present.")
 @options.confidence
-@options.config
-@options.as_json
+@options.running
 def run(**settings: Any) -> int:
     """Run the tests of some profiles, or of all, into relbound.db.
 
@@ -99,24 +99,23 @@ def run(**settings: Any) -> int:
 
 
 def _with_progress(action: str, config: Path | None, as_json: bool, **settings: Any) -> Any:
-    from relbound.campaign.launcher import launcher
+    from relbound.campaign.workers.launcher import launcher
 
     launcher.prepare()  # its imports run beside ours
 
     from relbound import Project
     from relbound.cli.progress import shown
+    from relbound.report import fair, known_faults, runs
 
     with shown() as progress:
         report = getattr(Project(config or "."), action)(progress=progress, **settings)
-    show(report, as_json)
+    describers: dict[str, Any] = {"faults": known_faults.faults, "fair": fair.fair}
+    show(report, describers.get(action, runs.run), as_json)
     return report
 
 
 @click.command()
-@options.jobs
-@options.scheduler
-@options.config
-@options.as_json
+@options.running
 def rerun(**settings: Any) -> None:
     """After a fix, run every earlier test on the new code."""
     _with_progress("rerun", **settings)
@@ -130,10 +129,10 @@ def rerun(**settings: Any) -> None:
 @options.as_json
 def replay(profile: str, index: int, seed: int | None, config: Path | None, as_json: bool) -> None:
     """Run one test, and show its inputs, outputs and path. Tests count from 0."""
-    import relbound.cli.replay_view  # noqa: F401 (it registers the view)
     from relbound import Project
+    from relbound.report.replay import replay
 
-    show(Project(config or ".").replay(profile, index, seed=seed), as_json)
+    show(Project(config or ".").replay(profile, index, seed=seed), replay, as_json)
 
 
 @click.command()
@@ -141,23 +140,17 @@ def replay(profile: str, index: int, seed: int | None, config: Path | None, as_j
 @options.tests
 @options.seed
 @options.confidence
-@options.jobs
-@options.scheduler
-@options.config
-@options.as_json
+@options.running
 def faults(**settings: Any) -> None:
     """Measure the faults of [faults], and set them against the bounds."""
     _with_progress("faults", **settings)
 
 
 @click.command()
-@click.option("--name", metavar="NAME", help="For the new profile.  [default: fair]")
+@click.option("--name", metavar="NAME", help="The name of the new profile.  [default: fair]")
 @options.tests
 @options.seed
-@options.jobs
-@options.scheduler
-@options.config
-@options.as_json
+@options.running
 def fair(**settings: Any) -> None:
     """Search for a fairer test profile, and add it to the config."""
     _with_progress("fair", **settings)

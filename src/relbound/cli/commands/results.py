@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from relbound.cli import claim_options, options
+from relbound.cli import options
+from relbound.cli.method_options import MethodCommand
 from relbound.cli.options import results, show
 
 _NOT_MET = 1
@@ -19,7 +20,7 @@ _NOT_MET = 1
     "--tests",
     type=options.whole_number,
     metavar="T",
-    help="The tests or demands behind the counts. Only `counts` knows: one for each run.",
+    help="The number of tests or demands behind the counts. For `counts`, each run is one.",
 )
 @click.option(
     "--failures",
@@ -28,17 +29,25 @@ _NOT_MET = 1
     help="How many of them failed.  [default: the runs that crashed, or 0]",
 )
 @click.option(
-    "--exclude-file", "exclude_files", multiple=True, metavar="PATTERN", help="Leave out."
+    "--exclude-file",
+    "exclude_files",
+    multiple=True,
+    metavar="PATTERN",
+    help="Leave out what matches.",
 )
 @click.option(
-    "--exclude-function", "exclude_functions", multiple=True, metavar="PATTERN", help="Leave out."
+    "--exclude-function",
+    "exclude_functions",
+    multiple=True,
+    metavar="PATTERN",
+    help="Leave out what matches.",
 )
 @click.option(
-    "--module", is_flag=True, help="They are module tests, which add to every test profile."
+    "--module", is_flag=True, help="Import module tests, which add to every test profile."
 )
 @click.option("--add", "existing", flag_value="add", help="Add to the profile's earlier imports.")
 @click.option("--replace", "existing", flag_value="replace", help="Start the profile afresh.")
-@claim_options.table_options
+@options.table_options
 @click.option(
     "--db", type=options.path, default="relbound.db", show_default=True, help="The results file."
 )
@@ -46,8 +55,9 @@ _NOT_MET = 1
 def import_(kind: str, paths: tuple[Path, ...], as_json: bool, **settings: Any) -> None:
     """Take counts from probed programs, gcov's JSON, lcov or tables."""
     from relbound import import_counts
+    from relbound.report.runs import imported
 
-    show(import_counts(kind, paths, **settings), as_json)
+    show(import_counts(kind, paths, **settings), imported, as_json)
 
 
 @click.command()
@@ -55,41 +65,35 @@ def import_(kind: str, paths: tuple[Path, ...], as_json: bool, **settings: Any) 
 @options.reading
 def blocks(profile: str, config: Path | None, db: Path | None, as_json: bool) -> None:
     """Show the counts of each block under a profile."""
-    show(results(config, db).blocks(profile), as_json)
+    from relbound.report.listings import blocks
+
+    show(results(config, db).blocks(profile), blocks, as_json)
 
 
 @click.command()
 @click.argument("profile")
-@click.option(
-    "--limit",
-    type=options.whole_number,
-    metavar="N",
-    help="The most to list.  [default: 20; with --json, 1e6]",
-)
+@options.limit("The number of paths to list.  [default: 20; with --json, 1e6]")
 @options.reading
 def paths(
     profile: str, limit: int | None, config: Path | None, db: Path | None, as_json: bool
 ) -> None:
     """List a profile's paths, and the chance of a new one."""
+    from relbound.report.paths import paths
+
     if limit is None:
         limit = 1_000_000 if as_json else 20
-    show(results(config, db).paths(profile, limit=limit), as_json)
+    show(results(config, db).paths(profile, limit=limit), paths, as_json)
 
 
 @click.command()
 @click.argument("profile")
-@click.option(
-    "--limit",
-    type=options.whole_number,
-    metavar="N",
-    default=20,
-    show_default=True,
-    help="The most to list.",
-)
+@options.limit("The number of tests to list.  [default: 20]", 20)
 @options.reading
 def failures(profile: str, limit: int, config: Path | None, db: Path | None, as_json: bool) -> None:
     """List the failed tests of a profile, with their inputs."""
-    show(results(config, db).failures(profile, limit=limit), as_json)
+    from relbound.report.listings import failures
+
+    show(results(config, db).failures(profile, limit=limit), failures, as_json)
 
 
 @click.command()
@@ -99,22 +103,30 @@ def failures(profile: str, limit: int, config: Path | None, db: Path | None, as_
 @options.reading
 def compare(config: Path | None, db: Path | None, as_json: bool, **settings: Any) -> None:
     """Show the scale factor of each pair of profiles, and its maximum."""
-    show(results(config, db).compare(**settings), as_json)
+    from relbound.report.scale import comparison
+
+    show(results(config, db).compare(**settings), comparison, as_json)
 
 
-@click.command()
+@click.command(cls=MethodCommand)
 @click.option("--test", required=True, metavar="A", help="The profile that was tested.")
 @click.option("--operation", required=True, metavar="B", help="The profile of operation.")
 @click.option(
-    "--method", default="rescaled", show_default=True, metavar="M", help="What --require judges."
+    "--method",
+    default="rescaled",
+    show_default=True,
+    metavar="M",
+    help="The method that --require judges.",
 )
-@claim_options.claim
 @options.reading
-@claim_options.of_methods
-def bound(config: Path | None, db: Path | None, as_json: bool, **question: Any) -> int:
+def bound(
+    config: Path | None, db: Path | None, as_json: bool, arguments: dict[str, Any], **question: Any
+) -> int:
     """Bound the probability of failure per demand, by every method."""
-    bounds = results(config, db).bound(**claim_options.with_priors(question))
-    show(bounds, as_json)
+    from relbound.report.bounds import bounds as describe
+
+    bounds = results(config, db).bound(**question, **arguments)
+    show(bounds, describe, as_json)
     return _NOT_MET if bounds.requirement and not bounds.requirement.met else 0
 
 
@@ -129,33 +141,41 @@ def bound(config: Path | None, db: Path | None, as_json: bool, **question: Any) 
     help="The test profile and the operational profile of one part.",
 )
 @options.confidence
-@click.option("--operation-exact", is_flag=True, help="Each B is the profile, not a sample.")
+@click.option(
+    "--operation-exact", is_flag=True, help="Take each B as the profile itself, not a sample."
+)
 @click.option("--require", type=float, metavar="PFD", help="Exit with 1 unless this pfd is shown.")
 @options.reading
 def sequence(config: Path | None, db: Path | None, as_json: bool, **question: Any) -> int:
     """Bound independent parts that every demand passes through."""
+    from relbound.report.bounds import sequence
+
     report = results(config, db).sequence(**question)
-    show(report, as_json)
+    show(report, sequence, as_json)
     return _NOT_MET if report.requirement and not report.requirement.met else 0
 
 
-@click.command()
-@click.option("--out", type=options.path, help="The file.  [default: relbound-report.html]")
+@click.command(cls=MethodCommand)
+@click.option(
+    "--out", type=options.path, help="The HTML file to write.  [default: relbound-report.html]"
+)
 @click.option("--test", metavar="A", help="The profile that was tested.  [default: the worst]")
 @click.option("--operation", metavar="B", help="The profile of operation.  [default: the worst]")
 @click.option(
     "--method",
     metavar="M",
-    help="That of the claim.  [default: rescaled; with neither --faults nor --require, "
+    help="The method of the claim.  [default: rescaled; with neither --faults nor --require, "
     "black-box if B is A]",
 )
-@claim_options.claim
 @options.reading
-@claim_options.of_methods
-def report(config: Path | None, db: Path | None, as_json: bool, **question: Any) -> int:
+def report(
+    config: Path | None, db: Path | None, as_json: bool, arguments: dict[str, Any], **question: Any
+) -> int:
     """Write the claim and its evidence as one HTML file."""
-    page = results(config, db).report(**claim_options.with_priors(question))
-    show(page, as_json)
+    from relbound.report.bounds import page as describe
+
+    page = results(config, db).report(**question, **arguments)
+    show(page, describe, as_json)
     required = page.bounds and page.bounds.requirement
     return _NOT_MET if required and (not required.met or page.up_to_date is False) else 0
 

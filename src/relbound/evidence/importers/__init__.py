@@ -1,1 +1,1 @@
-"""Counts that were gathered elsewhere. Each module reads one format into an `Imported`."""
+"""Importers of counts gathered elsewhere. Each format's `read` returns an `Imported`."""

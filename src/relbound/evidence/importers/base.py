@@ -1,4 +1,4 @@
-"""What every importer is given, and what it gives back."""
+"""The input and the output of every importer, and the reading of files."""
 
 import gzip
 import io
@@ -15,14 +15,15 @@ import numpy as np
 
 from relbound._files import decoded, readable
 from relbound.errors import DataError
+from relbound.evidence.importers.plausibility import Support
 from relbound.evidence.paths import Paths
 from relbound.evidence.values import Counts, Subject
-from relbound.instrument.exclusions import Exclusions
+from relbound.languages.exclusions import Exclusions
 from relbound.tables import Options
 
-MOST_COUNT = (1 << 63) - 1
-MOST_BYTES = 1 << 30
-"""Of one file, after decompression."""
+MAX_COUNT = (1 << 63) - 1
+MAX_BYTES = 1 << 30
+"""The size limit of one file, after decompression."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ class Request:
     tests: int | None
     exclusions: Exclusions
     table_options: Options
-    is_held: Callable[[str, str], bool]
-    """Whether the profile already holds a part with this name and digest."""
+    is_imported: Callable[[str, str], bool]
+    """Tells whether a part with this name and digest was already imported into the profile."""
 
     def files(self, *patterns: str) -> Iterator[Path]:
-        """The files that are named, and those in the folders that are named, each once."""
+        """The named files, and the matching files in the named folders, each once."""
         seen = set()
         for path in self.paths:
             for file in _found(path, patterns):
@@ -46,10 +47,10 @@ class Request:
                     yield file
 
     def excludes_file(self, file: str) -> bool:
-        return any(self.exclusions.names_file(pattern, file) for pattern in self.exclusions.files)
+        return any(self.exclusions.matches_file(pattern, file) for pattern in self.exclusions.files)
 
     def name(self, folder: str | Path, file: str) -> str:
-        """A source file that a tool has named from `folder`."""
+        """The stored name of a source file that a tool has named relative to `folder`."""
         path = Path(os.path.normpath(Path(_native(str(folder)), _native(file)).absolute()))
         return readable(path.relative_to(self.home) if path.is_relative_to(self.home) else path)
 
@@ -74,12 +75,18 @@ class Imported:
     """The runs that did not reach their exit."""
     cautions: Sequence[str] = ()
     paths: Paths | None = None
-    """Its tests are numbered from 0."""
+    """The path counts, with the tests numbered from 0."""
     path_rule: str | None = None
+    path_names: Mapping[str, str] = field(default_factory=dict)
+    """The name that a table gives each path, by id."""
+    failed_paths: Mapping[int, int] = field(default_factory=dict)
+    """The number of failures that a table states for each path."""
+    support: Support | None = None
+    """What the block counts say about a number of tests that the user has stated."""
 
 
 def _native(name: str) -> str:
-    """A name from a report as this system spells it, with the bytes that it had there."""
+    """Convert a name from a report to this system's file name with the same bytes."""
     return os.fsdecode(
         re.sub("[\ud800-\udc7f\udd00-\udfff]", "?", name).encode(errors="surrogateescape")
     )
@@ -90,7 +97,7 @@ def printable(name: str) -> str:
 
 
 def _found(path: Path, patterns: Sequence[str]) -> list[Path]:
-    """Nothing that is named, or that cannot be searched, is passed over."""
+    """The file `path`, or the matching files below it. An unreadable folder is an error."""
 
     def refuse(error: OSError) -> None:
         raise DataError(f"{error.filename} cannot be searched: {error.strerror}.")
@@ -111,7 +118,7 @@ def _found(path: Path, patterns: Sequence[str]) -> list[Path]:
 
 
 def is_file(path: str | Path) -> bool:
-    """For a name from another machine, which may be anything."""
+    """Whether a file exists. Unlike `Path.is_file`, it accepts names that are invalid here."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
@@ -119,30 +126,30 @@ def read_file(path: Path) -> bytes:
     try:
         if not stat.S_ISREG((status := path.stat()).st_mode):
             raise DataError(f"{path} is not an ordinary file. Save the data in one.")
-        if status.st_size > MOST_BYTES:
-            raise DataError(f"{path} is larger than the limit of {MOST_BYTES:,} bytes.")
+        if status.st_size > MAX_BYTES:
+            raise DataError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes.")
         return path.read_bytes()
     except OSError as error:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, which gzip may have packed."""
+    """The text of a file, which may be compressed with gzip."""
     data = read_file(path)
     if data.startswith(b"\x1f\x8b"):
         try:
-            with gzip.open(io.BytesIO(data)) as packed:
-                data = packed.read(MOST_BYTES + 1)
+            with gzip.open(io.BytesIO(data)) as compressed:
+                data = compressed.read(MAX_BYTES + 1)
         except (EOFError, gzip.BadGzipFile, zlib.error):
             raise DataError(f"{path} is damaged, or has been cut short. Copy it again.") from None
-        if len(data) > MOST_BYTES:
-            raise DataError(f"{path} unpacks to more than the limit of {MOST_BYTES:,} bytes.")
+        if len(data) > MAX_BYTES:
+            raise DataError(f"{path} unpacks to more than the limit of {MAX_BYTES:,} bytes.")
     return decoded(data, "surrogateescape")
 
 
 def from_totals(totals: Sequence[int], tests: int) -> Counts:
-    """With nothing known of single tests, each total is taken as spread evenly over them."""
-    if max(totals, default=0) > MOST_COUNT:
-        raise DataError("A count is 2^63 or more. Such a count was negative, or has wrapped round.")
+    """Make counts from block totals, taking each total as spread evenly over the tests."""
+    if max(totals, default=0) > MAX_COUNT:
+        raise DataError("A count is 2^63 or more. Such a count was negative, or has overflowed.")
     total, every = np.array(totals, dtype=np.uint64), np.uint64(tests)
     return Counts(tests, total, np.minimum(total, every), (total + every - np.uint64(1)) // every)

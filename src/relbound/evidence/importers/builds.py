@@ -1,10 +1,11 @@
-"""One program from the descriptions of all the units that some runs have used."""
+"""Joins the descriptions of the compilation units that some runs used into one program."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path, PurePath
+from typing import TypeVar
 
 import numpy as np
 from msgspec import structs
@@ -12,19 +13,21 @@ from numpy.typing import NDArray
 
 from relbound._files import digest, file_digest
 from relbound.errors import DataError, listed
+from relbound.evidence.block_mapping import block_indices, block_order, union
 from relbound.evidence.importers.base import Request, is_file, read_file
-from relbound.evidence.layout import block_order, union
 from relbound.evidence.matching import agree, moved_and_changed
 from relbound.evidence.values import Counters, Subject
-from relbound.instrument.unit import Linked, link
-from relbound.program import WHOLE_PROGRAM, Definition, Function, LeftOut
+from relbound.languages.unit import Linked, link
+from relbound.program import WHOLE_PROGRAM, Block, Definition, Function, LeftOut
 from relbound.program.description import SUFFIX, Description
+from relbound.program.setup import COMPILER
 from relbound.program.structure import EXCLUDED
 
 Build = frozenset[str]
 """The names of the units that one run has used."""
 Places = dict[str, NDArray[np.intp]]
-"""For each counter of each unit: its block in the program, or −1 if it is left out."""
+"""For each counter of each unit, the index of its block in the program, or −1 if left out."""
+_InFile = TypeVar("_InFile", Block, Definition, Function, LeftOut)
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Builds:
 def read_description(
     name: str, found: Mapping[str, Path], user: Path, request: Request
 ) -> Description:
-    """With its files named as the results will name them."""
+    """Read a unit's description, and rename its files as the results file names them."""
     if (path := found.get(name)) is None:
         raise DataError(
             f"{user} needs {name}{SUFFIX}, which describes its code. Name the folder that holds it "
@@ -54,18 +57,14 @@ def read_description(
     def named(file: str) -> str:
         return request.name(unit.folder, file)
 
+    def renamed(items: Iterable[_InFile]) -> tuple[_InFile, ...]:
+        return tuple(replace(item, file=named(item.file)) for item in items)
+
     return structs.replace(
         unit,
-        functions=tuple(
-            replace(
-                f,
-                file=named(f.file),
-                blocks=tuple(replace(b, file=named(b.file)) for b in f.blocks),
-            )
-            for f in unit.functions
-        ),
-        left_out=tuple(replace(item, file=named(item.file)) for item in unit.left_out),
-        definitions=tuple(replace(item, file=named(item.file)) for item in unit.definitions),
+        functions=renamed(replace(f, blocks=renamed(f.blocks)) for f in unit.functions),
+        left_out=renamed(unit.left_out),
+        definitions=renamed(unit.definitions),
         file_digests={named(file): value for file, value in unit.file_digests.items()},
     )
 
@@ -76,9 +75,9 @@ def join(
     reached: Mapping[str, Counters],
     request: Request,
 ) -> Builds:
-    """The same function is one function, in whatever folder each build had it.
+    """Join several builds into one program, matching functions whatever their folders.
 
-    `builds` has a file that each has left, for messages.
+    `builds` maps each build to one of its counts files, which messages name.
     """
 
     @cache
@@ -92,7 +91,7 @@ def join(
     kept = {name: _without_excluded(unit, request) for name, unit in units.items()}
     _check_same_code(builds, kept)
     ran = {name: list(_functions_that_ran(unit, reached[name])) for name, unit in units.items()}
-    # Of builds that differ in layout alone, the one that fits the files on disk gives the lines.
+    # If builds differ only in layout, the one that matches the files on disk gives the lines.
     ordered = sorted(map(sorted, builds), key=lambda names: (-sum(map(is_outdated, names)), names))
     linked = [_link([kept[n] for n in names], [ran[n] for n in names]) for names in ordered]
     program = linked[0].program
@@ -100,32 +99,33 @@ def join(
         if changed := moved_and_changed(program, each.program):
             raise _other_code(builds[frozenset(names)], "other runs", min(changed))
         program = union(program, each.program)
-    places = {}
+    places: dict[Build, Places] = {}
     for names, each in zip(ordered, linked, strict=True):
         order = np.append(block_order(program, each.program), -1)
-        places[frozenset(names)] = {
-            name: order[_blocks(units[name], kept[name], offsets)]
-            for name, offsets in zip(names, each.offsets, strict=True)
-        }
+        build = places[frozenset(names)] = {}
+        for name, offsets in zip(names, each.offsets, strict=True):
+            starts = dict(zip(map(id, kept[name].functions), offsets, strict=True))
+            functions = units[name].functions
+            build[name] = order[block_indices(functions, (starts.get(id(f)) for f in functions))]
     digests = {f: d for names in ordered for n in names for f, d in units[n].file_digests.items()}
     sources = {
         file: read_file(request.home / file)
         for file in program.files()
         if file in digests and on_disk(file) == digests[file]
     }
-    setup = {"the compiler": listed(sorted({unit.compiler for unit in units.values()}))}
+    setup = {COMPILER: listed(sorted({unit.compiler for unit in units.values()}))}
     return Builds(Subject(program, setup, units[ordered[-1][0]].command), places, sources)
 
 
 def _check_same_code(builds: Mapping[Build, Path], units: Mapping[str, Description]) -> None:
-    """A run of other code would pass for a test of this code."""
+    """Refuse builds whose code differs, since a run of one is no test of the other."""
     earlier: defaultdict[tuple[str, str], dict[frozenset[str], Path]] = defaultdict(dict)
     for build, path in builds.items():
-        for key, own in _versions(units[name] for name in build).items():
+        for key, fingerprints in _versions(units[name] for name in build).items():
             for other, other_path in earlier[key].items():
-                if not agree(own, other):
+                if not agree(fingerprints, other):
                     raise _other_code(path, other_path, key[1])
-            earlier[key].setdefault(frozenset(own), path)
+            earlier[key].setdefault(frozenset(fingerprints), path)
 
 
 def _other_code(path: Path, other: Path | str, name: str) -> DataError:
@@ -136,7 +136,7 @@ def _other_code(path: Path, other: Path | str, name: str) -> DataError:
 
 
 def _versions(units: Iterable[Description]) -> dict[tuple[str, str], set[str]]:
-    """The fingerprints by file and name. What the linker sees is the same thing in any file."""
+    """The fingerprints by file and name. A public name has no file, as for the linker."""
     found = defaultdict(set)
     for unit in units:
         public = unit.references.keys() - unit.private - {WHOLE_PROGRAM}
@@ -148,21 +148,11 @@ def _versions(units: Iterable[Description]) -> dict[tuple[str, str], set[str]]:
 
 
 def _link(units: Sequence[Description], ran: Iterable[list[str]]) -> Linked:
-    """Code that neither ran nor can be reached would dilute the scale factor: it is left out."""
+    """Link a build without the code that is unreachable and never ran, which would dilute S."""
     public = {name for unit in units for name in unit.references.keys() - unit.private}
     entries = [WHOLE_PROGRAM] if WHOLE_PROGRAM in public else public
     automatic = (name for unit in units for name in unit.automatic)
     return link(units, [*entries, *automatic, *(name for names in ran for name in names)])
-
-
-def _blocks(unit: Description, kept: Description, offsets: Sequence[int | None]) -> list[int]:
-    """Where each counter of a unit lies in its own build, or −1."""
-    starts = {id(function): start for function, start in zip(kept.functions, offsets, strict=True)}
-    blocks: list[int] = []
-    for function in unit.functions:
-        start, size = starts.get(id(function)), len(function.blocks)
-        blocks += [-1] * size if start is None else range(start, start + size)
-    return blocks
 
 
 def _functions_that_ran(unit: Description, totals: Counters) -> Iterable[str]:

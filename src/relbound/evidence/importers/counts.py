@@ -1,4 +1,4 @@
-"""The folders that programs built with `relbound cc` leave. Each run is one test."""
+"""Imports the counts files of programs built with `relbound cc`. Each run is one test."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,20 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from relbound._files import digest, readable
-from relbound.build.counters import block_keys
 from relbound.errors import DataError, listed
 from relbound.evidence.importers import builds
 from relbound.evidence.importers.base import Imported, Request, from_totals
 from relbound.evidence.importers.counts_file import LEFT, RUNNING, SHARED, THREADED, CountsFile
+from relbound.evidence.importers.plausibility import Support
 from relbound.evidence.paths import NO_LIMIT, UNFINISHED, Paths, path_rule
 from relbound.evidence.values import Counters, Counts
+from relbound.languages.counters import block_keys
 from relbound.program.description import SUFFIX, Description
 
 
 @dataclass
 class _Run:
     files: dict[int, tuple[Path, str]] = field(default_factory=dict)
-    """Each with its digest, by its number, so that a copy counts once."""
+    """The path and digest of each file, by its number, so that a copy counts once."""
     build: builds.Build = frozenset()
 
     @property
@@ -31,12 +32,12 @@ class _Run:
 
 @dataclass
 class _Survey:
-    """What a first pass over the files shows. No run's counts are kept."""
+    """The result of a first pass over the files, which keeps no run's counts in memory."""
 
     runs: defaultdict[str, _Run] = field(default_factory=lambda: defaultdict(_Run))
     units: dict[str, Description] = field(default_factory=dict)
     reached: dict[str, Counters] = field(default_factory=dict)
-    """For each unit: not 0 where a block ran."""
+    """For each unit, an array that is nonzero for the blocks that ran."""
     flags: int = 0
 
 
@@ -45,24 +46,29 @@ def read(request: Request) -> Imported:
     used = {run.build: run.paths[0] for run in survey.runs.values()}
     joined = builds.join(used, survey.units, survey.reached, request)
     stated = None if request.tests == len(survey.runs) else request.tests
-    counts, parts, unfinished = Counts.none(joined.subject.program.size), {}, []
+    counts, parts, unfinished = Counts.zeros(joined.subject.program.size), {}, []
     keys = np.frombuffer(block_keys(joined.subject.program.functions), "<u8")
-    signatures = []
+    signatures, peaks, max_tests = [], [], 0
     for name, run in survey.runs.items():
         content = digest(str(stated), *sorted(value for _, value in run.files.values()))
-        if request.is_held(name, content):
+        if request.is_imported(name, content):
             continue
         parts[name] = content
         files = [CountsFile.read(path) for path in run.paths]
-        own = _one_test(files, joined.places[run.build], counts.total.size)
-        counts += own
-        path = (sum(file.path for file in files) + int(keys @ own.hit)) % NO_LIMIT or 1
-        signatures.append(UNFINISHED if _is_unfinished(files) else path)
+        test = _one_test(files, joined.places[run.build], counts.total.size)
+        counts += test
+        if stated is not None:
+            busiest = _busiest_blocks(files, survey)
+            peaks.append(max(busiest, default=0))
+            max_tests += sum(busiest) or 1
+        path = (sum(file.path for file in files) + int(keys @ test.hit)) % NO_LIMIT or 1
         if _is_unfinished(files):
+            path = UNFINISHED
             unfinished.append(readable(run.paths[0].name))
+        signatures.append(path)
     if request.tests is not None and 0 < len(parts) < len(survey.runs):
         raise DataError(
-            "Some of these runs are held already, so --tests is unclear. Use --replace."
+            "Some of these runs are imported already, so --tests is unclear. Use --replace."
         )
     if stated is not None:
         counts = from_totals(counts.total.tolist(), stated)
@@ -70,26 +76,39 @@ def read(request: Request) -> Imported:
     found = Imported(
         joined.subject, counts, parts, joined.sources, totals_only, unfinished, cautions
     )
-    if totals_only or not (rule := _path_rule(survey, joined)):
+    if totals_only:
+        return replace(found, support=Support(max_tests, peaks))
+    if not (rule := _path_rule(survey, joined)):
         return found
     return replace(found, paths=Paths.of(np.array(signatures, dtype=np.uint64)), path_rule=rule)
 
 
 def _path_rule(survey: _Survey, joined: builds.Builds) -> str | None:
-    """None unless every file that ran records its decisions in the same way, one at a time."""
+    """The path rule of the runs. None if their units differ in it, or if they ran concurrently."""
     ran = {name: reached > 0 for name, reached in survey.reached.items() if reached.any()}
-    turns = {survey.units[name].turns for name in ran}
-    if len(turns) != 1 or 0 in turns or survey.flags & (THREADED | SHARED):
+    cuts = {survey.units[name].turns for name in ran}
+    if len(cuts) != 1 or 0 in cuts or survey.flags & (THREADED | SHARED):
         return None
-    places = (item for own in joined.places.values() for item in own.items() if item[0] in ran)
-    has_more = any((blocks[ran[name]] < 0).any() for name, blocks in places)
-    return (
-        path_rule(min(turns)) + "; with the decisions of code that the import left out" * has_more
-    )
+    rule = path_rule(min(cuts))
+    places = (item for build in joined.places.values() for item in build.items() if item[0] in ran)
+    if any((blocks[ran[name]] < 0).any() for name, blocks in places):
+        rule += "; with the decisions of code that the import left out"
+    return rule
+
+
+def _busiest_blocks(files: Sequence[CountsFile], survey: _Survey) -> list[int]:
+    """The largest count of each function, which limits the demands that the function served."""
+    largest = []
+    for name, counts in (unit for file in files for unit in file.units):
+        values, start = counts.tolist(), 0
+        for function in survey.units[name].functions:
+            largest.append(max(values[start : start + len(function.blocks)], default=0))
+            start += len(function.blocks)
+    return largest
 
 
 def _one_test(files: Sequence[CountsFile], places: builds.Places, size: int) -> Counts:
-    total = np.zeros(size + 1, dtype=np.uint64)  # the last takes what is left out
+    total = np.zeros(size + 1, dtype=np.uint64)  # the last entry collects the code left out
     for name, counts in (unit for file in files for unit in file.units):
         np.add.at(total, places[name], counts)
     return Counts(1, total[:-1], (total[:-1] > 0).astype(np.uint64), total[:-1])
@@ -111,7 +130,7 @@ def _survey(request: Request) -> _Survey:
                 "later one only. On a controller, give each run a number of its own."
             )
         build = run.build.union(file.binary)
-        run.build = known.setdefault(build, build)  # one set in memory for all its runs
+        run.build = known.setdefault(build, build)  # the runs of a build share one set
         survey.flags |= file.flags
         for name, counts in file.units:
             if name not in survey.units:
@@ -128,7 +147,11 @@ def _survey(request: Request) -> _Survey:
 
 
 def _is_unfinished(files: Sequence[CountsFile]) -> bool:
-    """An executable or library that leaves by _exit or exec speaks for the others beside it."""
+    """Whether any process of a run failed to reach its exit.
+
+    Only the executable or library that calls _exit or exec records that call. Its flag counts for
+    the other binaries in the same process.
+    """
     left = defaultdict(set)
     for file in files:
         if file.flags & LEFT:
@@ -138,12 +161,12 @@ def _is_unfinished(files: Sequence[CountsFile]) -> bool:
 
 def _cautions(survey: _Survey) -> list[str]:
     ran = [unit for name, unit in survey.units.items() if survey.reached[name].any()]
-    racing = sorted({unit.functions[-1].file for unit in ran if not unit.atomic})
+    non_atomic = sorted({unit.functions[-1].file for unit in ran if not unit.atomic})
     cautions = []
-    if racing and (survey.flags & THREADED or any(unit.starts_threads for unit in ran)):
+    if non_atomic and (survey.flags & THREADED or any(unit.starts_threads for unit in ran)):
         cautions.append(
-            f"The program has threads, so the counts of {listed(racing, 5)} may be too low: they "
-            "are not exact. Compile every file with -pthread, and run again."
+            f"The program has threads, so the counts of {listed(non_atomic, 5)} may be too low: "
+            "they are not exact. Compile every file with -pthread, and run again."
         )
     if survey.flags & SHARED:
         cautions.append(

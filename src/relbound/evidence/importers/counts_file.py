@@ -1,4 +1,4 @@
-"""One file that a probed program has left. docs/monitoring.md gives its layout."""
+"""Reads one counts file of an instrumented program. docs/guide/monitoring.md gives its layout."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from relbound._files import digest
 from relbound.errors import DataError
-from relbound.evidence.importers.base import MOST_COUNT, read_file
+from relbound.evidence.importers.base import MAX_COUNT, read_file
 from relbound.evidence.values import Counters
 from relbound.program.description import FORMAT_VERSION
 
@@ -23,9 +23,9 @@ class CountsFile:
     run: str
     process: int
     number: int
-    """What tells it from the other files of its run."""
+    """Distinguishes the file from the others of its run."""
     path: int
-    """The signature of its decisions."""
+    """The signature of the decisions that the binary made."""
     units: list[tuple[str, Counters]]
     """The name of each unit's description, and its counts."""
     fingerprint: str
@@ -37,9 +37,8 @@ class CountsFile:
             raise _damaged(path)
         is_little = int.from_bytes(data[8:16], "little") < 1 << 32
         words = np.frombuffer(data, "<u8" if is_little else ">u8").astype(np.uint64)
-        version, flags, first, second, process, number, count, decisions = words[
-            1:_HEADER_WORDS
-        ].tolist()
+        header = words[1:_HEADER_WORDS].tolist()
+        version, flags, first, second, process, number, count, decisions = header
         if version != FORMAT_VERSION:
             raise DataError(
                 f"{path} has format version {version}, but this relbound reads version "
@@ -52,15 +51,14 @@ class CountsFile:
             at += 3 + size
         if at != words.size or len(units) != count:
             raise _damaged(path)
-        if any(counts.max(initial=0) > MOST_COUNT for _, counts in units):
+        if any(counts.max(initial=0) > MAX_COUNT for _, counts in units):
             raise DataError(f"{path} holds a negative count: something overwrote the counters.")
-        return cls(
-            flags, f"{first:016x}{second:016x}", process, number, decisions, units, digest(data)
-        )
+        run = f"{first:016x}{second:016x}"
+        return cls(flags, run, process, number, decisions, units, digest(data))
 
     @property
     def binary(self) -> tuple[str, ...]:
-        """The units of the executable or library that left it."""
+        """The units of the executable or library that wrote the file."""
         return tuple(name for name, _ in self.units)
 
 

@@ -1,4 +1,4 @@
-"""A fault history as a table, with the column visit, and perhaps fault, type, path and visits."""
+"""Reads a fault history from a table. Its columns are visit, fault, type, path and visits."""
 
 import logging
 from pathlib import Path
@@ -7,11 +7,12 @@ import numpy as np
 
 from relbound.errors import DataError
 from relbound.evidence.history import Hit
-from relbound.evidence.importers.path_table import refuse_totals, signature_of
+from relbound.evidence.importers.path_table import signature_of
+from relbound.evidence.importers.summary_rows import SummaryRows
 from relbound.models.flowpath import Fault
 from relbound.tables import Options, open_table
 
-MOST_ROWS = 100_000
+MAX_ROWS = 100_000
 _COLUMNS = ("visit", "fault", "type", "path", "visits")
 _TYPES = {"I": 1, "II": 2, "type I": 1, "type II": 2, "": 0, "?": 0, "-": 0, "unknown": 0}
 _VISIT = "a whole number from 1"
@@ -20,14 +21,18 @@ _log = logging.getLogger(__name__)
 
 
 def read_faults(path: Path, options: Options) -> list[list[Hit]]:
-    """Rows with the same `fault` are the paths on which it fails, in the order of the tests."""
+    """Read each fault's failures. Rows with the same `fault` are its paths, in test order.
+
+    Only the column `visit` is required.
+    """
     table = open_table(path, _COLUMNS, options)
     (visit,), at = table.columns(["visit"]), table.found
     faults: dict[object, list[Hit]] = {}
-    rows = 0
+    rows, visits = 0, []
+    summaries = {name: SummaryRows(at[name], name) for name in ("fault", "path") if name in at}
     for chunk in table.chunks([visit, *(at[name] for name in _COLUMNS[1:] if name in at)]):
-        if (rows := rows + len(chunk)) > MOST_ROWS:
-            raise DataError(f"{path} has more rows than the limit of {MOST_ROWS:,}.")
+        if (rows := rows + len(chunk)) > MAX_ROWS:
+            raise DataError(f"{path} has more rows than the limit of {MAX_ROWS:,}.")
         firsts = chunk.integers(visit, np.int64, wanted=_VISIT).tolist()
         totals, types = firsts, [0] * len(chunk)
         if "visits" in at:
@@ -35,8 +40,9 @@ def read_faults(path: Path, options: Options) -> list[list[Hit]]:
         if "type" in at:
             types = chunk.integers(at["type"], np.int64, words=_TYPES, wanted=_TYPE).tolist()
         texts = {name: chunk.texts(at[name]) for name in ("fault", "path") if name in at}
-        for name, own in texts.items():
-            refuse_totals(chunk, at[name], own, name)
+        for name, cells in texts.items():
+            summaries[name].watch(chunk, cells)
+        visits += firsts
         for index, (first, total, kind) in enumerate(zip(firsts, totals, types, strict=True)):
             if first < 1:
                 raise chunk.refusal(index, visit, _VISIT)
@@ -52,10 +58,12 @@ def read_faults(path: Path, options: Options) -> list[list[Hit]]:
             faults.setdefault(key, []).append(hit)
     if not faults:
         raise DataError(f"{path} has no rows below its header. For no faults, give --history none.")
+    for summary in summaries.values():
+        summary.check(np.array(visits))
     if "path" not in at and "visits" not in at:
         _log.warning(
             "%s has no column path or visits, so each fault's path is taken to have had no visit "
-            "after it failed. That is the least it can weigh.",
+            "after it failed. That gives the fault its lowest possible weight.",
             path,
         )
     _log.info("%s", table.description)

@@ -1,4 +1,4 @@
-"""The output of `gcov --json-format`, in versions 1 and 2."""
+"""Imports the output of `gcov --json-format`, in versions 1 and 2."""
 
 import json
 from collections import defaultdict
@@ -39,21 +39,20 @@ class _Report(Struct):
 
 
 def read(request: Request) -> Imported:
-    """gcov writes a file for each object, so those of one folder make one report together."""
+    """Import gcov's files. It writes one for each object, so a folder counts as one report."""
     folders = defaultdict(list)
     for path in request.files("*.gcov.json", "*.gcov.json.gz"):
         folders[path.parent].append(path)
     lines = Lines(request)
     for folder, paths in folders.items():
-        records, seen = [], set()
+        records, seen = list[FileLines](), set()
         for path in paths:
             text = read_text(path).strip()
             identity = path.name.removesuffix(".gz"), digest(text)
             if identity not in seen:  # a file and its unpacked copy count once
                 seen.add(identity)
-                records += [
-                    r for each in _reports(path, text) for r in _records(each, path, request)
-                ]
+                for report in _reports(path, text):
+                    records.extend(_records(report, path, request))
         lines.add(paths[0] if len(paths) == 1 else folder, records)
     return lines.imported()
 
@@ -70,7 +69,7 @@ def _records(report: _Report, path: Path, request: Request) -> Iterator[FileLine
 
 
 def _reports(path: Path, text: str) -> Iterator[_Report]:
-    """`gcov --stdout` writes one report after another."""
+    """Parse the reports in a text. `gcov --stdout` writes several, one after another."""
     try:
         end, decoder = 0, json.JSONDecoder()
         while end < len(text) or not end:

@@ -1,4 +1,4 @@
-"""Tracefiles of lcov, which llvm-cov and other tools write too."""
+"""Imports lcov tracefiles, which llvm-cov and other tools write too."""
 
 import io
 import re
@@ -16,7 +16,7 @@ _RECORDS = {
     "FNA": re.compile(r"(\d{1,9}),[^,]*,(.+)"),
 }
 _UNUSED = re.compile(r"(?!SF:)[A-Z]+:.*|#.*|")
-"""Records of branches and of sums, comments, and empty lines."""
+"""Matches the lines that are skipped: branch and summary records, comments and empty lines."""
 
 
 def read(request: Request) -> Imported:
@@ -58,7 +58,7 @@ def _records(path: Path, request: Request) -> Iterator[FileLines]:
 
 
 def _source(name: str, tracefile: Path, request: Request) -> str:
-    """A relative name starts beside the tracefile, or here, or else beside the results."""
+    """Resolve a source name against the tracefile's folder, the current one, or the results'."""
     name = name.replace("\\", "/")
     folders = (folder for folder in (tracefile.parent, Path()) if is_file(folder / name))
     return request.name(next(folders, request.home), name)

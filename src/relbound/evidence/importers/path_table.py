@@ -1,9 +1,8 @@
-"""Tables with the columns path and count, and perhaps failures, proven and first_test."""
+"""Reads tables with the columns path and count, and optionally failures, proven, first_test."""
 
 import logging
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 
@@ -11,22 +10,20 @@ import numpy as np
 
 from relbound._files import digest
 from relbound.errors import DataError
-from relbound.evidence.importers.base import MOST_COUNT
-from relbound.evidence.paths import MOST_PATHS, Paths, Words, merged, path_name
+from relbound.evidence.importers.base import MAX_COUNT
+from relbound.evidence.importers.summary_rows import TOTALS, SummaryRows
+from relbound.evidence.paths import MAX_PATHS, Paths, Words, merged, path_name
 from relbound.tables import Chunk, Table
 
 NAMED, BY_ID = TABLE_RULES = "named in a table", "listed by id in a table"
 NAMES = "path-names"
-"""What the results file keeps the users' names under."""
+"""The kind of document under which the results file stores the user's names of paths."""
 UNORDERED = 1 << 62
-"""The first test of a path, where a table does not give it."""
-MOST_NAMES = 2_000_000
+"""Stands for a path's first test where a table does not give it."""
+MAX_NAMES = 2_000_000
 COLUMNS = ("path", "id", "count", "failures", "proven", "first_test")
 WHOLE = "a non-negative whole number"
 _ID = re.compile(r"(?:0x)?[0-9a-f]{16}", re.IGNORECASE)
-_SUMMARY = re.compile(
-    r"\W*((grand|sub)\W?)?(totals?(?P<more> .*)?|sum|summe|gesamt|average|mean|Σ)\W*", re.IGNORECASE
-)
 _MARKS = {
     **dict.fromkeys(["yes", "y", "true", "x", "proven"], 1),
     **dict.fromkeys(["no", "n", "false", "-", ""], 0),
@@ -36,24 +33,21 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PathCounts:
-    """What one table holds, or several together."""
+    """The contents of one table of paths, or the sum of several."""
 
     paths: Paths
     names: dict[str, str]
     """The user's text for each id."""
     proven: frozenset[int]
     failures: dict[int, int]
-    """By path."""
+    """The number of failures on each path."""
 
     def __add__(self, other: "PathCounts") -> "PathCounts":
-        later = (
-            other.paths.after(self.paths.tests)
-            if is_ordered(self.paths)
-            else unordered(other.paths)
-        )
+        first, second = self.paths, other.paths
+        later = second.after(first.tests) if is_ordered(first) else unordered(second)
         failed = self.failures.keys() | other.failures.keys()
         return PathCounts(
-            merged([self.paths, later]),
+            merged([first, later]),
             self.names | other.names,
             self.proven | other.proven,
             {path: self.failures.get(path, 0) + other.failures.get(path, 0) for path in failed},
@@ -61,7 +55,7 @@ class PathCounts:
 
     @property
     def identity(self) -> str:
-        """The same for the same counts, however the table was saved."""
+        """A digest of the counts, which does not depend on the table's format."""
         return digest("paths", self.paths.ids.tobytes(), self.paths.counts.tobytes())
 
 
@@ -74,7 +68,7 @@ def unordered(paths: Paths) -> Paths:
 
 
 def signature_of(name: str) -> int:
-    """An id stands for itself, and any other text for a hash of it."""
+    """The signature of a named path: the value of an id, or a hash of any other text."""
     name = " ".join(name.split())
     if _ID.fullmatch(name):
         return int(name, 16)
@@ -82,46 +76,39 @@ def signature_of(name: str) -> int:
     return int.from_bytes(blake2b(text, digest_size=8).digest()) or 1
 
 
-def refuse_totals(chunk: Chunk, column: int, names: Sequence[str], noun: str) -> None:
-    """`Total loss of flow` may well be a path or a fault, but is no name for a block."""
-    for index, name in enumerate(names):
-        if (match := _SUMMARY.fullmatch(name)) and (noun == "block" or not match["more"]):
-            remedy = f"Remove the row, or rename it if it is a {noun}."
-            raise chunk.error(index, column, f"'{name}' looks like a row of totals. {remedy}")
-
-
 def read_paths(table: Table) -> PathCounts:
     at = table.found
     name, count = table.columns(["id" if "id" in at and "path" not in at else "path", "count"])
     extras = {column: at[column] for column in COLUMNS[3:] if column in at}
     names: dict[str, str] = {}
-    pieces, rows = [], 0
-    for chunk in table.chunks([name, count, *extras.values()]):
-        pieces.append(_read_chunk(chunk, name, count, extras, names))
-        if (rows := rows + len(chunk)) > MOST_PATHS or len(names) > MOST_NAMES:
+    pieces, rows, summaries = [], 0, SummaryRows(name, "path")
+    for chunk in table.chunks([name, count, *extras.values()], named=True):
+        summaries.watch(chunk, texts := chunk.texts(name))
+        pieces.append(_read_chunk(chunk, texts, count, extras, names))
+        if (rows := rows + len(chunk)) > MAX_PATHS or len(names) > MAX_NAMES:
             raise DataError(
-                f"{table.label} is past the limit of {MOST_PATHS:,} paths, or of {MOST_NAMES:,} "
+                f"{table.label} is past the limit of {MAX_PATHS:,} paths, or of {MAX_NAMES:,} "
                 "that are named by other text than an id."
             )
     if not pieces:
         raise DataError(f"{table.label} has no rows below its header.")
     columns = np.concatenate(pieces, axis=1)
-    ids, counts, failures, proven, first, numbers = columns[
-        :, np.argsort(columns[0], kind="stable")
-    ]
+    summaries.check(columns[1])
+    order = np.argsort(columns[0], kind="stable")
+    ids, counts, failures, proven, first, numbers = columns[:, order]
     if (twice := np.flatnonzero(ids[1:] == ids[:-1])).size:
-        own = path_name(int(ids[twice[0]]))
+        text = path_name(int(ids[twice[0]]))
         raise DataError(
             f"{table.label}, rows {numbers[twice[0]]} and {numbers[twice[0] + 1]}: "
-            f"'{names.get(own, own)}' stands twice. Give each path one row."
+            f"'{names.get(text, text)}' appears twice. Give each path one row."
         )
-    if counts.sum(dtype=np.float64) >= MOST_COUNT:
+    if counts.sum(dtype=np.float64) >= MAX_COUNT:
         raise DataError(f"{table.label}: the counts add up to 2^63 or more.")
     for row in np.flatnonzero(2 * counts == counts.sum()).tolist() if counts.any() else ():
-        if _SUMMARY.fullmatch(own := names.get(path_name(int(ids[row])), "")):
+        if TOTALS.fullmatch(text := names.get(path_name(int(ids[row])), "")):
             raise DataError(
-                f"{table.label}, row {numbers[row]}: '{own}' is the sum of the others, so it looks "
-                "like a row of totals. Remove it, or rename it if it is a path."
+                f"{table.label}, row {numbers[row]}: '{text}' is the sum of the others, so it "
+                "looks like a row of totals. Remove it, or rename it if it is a path."
             )
     ran, failed = counts > 0, failures > 0
     paths = Paths(int(counts.sum()), ids[ran], counts[ran], first[ran])
@@ -133,11 +120,10 @@ def read_paths(table: Table) -> PathCounts:
 
 
 def _read_chunk(
-    chunk: Chunk, name: int, count: int, extras: dict[str, int], names: dict[str, str]
+    chunk: Chunk, texts: list[str], count: int, extras: dict[str, int], names: dict[str, str]
 ) -> Words:
-    """The id, count, failures, proof, first test and number of each row. It adds to `names`."""
-    texts, counts = chunk.texts(name), chunk.integers(count, np.uint64, wanted=WHOLE)
-    refuse_totals(chunk, name, texts, "path")
+    """Read each row's id, count, failures, proven, first test and number. Updates `names`."""
+    counts = chunk.integers(count, np.uint64, wanted=WHOLE)
     ids = list(map(signature_of, texts))
     names |= {
         path_name(s): " ".join(t.split())
@@ -148,14 +134,15 @@ def _read_chunk(
     first = np.full_like(counts, UNORDERED)
     if (column := extras.get("failures")) is not None:
         failures = chunk.integers(column, np.uint64, wanted=WHOLE)
-        for index in np.flatnonzero(failures > counts)[:1].tolist():
-            raise chunk.refusal(index, column, "at most the count, which includes the failed runs")
+        if wrong := np.flatnonzero(failures > counts).tolist():
+            wanted = "at most the count, which includes the failed runs"
+            raise chunk.refusal(wrong[0], column, wanted)
     if (column := extras.get("proven")) is not None:
         proven = chunk.integers(column, np.uint64, words=_MARKS, wanted="yes or no")
-        for index in np.flatnonzero(proven > 1)[:1].tolist():
-            raise chunk.refusal(index, column, "yes or no")
-        for index in np.flatnonzero(proven * failures)[:1].tolist():
-            raise chunk.error(index, column, "a path that failed cannot be proven correct.")
+        if wrong := np.flatnonzero(proven > 1).tolist():
+            raise chunk.refusal(wrong[0], column, "yes or no")
+        if wrong := np.flatnonzero(proven * failures).tolist():
+            raise chunk.error(wrong[0], column, "a path that failed cannot be proven correct.")
     if (column := extras.get("first_test")) is not None:
         first = chunk.integers(column, np.uint64, words={"": UNORDERED}, wanted=WHOLE)
     numbers = np.array(chunk.rows, dtype=np.uint64)
@@ -163,13 +150,13 @@ def _read_chunk(
 
 
 def _from_zero(paths: Paths, label: str) -> Paths:
-    """Tests may be counted from 0 or from 1."""
+    """Number the tests from 0, whether the table numbers them from 0 or from 1."""
     if not is_ordered(paths):
         return unordered(paths)
     first = paths.first - min(paths.first.min(), np.uint64(1))
     if first.max() >= paths.tests:
         raise DataError(
             f"{label}: a first_test is {paths.first.max()}, but the counts add up to only "
-            f"{paths.tests:,}. Number the tests in turn, or remove the column."
+            f"{paths.tests:,}. Number the tests consecutively, or remove the column."
         )
     return replace(paths, first=first)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from relbound.errors import ArgumentError, listed, suggest
-from relbound.models.growth.domains import amount
+from relbound.errors import ArgumentError, listed
+from relbound.models.checks import amount, one_of
 from relbound.models.growth.incomplete_gamma import exp, log_above, log_below, log_between
 
 JELINSKI_MORANDA = "jelinski-moranda"
@@ -15,13 +15,13 @@ MODELS = {
     "weibull": ("a", "b", "c"),
     JELINSKI_MORANDA: ("N", "phi"),
 }
-"""The parameters of each: the faults in all, a rate, and perhaps a shape."""
-LEAST_SHAPE, MOST_SHAPE = 0.05, 100.0
+"""Each model's parameters: the total number of faults, a rate, and for some a shape."""
+MIN_SHAPE, MAX_SHAPE = 0.05, 100.0
 
 
 @dataclass(frozen=True)
 class Curve:
-    """m(t) = a·P(k, (bt)^p), where P is the regularised incomplete gamma function.
+    """The mean value function m(t) = a·P(k, (bt)^p). P is the regularised incomplete gamma.
 
     Make one with `curve`. It holds logarithms, since a and b can be extreme at the ends of an
     interval.
@@ -36,15 +36,15 @@ class Curve:
         return self.p * (self.log_b + math.log(time)) if time > 0 else -math.inf
 
     def mean(self, time: float) -> float:
-        """m(t), the failures expected by then."""
+        """m(t), the failures expected by the time t."""
         return exp(self.log_a + log_below(self.k, self._log_z(time)))
 
     def remaining(self, time: float) -> float:
-        """m(∞) − m(t)."""
+        """m(∞) − m(t), the faults expected to remain."""
         return exp(self.log_a + log_above(self.k, self._log_z(time)))
 
     def intensity(self, time: float) -> float:
-        """λ(t) = m′(t)."""
+        """λ(t) = m′(t), the failure intensity."""
         if time <= 0:
             rise = self.k * self.p - 1
             return exp(self.log_a + self.log_b) if rise == 0 else 0 if rise > 0 else math.inf
@@ -59,17 +59,17 @@ class Curve:
         return exp(math.log(z) / self.p - self.log_b) if z > 0 else 0.0
 
     def mission_failures(self, time: float, mission: float) -> float:
-        """m(t + x) − m(t)."""
+        """m(t + x) − m(t), the failures expected in a further test time x."""
         if mission < 1e-7 * time:  # the difference would lose its digits
             return self.intensity(time + mission / 2) * mission
         return exp(self.log_a + log_between(self.k, self._log_z(time), self._log_z(time + mission)))
 
     def testing_reliability(self, time: float, mission: float) -> float:
-        """exp(−[m(t + x) − m(t)]): no failure in x more of testing (Zhao and others, 3)."""
+        """exp(−[m(t + x) − m(t)]), the reliability in further testing (Zhao and others, 3)."""
         return math.exp(-self.mission_failures(time, mission))
 
     def operational_reliability(self, time: float, mission: float, ratio: float = 1) -> float:
-        """exp(−kλ(t)x): none in the field, at `ratio` times the intensity at release (5)."""
+        """exp(−kλ(t)x), the field reliability at k = `ratio` times the intensity at release (5)."""
         return math.exp(-ratio * self.intensity(time) * mission)
 
     def equal_ratio(self, time: float, mission: float) -> float | None:
@@ -78,31 +78,24 @@ class Curve:
         return self.mission_failures(time, mission) / rate if rate else None
 
 
-def known(model: str) -> str:
-    if model not in MODELS:
-        raise ArgumentError(f"Unknown model '{model}'. {suggest(str(model), MODELS, 'models')}")
-    return model
-
-
 def exponents(model: str, shape: float = 1) -> tuple[float, float]:
-    """k and p."""
-    return {"delayed-s-shaped": (2, 1), "gamma": (shape, 1), "weibull": (1, shape)}.get(
-        model, (1, 1)
-    )
+    """The k and p of a model's `Curve`."""
+    by_model = {"delayed-s-shaped": (2, 1), "gamma": (shape, 1), "weibull": (1, shape)}
+    return by_model.get(model, (1, 1))
 
 
 def curve(model: str, /, **parameters: float) -> Curve:
-    """The curve of a model. That of Jelinski–Moranda is its mean, N(1 − e^(−φt)).
+    """The mean value function of a model. For Jelinski–Moranda it is N(1 − e^(−φt)).
 
     >>> round(curve("goel-okumoto", a=1348, b=0.124).mean(10), 2)
     957.91
     """
-    names = MODELS[known(model)]
+    names = MODELS[one_of("model", model, MODELS)]
     if set(parameters) != set(names):
         raise ArgumentError(
             f"{model} has the parameters {listed(names)}, not {listed(parameters) or 'none'}."
         )
     total, rate, *shape = (amount(name, parameters[name]) for name in names)
-    if shape and not LEAST_SHAPE <= shape[0] <= MOST_SHAPE:
-        raise ArgumentError(f"c must lie from {LEAST_SHAPE} to {MOST_SHAPE:g}, not {shape[0]:g}.")
+    if shape and not MIN_SHAPE <= shape[0] <= MAX_SHAPE:
+        raise ArgumentError(f"c must lie from {MIN_SHAPE} to {MAX_SHAPE:g}, not {shape[0]:g}.")
     return Curve(math.log(total), math.log(rate), *exponents(model, *shape))

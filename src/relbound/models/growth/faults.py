@@ -1,4 +1,4 @@
-"""N, the number of faults before testing: an estimate by seeding, and what N alone guarantees."""
+"""N, the number of faults before testing: its estimate by fault seeding, and the worst case."""
 
 import math
 from bisect import bisect_left
@@ -6,10 +6,9 @@ from bisect import bisect_left
 from msgspec import Struct
 
 from relbound.errors import ArgumentError
-from relbound.models.checks import probability, whole
-from relbound.models.growth.domains import amount
+from relbound.models.checks import amount, probability, whole
 
-_MOST_FAULTS = 10**6
+_MAX_FAULTS = 10**6
 
 
 class Seeding(Struct, frozen=True):
@@ -17,7 +16,7 @@ class Seeding(Struct, frozen=True):
     seeded_found: int
     real_found: int
     estimates: tuple[int, ...]
-    """The likeliest N. There may be two, and there is none if no seeded fault was found."""
+    """The maximum-likelihood values of N: one or two, or none if no seeded fault was found."""
     upper: int | None
     """The upper end of an exact two-sided interval."""
 
@@ -25,7 +24,7 @@ class Seeding(Struct, frozen=True):
 def mills_estimate(
     *, seeded: int, seeded_found: int, real_found: int, confidence: float = 0.95
 ) -> Seeding:
-    """The real faults before testing, from the share of seeded ones found (Zhang, 3-8 to 3-10).
+    """Estimate the real faults from the share of seeded faults found (Zhang, 3-8 to 3-10).
 
     Assumes that every fault, seeded or real, is equally likely to be found.
 
@@ -34,9 +33,9 @@ def mills_estimate(
     """
     from scipy.stats import hypergeom
 
-    seeded = whole("seeded", seeded, 1, _MOST_FAULTS)
-    hits = whole("seeded_found", seeded_found, 0, _MOST_FAULTS)
-    real = whole("real_found", real_found, 0, _MOST_FAULTS)
+    seeded = whole("seeded", seeded, 1, _MAX_FAULTS)
+    hits = whole("seeded_found", seeded_found, 0, _MAX_FAULTS)
+    real = whole("real_found", real_found, 0, _MAX_FAULTS)
     alpha = (1 - probability("confidence", confidence)) / 2
     if hits > seeded:
         raise ArgumentError(f"{hits} seeded faults cannot be found among {seeded}.")
@@ -51,14 +50,14 @@ def mills_estimate(
 
     beyond = likeliest + 1
     while not is_too_many(beyond):
-        if (beyond := 2 * beyond) > 100 * _MOST_FAULTS:
+        if (beyond := 2 * beyond) > 100 * _MAX_FAULTS:
             return Seeding(seeded, hits, real, estimates, None)
     upper = bisect_left(range(beyond), True, lo=likeliest + 1, key=is_too_many) - 1
     return Seeding(seeded, hits, real, estimates, upper)
 
 
 def worst_case_mttf(*, faults: float, time: float) -> float:
-    """et/N: after a test time t, the expected failure rate is at most N/(et) (Bishop, section 2).
+    """et/N, the worst-case mean time to failure after a test time t (Bishop, section 2).
 
     Assumes at most N faults, each with a constant rate and fixed when it first fails.
 

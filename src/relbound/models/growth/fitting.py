@@ -1,7 +1,7 @@
 """Fitting a model by its name."""
 
-from relbound.models.checks import probability
-from relbound.models.growth.curves import JELINSKI_MORANDA, known
+from relbound.models.checks import one_of, probability
+from relbound.models.growth.curves import JELINSKI_MORANDA, MODELS
 from relbound.models.growth.estimates import Fit, NoEstimate
 from relbound.models.growth.jelinski_moranda import fit_jelinski_moranda
 from relbound.models.growth.log import FailureLog
@@ -17,7 +17,7 @@ def fit(log: FailureLog, model: str, *, confidence: float = 0.95) -> Fit | NoEst
     >>> round(fit(FailureLog.from_counts([16, 8, 4, 2]), "goel-okumoto").parameters["a"], 6)
     32.0
     """
-    model, confidence = known(model), probability("confidence", confidence)
+    model, confidence = one_of("model", model, MODELS), probability("confidence", confidence)
     if not log.failures:
         return NoEstimate("The log has no failure to fit.")
     if model == JELINSKI_MORANDA:

@@ -10,19 +10,19 @@ from scipy.special import gammainc, gammaincc, hyp1f1
 
 from relbound.models.checks import Floats
 
-MOST_LOG = 600.0
+MAX_LOG = 600.0
 _UNDERFLOW = 1e-280
 _UPPER_TAIL = 2
-"""This far above the mean, a difference is taken between upper tails, which keep their digits."""
-_MANY = 200
+"""From this far above the mean, differences are taken between upper tails, for precision."""
+_MIN_QUADRATURE_PERIODS = 200
 _NARROW = 0.1
-"""If ln of the density changes by less over a period, three nodes leave an error near 1e-12."""
+"""Quadrature is used where the log-density changes by less than this. Its error is near 1e-12."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def exp(power: float) -> float:
-    """Without overflow."""
-    return math.exp(min(power, MOST_LOG))
+    """e to a power, capped so that it cannot overflow."""
+    return math.exp(min(power, MAX_LOG))
 
 
 def log_below(k: float, log_z: float) -> float:
@@ -52,17 +52,17 @@ def log_between(k: float, log_start: float, log_stop: float) -> float:
 
 def logs_between(k: float, log_starts: Floats, log_stops: Floats) -> Floats:
     """`log_between` for many periods, in order."""
-    if log_starts.size < _MANY or k == 1:
+    if log_starts.size < _MIN_QUADRATURE_PERIODS or k == 1:
         return _by_differences(k, log_starts, log_stops)
-    widths, tops = log_stops - log_starts, np.exp(np.minimum(log_stops, MOST_LOG))
+    widths, tops = log_stops - log_starts, np.exp(np.minimum(log_stops, MAX_LOG))
     wide = widths > _NARROW / (k + tops + 1)
-    logs = _by_quadrature(k, np.minimum(log_stops, MOST_LOG), np.where(wide, 1e-3, widths))
+    logs = _by_quadrature(k, np.minimum(log_stops, MAX_LOG), np.where(wide, 1e-3, widths))
     logs[wide] = _by_differences(k, log_starts[wide], log_stops[wide])
     return logs
 
 
 def _by_quadrature(k: float, log_stops: Floats, widths: Floats) -> Floats:
-    """Gauss and Legendre's, over ln z. It is much the quicker, where periods are narrow."""
+    """`logs_between` by Gauss–Legendre quadrature over ln z, which is fast for narrow periods."""
     points = log_stops - np.outer(_NODES + 1, widths / 2)
     logs = k * points - np.exp(points)
     top = np.maximum(logs[0], logs[-1])
@@ -71,7 +71,7 @@ def _by_quadrature(k: float, log_stops: Floats, widths: Floats) -> Floats:
 
 
 def _by_differences(k: float, log_starts: Floats, log_stops: Floats) -> Floats:
-    starts, stops = (np.exp(np.minimum(logs, MOST_LOG)) for logs in (log_starts, log_stops))
+    starts, stops = (np.exp(np.minimum(logs, MAX_LOG)) for logs in (log_starts, log_stops))
     if k == 1:
         masses = -np.exp(-starts) * np.expm1(starts - stops)
     else:

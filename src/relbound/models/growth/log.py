@@ -1,4 +1,4 @@
-"""What was seen in testing: when failures happened, or how many in each period."""
+"""A failure log: the times of the failures, or their number in each period."""
 
 from functools import cached_property
 from typing import Self
@@ -8,12 +8,11 @@ from msgspec import Struct, structs
 from numpy.typing import ArrayLike
 
 from relbound.errors import ArgumentError
-from relbound.models.checks import Floats
-from relbound.models.growth.domains import MOST_COUNT, amount, amounts
+from relbound.models.checks import MAX_COUNT, Floats, amount, amounts
 
 
 class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
-    """Each failure showed a new fault, which was fixed. Time runs from 0, the start of testing.
+    """The failures seen from time 0, the start of testing. Each was a new fault, and was fixed.
 
     Make one with `from_times`, `from_intervals` or `from_counts`.
     """
@@ -21,18 +20,18 @@ class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
     end: float
     """When the observation ended."""
     times: tuple[float, ...] = ()
-    """Of the failures whose time is known, in order."""
+    """The failure times that are known, in order."""
     starts: tuple[float, ...] = ()
     stops: tuple[float, ...] = ()
     counts: tuple[int, ...] = ()
-    """The periods in which failures were only counted. Those without any take no room."""
+    """The periods in which failures were only counted. Periods without a failure are omitted."""
     periods: int = 0
     cubes: float = 0.0
-    """The number of periods, and the sum of the cubes of their lengths: the empty ones too."""
+    """The number of periods and the sum of the cubes of their lengths, empty ones included."""
 
     @classmethod
     def from_times(cls, times: ArrayLike, *, tail: float = 0) -> Self:
-        """`tail` is the time without a failure after the last."""
+        """Make a log from failure times. `tail` is the failure-free time after the last."""
         at = amounts("times", times)
         if (np.diff(at) < 0).any():
             raise ArgumentError("times must never fall. For times between, use from_intervals.")
@@ -46,10 +45,10 @@ class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
     def from_counts(
         cls, counts: ArrayLike, lengths: ArrayLike | None = None, *, tail: float = 0
     ) -> Self:
-        """The failures in consecutive periods, whose lengths are 1 unless given."""
+        """Make a log from the failures in consecutive periods, of length 1 by default."""
         seen = amounts("counts", counts)
-        if ((seen % 1 != 0) | (seen > MOST_COUNT)).any():
-            raise ArgumentError(f"counts must be whole numbers, {MOST_COUNT:,} at most.")
+        if ((seen % 1 != 0) | (seen > MAX_COUNT)).any():
+            raise ArgumentError(f"counts must be whole numbers, {MAX_COUNT:,} at most.")
         widths = np.ones(seen.size) if lengths is None else amounts("lengths", lengths)
         edges = np.append(0, np.cumsum(widths))
         if widths.size != seen.size or (np.diff(edges) <= 0).any():
@@ -64,7 +63,7 @@ class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
         ).with_tail(tail)
 
     def with_tail(self, tail: float) -> Self:
-        """The same log, after more time without a failure. To counts that is one more period."""
+        """Extend the log by a failure-free time. In a log of counts, that is one more period."""
         tail = amount("tail", tail, zero=True)
         if not self.end + tail:
             raise ArgumentError("The log covers no time. It needs a time, or a tail, above 0.")
@@ -84,7 +83,7 @@ class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
         return self.end - max((0.0, *self.times[-1:], *self.stops[-1:]))
 
     def cumulative(self) -> tuple[Floats, Floats]:
-        """The times at which the number of failures is known to have grown, and that number."""
+        """The cumulative failure curve: the times at which it rises, and its values there."""
         at = np.array(self.times + self.stops)
         order = np.argsort(at, kind="stable")
         totals = np.cumsum(np.append(np.ones(len(self.times)), self.counts)[order])
@@ -92,7 +91,10 @@ class FailureLog(Struct, frozen=True, dict=True, kw_only=True):
         return at[order][is_last], totals[is_last]
 
     def stretches(self, most: int) -> list[tuple[float, float, int]]:
-        """The start, the stop and the failures of consecutive stretches with about equally many."""
+        """Split the log into up to `most` intervals with about equally many failures.
+
+        Each is given as its start, its stop and its failures.
+        """
         at, totals = self.cumulative()
         at, totals = at[at > 0], totals[at > 0]
         if not at.size:

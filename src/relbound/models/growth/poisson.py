@@ -4,9 +4,9 @@ With m(t) = a·F(t), and n failures by the end T, the log-likelihood is
 
     Σ ln λ(tᵢ) + Σ [nⱼ·ln(m(stopⱼ) − m(startⱼ)) − ln nⱼ!] − m(T).
 
-Whatever F is, it is highest at m(T) = n. What is left depends on the shape c and on the bend
-y = ln (bT)^p. It stays finite as y falls without end, where a is infinite and m(t) is a power of
-t. So an estimate exists only if the likelihood rises from there, which its slope tells.
+For any F it is highest at m(T) = n, which leaves two variables: the shape c, and ln z with
+z = (bT)^p. It stays finite as z tends to 0, where a is infinite and m(t) is a power of t. So an
+estimate exists only if the slope of the likelihood is positive there.
 """
 
 import math
@@ -17,28 +17,28 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from relbound.errors import ArgumentError, counted, suggest
-from relbound.models.checks import Floats
-from relbound.models.growth.curves import LEAST_SHAPE, MODELS, MOST_SHAPE, Curve, exponents
-from relbound.models.growth.domains import LEAST, MOST
-from relbound.models.growth.estimates import (
-    FLATTEST,
-    Estimate,
-    Fit,
-    NoEstimate,
-    allowed_loss,
-    antilogarithm,
-    logarithm,
-)
+from relbound.errors import counted
+from relbound.models.checks import MAX_AMOUNT, MIN_AMOUNT, Floats, one_of
+from relbound.models.growth.curves import MAX_SHAPE, MIN_SHAPE, MODELS, Curve, exponents
+from relbound.models.growth.estimates import MIN_Z, Estimate, Fit, NoEstimate
 from relbound.models.growth.incomplete_gamma import exp, log_below, logs_between
 from relbound.models.growth.log import FailureLog
-from relbound.models.growth.search import edge, highest, log_stretch, root
+from relbound.models.growth.search import (
+    allowed_loss,
+    antilogarithm,
+    first_zero,
+    log_factor_limit,
+    logarithm,
+    maximum,
+    positive_range,
+    root,
+)
 
-_LEAST_BEND, _MOST_BEND = math.log(FLATTEST), 1e5
-_SHAPES = math.log(LEAST_SHAPE), math.log(MOST_SHAPE)
+_MIN_LOG_Z, _MAX_LOG_Z = math.log(MIN_Z), 1e5
+_SHAPES = math.log(MIN_SHAPE), math.log(MAX_SHAPE)
 _SHAPE_STEP = 0.35
-_HOPELESS = 40
-"""A loss of log-likelihood past which the search for the shape goes no further."""
+_MAX_LOSS = 40
+"""The search for the shape stops once the log-likelihood is this far below its best value."""
 
 
 def _log_sum(logs: Floats) -> float:
@@ -47,7 +47,7 @@ def _log_sum(logs: Floats) -> float:
 
 
 class _Data:
-    """A log, in logarithms of the share of its length."""
+    """A failure log, with each time t given as ln(t/T)."""
 
     def __init__(self, log: FailureLog) -> None:
         self.failures, self.log_end = log.failures, math.log(log.end)
@@ -65,7 +65,7 @@ class _Data:
 
 
 class _Slice:
-    """The log-likelihood at one shape, with m(T) = n, as a function of the bend."""
+    """The log-likelihood at one shape, with m(T) = n, as a function of ln z."""
 
     def __init__(self, data: _Data, k: float, p: float) -> None:
         self._data, self._k, self._p = data, k, p
@@ -75,64 +75,62 @@ class _Slice:
             self._constant += (k * p - 1) * data.sum_of_times
         self.at = cache(self._at)
 
-    def _periods(self, bend: float) -> tuple[Floats, Floats]:
-        return bend + self._p * self._data.starts, bend + self._p * self._data.stops
+    def _periods(self, log_z: float) -> tuple[Floats, Floats]:
+        return log_z + self._p * self._data.starts, log_z + self._p * self._data.stops
 
-    def _at(self, bend: float) -> float:
+    def _at(self, log_z: float) -> float:
         data, k = self._data, self._k
-        value: float = data.times.size * k * bend - exp(bend + self._log_total)
+        value: float = data.times.size * k * log_z - exp(log_z + self._log_total)
         if data.counts.size:
-            value += float(data.counts @ logs_between(k, *self._periods(bend)))
-        return self._constant + value - data.failures * log_below(k, bend)
+            value += float(data.counts @ logs_between(k, *self._periods(log_z)))
+        return self._constant + value - data.failures * log_below(k, log_z)
 
-    def _slope(self, bend: float) -> float:
-        """It has the sign of the derivative: ln of the expected over the observed mean (bt)^p."""
+    def _slope(self, log_z: float) -> float:
+        """ln of the expected over the observed mean (bt)^p, which has the derivative's sign."""
         data, k = self._data, self._k
-        observed = bend + self._log_total
+        observed = log_z + self._log_total
         if data.counts.size:
-            periods = self._periods(bend)
+            periods = self._periods(log_z)
             means = math.log(k) + logs_between(k + 1, *periods) - logs_between(k, *periods)
             observed = _log_sum(np.append(means.clip(*periods) + np.log(data.counts), observed))
-        expected = math.log(k) + log_below(k + 1, bend) - log_below(k, bend)
+        expected = math.log(k) + log_below(k + 1, log_z) - log_below(k, log_z)
         return math.log(data.failures) + expected - observed
 
     @cached_property
     def best(self) -> float:
+        """The ln z with the highest likelihood."""
         data, slope = self._data, self._slope
-        if slope(_LEAST_BEND) <= 0:
-            return _LEAST_BEND
-        # The bend that would fit if every fault had shown, at the end of its period.
+        if slope(_MIN_LOG_Z) <= 0:
+            return _MIN_LOG_Z
+        # Start from the fit in which every fault was detected, each at the end of its period.
         total = _log_sum(np.append(self._p * data.stops + np.log(data.counts), self._log_total))
         guess = math.log(self._k * data.failures) - total
         if slope(guess) > 0:
-            return edge(slope, guess, _MOST_BEND)
-        return edge(lambda bend: -slope(bend), guess, _LEAST_BEND)
+            return first_zero(slope, guess, _MAX_LOG_Z)
+        return first_zero(lambda log_z: -slope(log_z), guess, _MIN_LOG_Z)
 
     @property
     def top(self) -> float:
         return self.at(self.best)
 
-    def bends(self, floor: float) -> tuple[float, float]:
-        """Those between which the log-likelihood is above `floor`."""
-        low, high = (
-            edge(lambda bend: self.at(bend) - floor, self.best, limit, step=1)
-            for limit in (_LEAST_BEND, _MOST_BEND)
-        )
-        return low, high
+    def log_z_range(self, floor: float) -> tuple[float, float]:
+        """The range of ln z in which the log-likelihood is above `floor`."""
+        limits = _MIN_LOG_Z, _MAX_LOG_Z
+        return positive_range(lambda log_z: self.at(log_z) - floor, self.best, limits, step=1)
 
-    def curve(self, bend: float, stretch: float = 0) -> Curve:
-        """The one with m(T) = n·e^stretch."""
-        log_a = math.log(self._data.failures) + stretch - log_below(self._k, bend)
-        return Curve(log_a, bend / self._p - self._data.log_end, self._k, self._p)
+    def curve(self, log_z: float, log_factor: float = 0) -> Curve:
+        """The curve with this ln z, and with m(T) = n·exp(log_factor)."""
+        log_a = math.log(self._data.failures) + log_factor - log_below(self._k, log_z)
+        return Curve(log_a, log_z / self._p - self._data.log_end, self._k, self._p)
 
 
 _Slices = Callable[[float], _Slice]
-"""By ln c."""
+"""Gives the slice for a value of ln c."""
 
 
 def fit_poisson(log: FailureLog, model: str, confidence: float) -> Fit | NoEstimate:
     has_shape = "c" in MODELS[model]
-    if reason := _obstacle(log, model):
+    if reason := _no_fit_reason(log, model):
         return NoEstimate(reason)
     data = _Data(log)
     slices = cache(lambda shape: _Slice(data, *exponents(model, math.exp(shape))))
@@ -140,25 +138,28 @@ def fit_poisson(log: FailureLog, model: str, confidence: float) -> Fit | NoEstim
     if shape is None:
         return NoEstimate(
             f"No finite estimate was found: the likelihood has no peak for a shape c from "
-            f"{LEAST_SHAPE} to {MOST_SHAPE:g}. The failures lie too close together."
+            f"{MIN_SHAPE} to {MAX_SHAPE:g}. The failures lie too close together."
         )
     best = slices(shape)
-    if best.best == _LEAST_BEND:
+    if best.best == _MIN_LOG_Z:
         return NoEstimate(
             "No finite estimate exists: the likelihood keeps rising as a, the number of faults, "
-            "grows without end.",
+            "tends to infinity.",
             best.top,
         )
     found = _PoissonFit(log, model, slices, shape, confidence)
-    if not all(LEAST <= value <= MOST for value in found.parameters.values()):
-        return NoEstimate(f"The estimate has a parameter outside {LEAST:g} to {MOST:g}.", best.top)
+    if not all(MIN_AMOUNT <= value <= MAX_AMOUNT for value in found.parameters.values()):
+        return NoEstimate(
+            f"The estimate has a parameter outside {MIN_AMOUNT:g} to {MAX_AMOUNT:g}.", best.top
+        )
     return found
 
 
-def _obstacle(log: FailureLog, model: str) -> str | None:
+def _no_fit_reason(log: FailureLog, model: str) -> str | None:
+    """The reason why a log cannot give an estimate, if that is clear without a search."""
     parameters = len(MODELS[model])
     if not log.times and log.periods < parameters:
-        return f"{counted(log.periods, 'period')} cannot settle {parameters} parameters."
+        return f"{counted(log.periods, 'period')} cannot determine {parameters} parameters."
     if not any(log.times[-1:] + log.starts[-1:]):
         return (
             "No finite estimate exists: every failure came at the very start, or in the first "
@@ -176,7 +177,7 @@ def _best_shape(slices: _Slices) -> float | None:
     for limit in _SHAPES:
         for shape in np.linspace(0, limit, round(abs(limit) / _SHAPE_STEP) + 1)[1:].tolist():
             tops[shape] = slices(shape).top
-            if tops[shape] < max(tops.values()) - _HOPELESS:
+            if tops[shape] < max(tops.values()) - _MAX_LOSS:
                 break
     grid = sorted(tops)
     at = grid.index(max(tops, key=tops.__getitem__))
@@ -190,7 +191,7 @@ def _best_shape(slices: _Slices) -> float | None:
         one, two = (slices(shape + h).top - slices(shape - h).top for h in (step, 2 * step))
         return 8 * one - two
 
-    # Values alone place a peak to half the digits of a float. Its slope gives most of the rest.
+    # Values locate a peak to only half the digits of a float. The slope's root is more precise.
     low, high = near - 1e-4, near + 1e-4
     return root(slope, low, high) if slope(low) > 0 > slope(high) else near
 
@@ -205,52 +206,48 @@ class _PoissonFit(Fit):
         values = exp(self.curve.log_a), exp(self.curve.log_b), math.exp(shape)
         self.parameters = dict(zip(MODELS[model], values, strict=False))
         self._floor = best.top - allowed_loss(confidence)
-        self._bends = cache(lambda shape: slices(shape).bends(self._floor))
+        self._log_z_range = cache(lambda shape: slices(shape).log_z_range(self._floor))
 
     @cached_property
     def _shapes(self) -> tuple[float, float]:
         if "c" not in self.parameters:
             return self._shape, self._shape
-        low, high = (
-            edge(lambda shape: self._slices(shape).top - self._floor, self._shape, limit)
-            for limit in _SHAPES
-        )
-        return low, high
+        return positive_range(lambda s: self._slices(s).top - self._floor, self._shape, _SHAPES)
 
     @cached_property
-    def _is_endless(self) -> bool:
+    def _is_unbounded(self) -> bool:
         """Whether the data allow infinitely many faults."""
-        return highest(lambda s: self._slices(s).at(_LEAST_BEND), *self._shapes) >= self._floor
+        return maximum(lambda s: self._slices(s).at(_MIN_LOG_Z), *self._shapes) >= self._floor
 
     def _limit(self, quantity: Callable[[Curve], float], side: int) -> float:
         """The upper (1) or lower (−1) limit of a quantity that does not fall as a grows."""
 
         def at_shape(shape: float) -> float:
-            own = self._slices(shape)
+            likelihood = self._slices(shape)
 
-            # In ln(1 + e^y), the long flat stretch towards infinite a takes no room.
-            def at_bend(soft: float) -> float:
-                bend = soft + math.log(-math.expm1(-soft))
-                stretch = log_stretch(self._log.failures, own.at(bend) - self._floor, side)
-                return side * logarithm(quantity(own.curve(bend, stretch)))
+            # Search over ln(1 + z), which compresses the long flat region towards infinite a.
+            def at_log1p_z(log1p_z: float) -> float:
+                log_z = log1p_z + math.log(-math.expm1(-log1p_z))
+                log_factor = log_factor_limit(
+                    self._log.failures, likelihood.at(log_z) - self._floor, side
+                )
+                return side * logarithm(quantity(likelihood.curve(log_z, log_factor)))
 
-            return highest(at_bend, *np.logaddexp(0, self._bends(shape)).tolist())
+            return maximum(at_log1p_z, *np.logaddexp(0, self._log_z_range(shape)).tolist())
 
-        return antilogarithm(side * highest(at_shape, *self._shapes))
+        return antilogarithm(side * maximum(at_shape, *self._shapes))
 
     def _estimate(self, quantity: Callable[[Curve], float], *, bounded: bool = True) -> Estimate:
         upper = self._limit(quantity, 1) if bounded else None
         return Estimate(quantity(self.curve), self._limit(quantity, -1), upper)
 
     def parameter(self, name: str) -> Estimate:
-        if name not in self.parameters:
-            hint = suggest(name, self.parameters, "parameters")
-            raise ArgumentError(f"Unknown parameter '{name}'. {hint}")
+        one_of("parameter", name, self.parameters)
         if name == "a":
-            return self._estimate(lambda curve: exp(curve.log_a), bounded=not self._is_endless)
+            return self._estimate(lambda curve: exp(curve.log_a), bounded=not self._is_unbounded)
         if name == "b":
             rate = self._estimate(lambda curve: exp(curve.log_b))
-            return Estimate(rate.value, 0.0, rate.upper) if self._is_endless else rate
+            return Estimate(rate.value, 0.0, rate.upper) if self._is_unbounded else rate
         low, high = self._shapes
         return Estimate(
             self.parameters["c"],
@@ -260,7 +257,7 @@ class _PoissonFit(Fit):
 
     def remaining_faults(self) -> Estimate:
         end = self._log.end
-        return self._estimate(lambda curve: curve.remaining(end), bounded=not self._is_endless)
+        return self._estimate(lambda curve: curve.remaining(end), bounded=not self._is_unbounded)
 
     def intensity(self) -> Estimate:
         return self._estimate(lambda curve: curve.intensity(self._log.end))
@@ -269,4 +266,4 @@ class _PoissonFit(Fit):
         return self._estimate(lambda curve: curve.mission_failures(self._log.end, mission))
 
     def latest(self, time: Callable[[Curve], float]) -> float | None:
-        return None if self._is_endless else self._limit(time, 1)
+        return None if self._is_unbounded else self._limit(time, 1)

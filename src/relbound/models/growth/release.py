@@ -6,23 +6,22 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from relbound.errors import ArgumentError
-from relbound.models.checks import probability
+from relbound.models.checks import amount, probability
 from relbound.models.growth.curves import Curve
-from relbound.models.growth.domains import amount
-from relbound.models.growth.incomplete_gamma import MOST_LOG
-from relbound.models.growth.search import edge
+from relbound.models.growth.incomplete_gamma import MAX_LOG
+from relbound.models.growth.search import first_zero
 
 _SAME_RATIO = 1e-6
-"""So that the ratio at which the reliabilities agree can be typed in, to six digits."""
+"""The tolerance within which ratios are equal, so that six typed digits are enough."""
 
 
 class Costs(Struct, frozen=True):
     test_fix: float
-    """c₁, of a fault that is fixed in testing."""
+    """c₁, the cost of fixing a fault in testing."""
     field_fix: float
-    """c₂, of one that is left for the field."""
+    """c₂, the cost of fixing a fault in the field."""
     testing: float
-    """c₃, of a unit of test time."""
+    """c₃, the cost of a unit of test time."""
 
     def __post_init__(self) -> None:
         amount("c1, the cost of a fix in testing,", self.test_fix, zero=True)
@@ -30,26 +29,26 @@ class Costs(Struct, frozen=True):
         amount("c3, the cost of a unit of test time,", self.testing)
 
     def at(self, curve: Curve, time: float) -> float:
-        """c₁m(T) + c₂[m(∞) − m(T)] + c₃T (17)."""
+        """The expected cost of a release at T: c₁m(T) + c₂[m(∞) − m(T)] + c₃T (17)."""
         fixes = self.test_fix * curve.mean(time) + self.field_fix * curve.remaining(time)
         return fixes + self.testing * time
 
 
 class Release(Struct, frozen=True, kw_only=True):
-    """Times count from the start of testing. What was not asked for is None."""
+    """Release times, counted from the start of testing. Those not asked for are None."""
 
     cost_optimal_time: float | None = None
     testing_time: float | None = None
     operational_time: float | None = None
-    """From then on, that kind of reliability is at least the required one."""
+    """The times from which the testing and the operational reliability meet the requirement."""
     testing_release: float | None = None
     operational_release: float | None = None
-    """The cheapest time that is not before it."""
+    """The cheapest times that are not before `testing_time` and `operational_time`."""
     equal_ratio: float | None = None
-    """The ratio of field to test intensity at which the two kinds agree, at `testing_time`."""
+    """The ratio of field to test intensity at which both reliabilities agree at `testing_time`."""
     theorem: str | None = None
     case: str | None = None
-    """They need both costs and a reliability, and an intensity that falls from the start."""
+    """The paper's theorem and case. They need costs, a reliability and a decreasing intensity."""
 
 
 def release(
@@ -60,9 +59,9 @@ def release(
     mission: float | None = None,
     ratio: float = 1,
 ) -> Release:
-    """The cheapest time to stop, at which a mission succeeds with the chance `reliability`.
+    """The cheapest time to stop testing at which a mission has the required `reliability`.
 
-    `ratio` is that of the intensity in the field to the one in testing.
+    `ratio` is the failure intensity in the field over that in testing.
 
     >>> from relbound.models.growth import curve
     >>> example = curve("goel-okumoto", a=1348, b=0.124)
@@ -108,7 +107,7 @@ def _testing_time(curve: Curve, mission: float, allowed: float) -> float:
         def rise(share: float) -> float:
             return curve.intensity(share * peak + mission) - curve.intensity(share * peak)
 
-        worst = peak * edge(rise, max(0.0, 1 - mission / peak), 1.0)
+        worst = peak * first_zero(rise, max(0.0, 1 - mission / peak), 1.0)
     return _falls_to(lambda time: curve.mission_failures(time, mission), allowed, worst, curve)
 
 
@@ -122,15 +121,18 @@ def _falls_to(
     def excess(log_time: float) -> float:
         return function(math.exp(log_time)) / level - 1
 
-    least = math.log(worst) if worst else -MOST_LOG
-    start = min(max(least, -curve.log_b), MOST_LOG)
+    least = math.log(worst) if worst else -MAX_LOG
+    start = min(max(least, -curve.log_b), MAX_LOG)
     if excess(start) > 0:
-        return math.exp(edge(excess, start, MOST_LOG))
-    return math.exp(edge(lambda log_time: -excess(log_time), start, least))
+        return math.exp(first_zero(excess, start, MAX_LOG))
+    return math.exp(first_zero(lambda log_time: -excess(log_time), start, least))
 
 
 def _cheapest(curve: Curve, costs: Costs, earliest: float) -> float:
-    """The cost falls while (c₂ − c₁)λ(T) > c₃. On an S-shaped curve it rises before that, too."""
+    """The cheapest release time from `earliest` on.
+
+    The cost falls while (c₂ − c₁)λ(T) > c₃. On an S-shaped curve it also rises before that.
+    """
     if (saving := costs.field_fix - costs.test_fix) <= 0:
         return earliest
     dip = _falls_to(curve.intensity, costs.testing / saving, curve.peak, curve)
@@ -143,7 +145,10 @@ def _cheapest(curve: Curve, costs: Costs, earliest: float) -> float:
 def _case(
     cheapest: float, testing: float, operational: float, ratio: float, equal: float
 ) -> tuple[str, str]:
-    """Theorem 4.3 is 4.1 with the two kinds of reliability exchanged. In 4.2 they are one."""
+    """The theorem and the case that apply.
+
+    Theorem 4.3 is 4.1 with the two kinds of reliability exchanged. In 4.2 they are equal.
+    """
     earlier, later = sorted((testing, operational))
     if math.isclose(ratio, equal, rel_tol=_SAME_RATIO):
         theorem, earlier = "4.2", later

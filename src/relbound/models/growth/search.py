@@ -1,8 +1,9 @@
-"""Searches along one axis. Each holds its answer in a bracket, so none can stop early."""
+"""One-dimensional searches for fits and their confidence limits. Each brackets its answer."""
 
 import math
 from collections.abc import Callable
 from functools import cache
+from statistics import NormalDist
 
 from scipy.optimize import brentq, minimize_scalar
 
@@ -12,12 +13,12 @@ _GRID = 6
 
 
 def root(function: Function, one: float, other: float) -> float:
-    """Where the function changes its sign, to the last digits."""
+    """The point at which a function changes sign, to full precision."""
     return float(brentq(function, one, other, xtol=1e-14, rtol=1e-14, maxiter=2000))
 
 
-def edge(function: Function, inside: float, limit: float, step: float = 0.25) -> float:
-    """Where a function first falls to 0 on the way from `inside` to `limit`, or else `limit`."""
+def first_zero(function: Function, inside: float, limit: float, step: float = 0.25) -> float:
+    """The first point from `inside` towards `limit` where a function falls to 0, or `limit`."""
     function = cache(function)
     if function(inside) <= 0:
         return inside
@@ -29,7 +30,15 @@ def edge(function: Function, inside: float, limit: float, step: float = 0.25) ->
     return limit
 
 
-def highest(function: Function, low: float, high: float) -> float:
+def positive_range(
+    function: Function, inside: float, limits: tuple[float, float], step: float = 0.25
+) -> tuple[float, float]:
+    """The range around `inside`, and within `limits`, in which a function is above 0."""
+    low, high = (first_zero(function, inside, limit, step) for limit in limits)
+    return low, high
+
+
+def maximum(function: Function, low: float, high: float) -> float:
     """The largest value of a function that may rise like a square root from either end."""
 
     def at(angle: float) -> float:
@@ -46,11 +55,10 @@ def highest(function: Function, low: float, high: float) -> float:
     return max(value, -float(found.fun))
 
 
-def log_stretch(failures: int, slack: float, side: int) -> float:
-    """ln w, above 0 or below it by `side`, at which n·(ln w − w + 1) = −slack.
+def log_factor_limit(failures: int, slack: float, side: int) -> float:
+    """Solve n·(ln w − w + 1) = −slack for ln w, which has the sign of `side`.
 
-    A parameter that scales the whole intensity can be w times its best value, at that loss of
-    log-likelihood.
+    Multiplying the best intensity by w lowers the log-likelihood by `slack`.
     """
     loss = max(slack, 0) / failures
     guess = math.sqrt(2 * loss)
@@ -62,3 +70,22 @@ def log_stretch(failures: int, slack: float, side: int) -> float:
         value -= step
         if abs(step) < 1e-9:
             return value
+
+
+def critical_value(confidence: float) -> float:
+    """The two-sided critical value of a standard normal statistic."""
+    return -NormalDist().inv_cdf((1 - confidence) / 2)
+
+
+def allowed_loss(confidence: float) -> float:
+    """χ²(confidence; 1)/2, the fall in log-likelihood at the ends of an interval."""
+    return critical_value(confidence) ** 2 / 2
+
+
+def logarithm(value: float) -> float:
+    """ln, with a finite value at 0, for a search among values that may be 0."""
+    return math.log(max(value, 1e-300))
+
+
+def antilogarithm(power: float) -> float:
+    return math.exp(power) if power > logarithm(0) else 0.0

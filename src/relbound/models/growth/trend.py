@@ -1,4 +1,4 @@
-"""Whether failures are becoming rarer at all."""
+"""The Laplace trend test: whether failures are becoming rarer."""
 
 import math
 
@@ -11,8 +11,8 @@ def laplace(log: FailureLog) -> float | None:
     """The Laplace statistic: how far the mean time of failure lies from the middle of the log.
 
     At a constant rate it is close to standard normal, and growth makes it negative. A counted
-    failure stands in the middle of its period. A failure that ends the log says only where the
-    end is. None if nothing is left to test.
+    failure is placed in the middle of its period. A failure at the very end is omitted, since it
+    only defines the end. The result is None if the log is too short to test.
 
     >>> round(laplace(FailureLog.from_counts([9, 4, 2, 1])), 4)
     -2.9069

@@ -1,1 +1,0 @@
-"""`relbound.growth`: from a failure log, a campaign or parameters, to a report."""

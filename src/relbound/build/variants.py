@@ -1,0 +1,65 @@
+"""Builds variants of the target, without probes: the oracle and the known faults."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import structs
+
+from relbound._files import digest
+from relbound.build.cache import work_folder
+from relbound.build.product import Product
+from relbound.build.sources import Sources
+from relbound.build.target import build
+from relbound.config import Config
+from relbound.config.schema import Fault, Oracle
+from relbound.errors import BuildError, ConfigError, suggest
+from relbound.languages.table import language_of
+
+
+def build_oracle(config: Config, oracle: Oracle, like: Product) -> Product:
+    keys = ("sources", "entry", "init", "cflags", "ldflags")
+    changes = {key: value for key in keys if (value := getattr(oracle, key)) is not None}
+    places = {key: config.places[f"oracle.{key}"] for key in keys}
+    return _build_variant(config, like, places, **changes)
+
+
+def build_fault(config: Config, name: str, like: Product) -> Product:
+    fault, place = config.faults[name], config.places[f"faults.{name}"]
+    sources, cflags = fault.sources or config.target.sources, (*config.target.cflags, *fault.cflags)
+    if fault.file:
+        found = Sources(sources, config.folder, place)
+        same = [n for n in found.measured if Path(n) == Path(fault.file)]
+        if not same:
+            hint = suggest(fault.file, found.measured, "sources")
+            raise ConfigError(f"{place}: '{fault.file}' is not one of the sources. {hint}")
+        edited = _edited(config.folder, same[0], fault, place)
+        sources = (*(edited if n in same else n for n in found.measured), *found.linked)
+        cflags = (language_of(same[0]).include_flag, str(Path(fault.file).parent), *cflags)
+    places = dict.fromkeys(("sources", "entry", "init"), place)
+    try:
+        return _build_variant(config, like, places, sources=sources, cflags=cflags)
+    except BuildError as error:
+        raise BuildError(f"{place}: with the fault '{name}', {error}") from None
+
+
+def _build_variant(
+    config: Config, like: Product, places: dict[str, str], **changes: object
+) -> Product:
+    target = structs.replace(config.target, **changes)
+    return build(replace(config, target=target, places=config.places | places), like)[0]
+
+
+def _edited(folder: Path, name: str, fault: Fault, place: str) -> str:
+    """Write a copy of a source with the fault in it. Compiler messages still name the original."""
+    old, new = (str(text).encode() for text in (fault.old, fault.new))
+    text = re.sub(rb"\r\n?", b"\n", (folder / name).read_bytes().removeprefix(b"\xef\xbb\xbf"))
+    if (times := text.count(old)) != 1:
+        raise ConfigError(
+            f"{place}: the text of `old` occurs {times} times in {name}. It must occur once."
+        )
+    content = language_of(name).line_marker(name) + b"\n" + text.replace(old, new)
+    path = work_folder(folder, "faults") / f"{digest(content)}{Path(name).suffix}"
+    if not path.exists() or path.read_bytes() != content:
+        path.write_bytes(content)
+    return str(path.relative_to(folder))

@@ -1,0 +1,52 @@
+"""Stops a campaign early when most of its first tests fail.
+
+The rules apply after fixed numbers of tests, so timing and the number of workers have no effect.
+"""
+
+from collections import Counter
+from typing import Any
+
+from relbound.campaign.job import Job
+from relbound.errors import listed
+from relbound.evidence.values import Failure
+
+_ANY = ("crash", "exit", "timeout", "output")
+_RULES: dict[int, tuple[int, tuple[str, ...]]] = {
+    3: (3, ("timeout",)),
+    20: (11, ("timeout",)),
+    100: (100, _ANY),
+    1000: (501, ("crash", "exit", "timeout")),
+}
+"""By the number of tests: how many failures, of which kinds, stop the campaign."""
+CHECKPOINTS = tuple(_RULES)
+
+
+def stopping_failures(tests: int, failures: list[Failure]) -> list[Failure]:
+    """Return the failures that stop a campaign after its first `tests`, or none if it goes on."""
+    least, kinds = _RULES.get(tests, (0, ()))
+    found = [failure for failure in failures if failure.kind in kinds]
+    return found if len(found) >= least else []
+
+
+def explanation(job: Job[Any], tests: int, failures: list[Failure]) -> str:
+    name, kind = job.profile.name, Counter(f.kind for f in failures).most_common(1)[0][0]
+    first = next(failure for failure in failures if failure.kind == kind)
+    if kind == "timeout":
+        hint = "If a test really takes that long, raise target.timeout."
+    elif kind == "output":
+        hint = "Check the oracle, and whether its outputs need a tolerance."
+    else:
+        hint = pointer_hint(job, first)
+        hint = hint or "Check the inputs, and whether the code needs a target.init."
+    share = "All" if len(failures) == tests else f"{len(failures):,} of the"
+    return (
+        f"{share} {tests:,} tests of '{name}' so far have failed, so the campaign stops. "
+        f"Test {first.test}: {first.detail}. {hint} `relbound failures {name}` shows the inputs."
+    )
+
+
+def pointer_hint(job: Job[Any], failure: Failure) -> str:
+    if failure.kind != "crash" or not job.target.unbounded:
+        return ""
+    names = listed(job.target.unbounded)
+    return f"A pointer ({names}) has room for one element, unless [inputs] gives its `length`."

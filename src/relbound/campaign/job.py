@@ -1,0 +1,125 @@
+"""The jobs and tasks that a worker is given, and the outcomes that it returns.
+
+A job is one measurement of one profile on one target. It is split into tasks, and each gives an
+outcome. A runner executes the tests, and the job's measurement decides what is kept of them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from relbound.build.product import Product
+from relbound.campaign.oracle import Oracle
+from relbound.campaign.path_signatures import PathRecording
+from relbound.evidence.paths import Words
+from relbound.evidence.values import Counts, Failure
+from relbound.models.checks import Floats
+from relbound.profiles.base import Profile
+
+Data = TypeVar("Data")
+Heartbeat = Callable[[int], None]
+"""A callback that is regularly told how many tests of a task are done."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """The tests from `start` up to `stop`."""
+
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Data]):
+    """The result of a task. It covers all the tests, unless a crash limit ended it early."""
+
+    counts: Counts
+    failures: list[Failure]
+    data: Data
+    """The data that the job's measurement collects."""
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class CrashLimit:
+    """How many tests may crash or hang. Each one costs a new process, or a timeout."""
+
+    crashes: int
+    timeouts: int
+
+    def cost(self, failure: Failure) -> int:
+        """Return a failure's weight against the limit, where a crash weighs 1."""
+        return self.crashes // self.timeouts if failure.kind == "timeout" else 1
+
+    def is_reached(self, failures: Sequence[Failure]) -> bool:
+        return sum(map(self.cost, failures)) >= self.crashes
+
+
+@dataclass(frozen=True)
+class Executed:
+    """The raw results of a task, which stay in the worker."""
+
+    counts: Counts
+    aborted: list[Failure]
+    """The tests that crashed, hung or called exit."""
+    wrong: list[int]
+    """The tests whose outputs differ from the oracle's."""
+    describe_wrong: Callable[[], list[Failure]]
+    signatures: Words
+    """The signature of each test's path. Like `input_hashes`, it is empty without paths."""
+    input_hashes: Words
+    """The hashes of the tests that are checked for repeated inputs."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One test, with its values by name. The outputs are None if the code did not return."""
+
+    inputs: dict[str, object]
+    outputs: dict[str, object] | None
+    expected: dict[str, object] | None
+    differing: list[str]
+    path: int
+    trace: Words | None
+    """The keys that make up the test's path, if the target was built to log them."""
+
+
+class Runner(Protocol):
+    """Executes the tests of one job."""
+
+    def execute(
+        self, task: Task, *, paths: PathRecording | None = None, limit: CrashLimit | None = None
+    ) -> Executed: ...
+
+    def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]: ...
+
+    def score(self, task: Task, weights: Floats) -> Outcome[list[Floats]]:
+        """Return the `cell_scores` of a task. A test scores the weighted sum of its counts."""
+
+
+class Measurement(ABC, Generic[Data]):
+    """Decides what is kept of a job's tests. The kinds are in `measurements`."""
+
+    paths: PathRecording | None = None
+    """How paths are recorded. If they are, a task keeps every test's signature in memory."""
+    holds_inputs = False
+    """Whether a task keeps the inputs of all its tests in memory."""
+    is_evidence = True
+    """Whether a result depends on the data, so that a cluster's workers must be checked."""
+
+    @abstractmethod
+    def run(self, runner: Runner, task: Task) -> Outcome[Data]: ...
+
+    def is_same(self, one: Data, other: Data) -> bool:
+        return one == other
+
+
+@dataclass(frozen=True)
+class Job(Generic[Data]):
+    target: Product
+    profile: Profile
+    oracle: Oracle | None
+    measure: Measurement[Data]
+    reset_every: int
+    timeout: float

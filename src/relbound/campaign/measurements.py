@@ -1,0 +1,76 @@
+"""The kinds of measurement that a job can make. Each has its own type of data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relbound.campaign.job import CrashLimit, Measurement, Outcome, Record, Runner, Task
+from relbound.campaign.path_signatures import PathRecording, with_paths
+from relbound.evidence.paths import PathBatch, Words
+from relbound.models.checks import Floats
+
+
+@dataclass(frozen=True)
+class Coverage(Measurement[PathBatch | None]):
+    """Measures a campaign: the block counts, each failure with its inputs, and the paths."""
+
+    paths: PathRecording | None
+
+    def run(self, runner: Runner, task: Task) -> Outcome[PathBatch | None]:
+        ran = runner.execute(task, paths=self.paths)
+        failures = sorted([*ran.aborted, *ran.describe_wrong()], key=lambda failure: failure.test)
+        if self.paths is None:
+            return Outcome(ran.counts, failures, None)
+        batch = self.paths.batch(ran.signatures, task.start, ran.input_hashes)
+        return Outcome(ran.counts, with_paths(failures, ran.signatures, task.start), batch)
+
+
+@dataclass(frozen=True)
+class FailureRate(Measurement[list[int]]):
+    """Measures a faulty variant. The data are the numbers of the tests with wrong outputs.
+
+    The outcome's failures are only the tests that did not return.
+    """
+
+    limit: CrashLimit
+
+    def run(self, runner: Runner, task: Task) -> Outcome[list[int]]:
+        ran = runner.execute(task, limit=self.limit)
+        return Outcome(ran.counts, ran.aborted, ran.wrong)
+
+
+@dataclass(frozen=True)
+class Gradient(Measurement[list[Floats]]):
+    """Measures how a weighted sum of the block counts depends on the inputs."""
+
+    weights: Floats
+    """The weight of each block."""
+    holds_inputs = True
+    is_evidence = False
+
+    def run(self, runner: Runner, task: Task) -> Outcome[list[Floats]]:
+        return runner.score(task, self.weights)
+
+
+@dataclass(frozen=True)
+class PathList(Measurement[Words]):
+    """Lists the signature of each test's path, in the order of the tests."""
+
+    paths: PathRecording
+
+    def run(self, runner: Runner, task: Task) -> Outcome[Words]:
+        ran = runner.execute(task, paths=self.paths)
+        return Outcome(ran.counts, ran.aborted, np.array(ran.signatures))
+
+    def is_same(self, one: Words, other: Words) -> bool:
+        return np.array_equal(one, other)
+
+
+@dataclass(frozen=True)
+class SingleTest(Measurement[Record]):
+    """Records the first test of a task in full, for `replay`."""
+
+    paths: PathRecording | None
+
+    def run(self, runner: Runner, task: Task) -> Outcome[Record]:
+        return runner.record(task.start, self.paths)

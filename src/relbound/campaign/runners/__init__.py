@@ -1,0 +1,1 @@
+"""Runs tests inside a worker: a function in forked children, or a whole program."""

@@ -1,0 +1,145 @@
+"""Runs a whole program's tests. The outputs are the standard output and the exit status."""
+
+import json
+import math
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn, cast
+
+import numpy as np
+
+from relbound.campaign.job import CrashLimit, Executed, Heartbeat, Job, Outcome, Record, Task
+from relbound.campaign.path_signatures import PathRecording, hash_text
+from relbound.campaign.runners.fork_server import ForkServer, Run
+from relbound.campaign.runners.shared import counts_from, oracle_failed
+from relbound.errors import CampaignError, DataError
+from relbound.evidence.paths import UNFINISHED
+from relbound.evidence.values import Counts, Failure
+from relbound.models.checks import Floats
+from relbound.profiles.invocations import Invocation, ProgramProfile
+from relbound.profiles.script import Script
+
+_MIN_FREE_BYTES = 1 << 20
+_BATCH_BYTES = 16 << 20
+_BATCH_TESTS = 256
+_OUTPUTS = ("stdout", "status")
+
+
+class ProgramRunner:
+    """Runs each test as a process of the fork server, in batches."""
+
+    def __init__(self, job: Job[Any], heartbeat: Heartbeat) -> None:
+        self._job, self._heartbeat = job, heartbeat
+        self._profile = cast(ProgramProfile, job.profile)
+        self._server = ForkServer(job.target, self._profile.common, job.timeout, bool(job.oracle))
+
+    def execute(
+        self, task: Task, *, paths: PathRecording | None = None, limit: CrashLimit | None = None
+    ) -> Executed:
+        counts = Counts.zeros(self._job.target.program.size)
+        aborted, wrong = list[Failure](), list[Failure]()
+        signatures, hashes = list[int](), list[int]()
+
+        def report(done: int) -> None:
+            self._heartbeat(counts.tests + done)
+
+        for batch in self._batches(self._profile.invocations(task.start, task.stop)):
+            start = task.start + counts.tests
+            sums, runs = self._server.run(batch, report, limit.timeouts if limit else math.inf)
+            ran = batch[: len(runs)]
+            expected = self._expected(ran, lambda _: report(0))
+            for test, (given, run, wanted) in enumerate(
+                zip(ran, runs, expected, strict=True), start
+            ):
+                if run.failure:
+                    aborted.append(Failure(test, *run.failure, given.to_json()))
+                elif wanted and wanted.failure:
+                    raise oracle_failed(self._job, test, wanted.failure)
+                elif differing := _differing(run, wanted):
+                    detail = f"{differing[0]} differs from the oracle's"
+                    wrong.append(Failure(test, "output", detail, given.to_json()))
+            if paths:
+                signatures += (run.path for run in runs)
+                checked = ran[: paths.checked(start, start + len(ran))]
+                hashes += (hash_text(given.to_json()) for given in checked)
+            counts += counts_from(len(runs), sums)
+            if limit and limit.is_reached(aborted):
+                break
+        _check_disk_space()
+        columns = (np.array(column, dtype=np.uint64) for column in (signatures, hashes))
+        return Executed(counts, aborted, [f.test for f in wrong], lambda: wrong, *columns)
+
+    def score(self, task: Task, weights: Floats) -> NoReturn:
+        raise CampaignError("A whole program has no input distributions to adjust.")
+
+    def _batches(self, runs: Iterable[Invocation]) -> Iterator[list[Invocation]]:
+        common = sum(map(len, self._profile.common.values()))
+        batch, size = [], 0
+        for run in runs:
+            batch.append(run)
+            size += common + len(run.stdin) + sum(map(len, run.files.values()))
+            if size > _BATCH_BYTES or len(batch) == _BATCH_TESTS:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _expected(
+        self, batch: Sequence[Invocation], report: Callable[[int], None]
+    ) -> Sequence[Run | None]:
+        oracle = self._job.oracle
+        if oracle and oracle.product:
+            return replace(self._server, product=oracle.product).run(batch, report)[1]
+        return (
+            _run_script(oracle.script, batch) if oracle and oracle.script else [None] * len(batch)
+        )
+
+    def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]:
+        batch = list(self._profile.invocations(test, test + 1))
+        sums, (run,) = replace(self._server, keeps_output=True).run(batch, self._heartbeat)
+        (wanted,) = self._expected(batch, self._heartbeat)
+
+        def named(run: Run | None) -> dict[str, object] | None:
+            if run is None or run.failure:
+                return None
+            return {"stdout": run.stdout.decode("latin-1"), "status": run.status}
+
+        inputs = batch[0].to_json()
+        differing = _differing(run, wanted) if named(run) and named(wanted) else []
+        path = run.path if paths else UNFINISHED
+        record = Record(json.loads(inputs), named(run), named(wanted), differing, path, run.trace)
+        failures = [Failure(test, *run.failure, inputs)] if run.failure else []
+        _check_disk_space()
+        return Outcome(counts_from(1, sums), failures, record)
+
+
+def _check_disk_space() -> None:
+    """Stop if the disk is full, since a program whose writes fail takes another path."""
+    disk = shutil.disk_usage(folder := tempfile.gettempdir())
+    if disk.total and disk.free < _MIN_FREE_BYTES:
+        raise CampaignError(
+            f"The disk of {folder}, where the tests keep their files, is full. Free some space, "
+            "or set TMPDIR. Finished tests are kept."
+        )
+
+
+def _differing(run: Run, wanted: Run | None) -> list[str]:
+    return [name for name in _OUTPUTS if wanted and getattr(run, name) != getattr(wanted, name)]
+
+
+def _run_script(script: Script, batch: Sequence[Invocation]) -> list[Run]:
+    made = script({key: [getattr(run, key) for run in batch] for key in ("args", "stdin", "files")})
+    try:
+        if not isinstance(made, Mapping) or made.keys() != set(_OUTPUTS):
+            raise TypeError
+        texts = (
+            t.encode() if isinstance(t, str) else memoryview(t).tobytes() for t in made["stdout"]
+        )
+        return [Run(None, int(s), t) for _, s, t in zip(batch, made["status"], texts, strict=True)]
+    except (TypeError, ValueError):
+        raise DataError(
+            f'The oracle {script.reference} must return {{"stdout": [...], "status": [...]}}, with '
+            "text or bytes and a number for each test."
+        ) from None

@@ -1,0 +1,115 @@
+"""The stored failures that bear on one version of the code, under any profile."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+from relbound.errors import counted, listed
+from relbound.evidence.history import same_tests, stream
+from relbound.evidence.matching import difference, is_other_build
+from relbound.evidence.store import Campaign, Store
+from relbound.evidence.values import Subject
+from relbound.findings import Finding
+
+
+class KnownFailures:
+    """Sorts the failures on this code into those that stand and those that were set aside.
+
+    A failure is set aside by a change that is not a fix, such as a wider tolerance. While its test
+    can be run again and has not been, the failure stands.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        campaigns: Sequence[Campaign],
+        subject: Subject,
+        modules: dict[str, Subject],
+        can_rerun: Callable[[Campaign], bool],
+    ) -> None:
+        """`modules` are the module tests of this code, by name."""
+        self._store, self._campaigns, self._can_rerun = store, campaigns, can_rerun
+        self._standing: defaultdict[str, set[tuple[object, ...]]] = defaultdict(set)
+        self._set_aside: defaultdict[tuple[str, str], set[tuple[object, ...]]] = defaultdict(set)
+        self._imported: dict[str, int] = {}
+        self._replaced: dict[str, int] = {}
+        self._unmatched: set[str] = set()
+        self.campaigns: list[Campaign] = []
+        """The campaigns that failed on exactly this subject."""
+        latest = {campaign.profile: campaign for campaign in campaigns}
+        for campaign in (campaign for campaign in campaigns if campaign.failures):
+            tested = modules.get(campaign.profile) if campaign.subject.is_module else subject
+            if tested is None:
+                continue
+            last = latest[campaign.profile]
+            if campaign.subject.unit != tested.unit:
+                if campaign is last or not difference(campaign.subject, last.subject):
+                    self._unmatched.add(campaign.profile)
+            elif campaign.subject.is_imported:
+                self._add_import(campaign, last, tested)
+            else:
+                self._add_run(campaign, tested)
+
+    def _add_import(self, campaign: Campaign, latest: Campaign, subject: Subject) -> None:
+        name = campaign.profile
+        if difference(campaign.subject, subject):
+            return
+        if campaign is latest:
+            self._imported[name] = campaign.failures
+            self.campaigns.append(campaign)
+        elif (lost := campaign.failures - latest.failures) > 0:
+            self._replaced[name] = max(lost, self._replaced.get(name, 0))
+
+    def _add_run(self, campaign: Campaign, subject: Subject) -> None:
+        name, change = campaign.profile, difference(campaign.subject, subject)
+        if change and (subject.is_imported or is_other_build(campaign.subject, subject)):
+            return
+        inputs = campaign.source.fingerprint, stream(campaign)
+        failed = self._store.failed_tests(campaign)
+        if not change:
+            self.campaigns.append(campaign)
+            self._standing[name] |= {(*inputs, test) for test in failed}
+            return
+        reruns = [
+            other
+            for other in self._campaigns
+            if other.source.fingerprint == inputs[0] and same_tests(other, campaign)
+            if not difference(other.subject, subject)
+        ]
+        failed = failed.difference(*map(self._store.failed_tests, reruns))
+        run = max((other.counts.tests for other in reruns), default=0)
+        waiting = {test for test in failed if test >= run} if self._can_rerun(campaign) else set()
+        self._standing[name] |= {(*inputs, test) for test in waiting}
+        self._set_aside[name, change] |= {(*inputs, test) for test in failed - waiting}
+
+    @property
+    def standing(self) -> str | None:
+        """The tests that have failed on this code, as in "3 tests of 'stress'"."""
+        counts = {name: len(tests) for name, tests in self._standing.items()} | self._imported
+        return listed(_tests(count, name) for name, count in counts.items() if count) or None
+
+    @property
+    def set_aside(self) -> Finding | None:
+        each = [
+            f"{_tests(len(tests), name)}, by a change to {change}"
+            for (name, change), tests in self._set_aside.items()
+            if tests
+        ]
+        each += (f"{_tests(n, name)}, by a later import" for name, n in self._replaced.items())
+        text = f"Failures were set aside with no sign of a fix to the code: {'; '.join(each)}."
+        return Finding("failures-set-aside", text) if each else None
+
+    def findings(self) -> Iterator[Finding]:
+        if standing := self.standing:
+            yield Finding("known-fault", f"This code has a known fault: it has failed {standing}.")
+        if set_aside := self.set_aside:
+            yield set_aside
+        if self._unmatched:
+            names = listed(f"'{name}'" for name in sorted(self._unmatched))
+            yield Finding(
+                "failures-not-matched",
+                f"Tests of {names} failed, and the counts do not show whether they ran this code.",
+            )
+
+
+def _tests(count: int, profile: str) -> str:
+    return f"{counted(count, 'test')} of '{profile}'"

@@ -1,0 +1,136 @@
+"""The results of `relbound blocks` and `relbound failures` for one profile."""
+
+import math
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from relbound.evidence.selection import Selection
+from relbound.evidence.store import Campaign
+from relbound.evidence.values import Failure
+from relbound.findings import WithFindings, distinct
+from relbound.program import LeftOut
+
+
+class BlockCounts(Struct, frozen=True):
+    id: str
+    file: str
+    function: str
+    line: int
+    lines: tuple[int, ...]
+    length: int
+    count: int
+    tests_hit: int | None
+    max_per_test: int | None
+    """`tests_hit` and `max_per_test` are None for imported totals."""
+    q_max: float | None
+    """The maximum executions per test that the code allows, if it is known."""
+
+
+class BlocksReport(WithFindings, frozen=True):
+    profile: str
+    tests: int
+    failures: int
+    blocks: tuple[BlockCounts, ...]
+    left_out: tuple[LeftOut, ...]
+
+    def rate(self, block: BlockCounts) -> float:
+        """A block's executions per test."""
+        return block.count / self.tests
+
+
+class FailedTest(Struct, frozen=True):
+    seed: int
+    test: int
+    kind: str
+    detail: str
+    inputs: dict[str, object]
+    """The inputs by name. With target.cycles, each is a list with an item for each cycle."""
+
+
+class FixedFault(Struct, frozen=True):
+    """A fault that tests found in earlier code. One change that fixes several counts as one."""
+
+    profile: str
+    first: FailedTest
+    """The test that first detected the fault."""
+    failures: int
+    """The number of tests that failed before the change and passed after it."""
+    change: str
+
+
+class FailuresReport(WithFindings, frozen=True):
+    profile: str
+    tests: int
+    failures: int
+    listed: tuple[FailedTest, ...]
+    fixed_faults: tuple[FixedFault, ...]
+
+
+def list_blocks(selection: Selection, profile: str) -> BlocksReport:
+    selection.check_blocks(profile)
+    evidence = selection.evidence(profile)
+    subject, program = evidence.subject, evidence.subject.program
+    sums = evidence.counts.stacked().T.tolist()
+    if evidence.source.totals_only:
+        sums = [[total, None, None] for total, _, _ in sums]
+    limits = [math.inf] * program.size if subject.is_imported else subject.maxima.rates.tolist()
+    blocks = tuple(
+        BlockCounts(
+            name,
+            block.file,
+            function.name,
+            block.line,
+            block.lines,
+            block.length,
+            count=total,
+            tests_hit=hit,
+            max_per_test=most,
+            q_max=None if math.isinf(limit) else limit,
+        )
+        for (name, function, block), (total, hit, most), limit in zip(
+            program.blocks(), sums, limits, strict=True
+        )
+    )
+    return BlocksReport(
+        profile,
+        evidence.counts.tests,
+        evidence.failures,
+        blocks,
+        program.left_out,
+        findings=distinct(evidence.findings()),
+    )
+
+
+def list_failures(selection: Selection, profile: str, limit: int) -> FailuresReport:
+    evidence, found = selection.evidence(profile), list[FailedTest]()
+    for campaign in selection.campaigns(profile):
+        failures = selection.store.failures(campaign, limit - len(found))
+        found += [_failed_test(campaign, failure) for failure in failures]
+    return FailuresReport(
+        profile,
+        evidence.counts.tests,
+        evidence.failures,
+        tuple(found),
+        fixed_faults(selection, [profile]),
+        findings=distinct(
+            evidence.subject.findings(), [selection.known_failures(evidence.subject).set_aside]
+        ),
+    )
+
+
+def fixed_faults(selection: Selection, profiles: Sequence[str]) -> tuple[FixedFault, ...]:
+    """The faults that tests of these profiles found in earlier code, and that are now fixed."""
+    current = [campaign for name in profiles for campaign in selection.campaigns(name)]
+    found = []
+    for fixes in selection.history.faults(current):
+        first = min(fixes, key=lambda fix: fix.tests[0])
+        campaign, failures = first.campaign, sum(len(fix.tests) for fix in fixes)
+        test = _failed_test(campaign, selection.store.failure(campaign, first.tests[0]))
+        found.append(FixedFault(campaign.profile, test, failures, first.change))
+    return tuple(found)
+
+
+def _failed_test(campaign: Campaign, failure: Failure) -> FailedTest:
+    inputs = campaign.subject.inputs_of(failure)
+    return FailedTest(campaign.seed, failure.test, failure.kind, failure.detail, inputs)

@@ -1,0 +1,273 @@
+"""Selects the stored campaigns that are valid evidence for each profile."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import reduce
+from operator import add
+from typing import Protocol
+
+from relbound.errors import ResultsError, counted, listed, suggest
+from relbound.evidence.history import History
+from relbound.evidence.known_failures import KnownFailures
+from relbound.evidence.matching import difference, identities, module_difference
+from relbound.evidence.maximum import check_counts
+from relbound.evidence.pair import Pair
+from relbound.evidence.pooled_paths import PathTable
+from relbound.evidence.store import Campaign, Store
+from relbound.evidence.values import Evidence, InputSource, Subject
+from relbound.findings import Finding, distinct
+from relbound.program.setup import ORACLE
+
+
+class Outdated(ResultsError):
+    """A profile's results are from other code or other inputs."""
+
+
+class CurrentProject(Protocol):
+    """The project in its present state, against which stored results are checked."""
+
+    order: tuple[str, ...]
+    """The names of the project's profiles and modules."""
+
+    def subject_of(self, name: str) -> Subject: ...
+    def source_of(self, name: str) -> InputSource | None: ...
+    def sources_of(self, name: str) -> dict[str, bytes]: ...
+
+
+class Selection:
+    """The stored results that still apply to a project, or without one, each profile's latest."""
+
+    def __init__(self, store: Store, project: CurrentProject | None = None) -> None:
+        self.store = store
+        self._project = project
+        self._campaigns = store.campaigns()
+        self._latest = {campaign.profile: campaign for campaign in self._campaigns}
+        self._evidence: dict[str, Evidence] = {}
+        self._tables: dict[tuple[int | None, ...], PathTable] = {}
+        self._checked: set[tuple[str, str]] = set()
+        self._known: list[tuple[Subject, KnownFailures]] = []
+        self.history = History(store, self._campaigns)
+
+    @property
+    def names(self) -> list[str]:
+        stored = dict.fromkeys(c.profile for c in sorted(self._campaigns, key=lambda c: c.id or 0))
+        order = self._project.order if self._project else ()
+        return [name for name in dict.fromkeys([*order, *stored]) if name in stored]
+
+    def campaigns(self, name: str) -> list[Campaign]:
+        """The campaigns of one profile that can be pooled, because only their seeds differ."""
+        stored = [campaign for campaign in self._campaigns if campaign.profile == name]
+        project = self._project
+        if not stored:
+            defined = project and name in project.order
+            hint = (
+                f"Run `relbound run {name}`." if defined else suggest(name, self.names, "profiles")
+            )
+            raise ResultsError(f"{self.store.path} has no results for '{name}'. {hint}")
+        if stored[-1].subject.is_imported:
+            return stored[-1:]
+        if project and stored[-1].subject.is_module and name not in project.order:
+            raise Outdated(f"{self.store.path}: the config no longer has the module '{name}'.")
+        subject = project.subject_of(name) if project else stored[-1].subject
+        source = (project and project.source_of(name)) or stored[-1].source
+        if found := [c.laid_out_as(subject) for c in stored if c.continues(subject, source)]:
+            return found
+        changed = difference(stored[-1].subject, subject) or "the profile"
+        raise Outdated(
+            f"{self.store.path}: since '{name}' was run, there has been a change to {changed}. "
+            f"Run it again (`relbound rerun` repeats every test), or read the old results "
+            f"with --db {self.store.path}."
+        )
+
+    def evidence(self, name: str) -> Evidence:
+        if name not in self._evidence:
+            campaigns = self.campaigns(name)
+            self._evidence[name] = Evidence(
+                profile=name,
+                subject=campaigns[-1].subject,
+                source=campaigns[-1].source,
+                counts=reduce(add, (campaign.counts for campaign in campaigns)),
+                failures=sum(campaign.failures for campaign in campaigns),
+                campaigns=len(campaigns),
+            )
+        return self._evidence[name]
+
+    def path_table(self, campaigns: Sequence[Campaign]) -> PathTable:
+        key = tuple(campaign.id for campaign in campaigns)
+        if key not in self._tables:
+            self._tables[key] = PathTable.of(self.store, campaigns)
+        return self._tables[key]
+
+    def profile(self, name: str) -> Evidence:
+        if (evidence := self.evidence(name)).subject.is_module:
+            raise ResultsError(f"'{name}' holds module tests. It is not a profile.")
+        return evidence
+
+    def check_blocks(self, name: str) -> None:
+        if not self.evidence(name).subject.program.size:
+            raise Outdated(
+                f"{self.store.path}: '{name}' has path counts only. `relbound paths` and "
+                "`relbound bound` read those."
+            )
+
+    def pair(self, test: str, operation: str, *, modules: bool = True) -> Pair:
+        """The evidence of two profiles, mapped to the same blocks.
+
+        The blocks are those of a profile that relbound ran, since its entry defines the scope of
+        the claim. If both profiles are imported, they are those of operation: code that only the
+        tests have, such as a driver, is dropped.
+        """
+        both = self.profile(test), self.profile(operation)
+        for name in (test, operation):
+            self.check_blocks(name)
+        if changed := difference(both[0].subject, both[1].subject):
+            imported = any(evidence.subject.is_imported for evidence in both)
+            remedy = (
+                "Gather both from the same sources and flags"
+                if imported
+                else "Run the older one again"
+            )
+            raise Outdated(
+                f"{self.store.path}: '{test}' and '{operation}' differ in {changed}, so they "
+                f"cannot be compared. {remedy}."
+            )
+        scope = both[1] if both[0].subject.is_imported else both[0]
+
+        others = (f for evidence in both for f in evidence.subject.program.functions)
+        inside = identities(scope.subject.program.functions)
+        outside = dict.fromkeys(f.name for f in others if (f.name, f.fingerprint) not in inside)
+        used, remarks = self._modules(both[0], scope.subject) if modules else ([], [])
+        placed = [evidence.on(scope.subject) for evidence in (*both, *used)]
+        for evidence in placed:
+            if (evidence.profile, scope.profile) not in self._checked:
+                check_counts(evidence, scope.subject)
+                self._checked.add((evidence.profile, scope.profile))
+        remarks += _unverified(both[0].subject, both[1].subject)
+        return Pair(
+            placed[0], placed[1], scope.profile, tuple(outside), tuple(placed[2:]), tuple(remarks)
+        )
+
+    def _modules(self, test: Evidence, scope: Subject) -> tuple[list[Evidence], list[Finding]]:
+        """The module tests that add to a profile's evidence, and findings on those left out."""
+        used, left_out = [], []
+        for name in (name for name in self.names if self.is_module(name)):
+            try:
+                module = self.evidence(name)
+            except Outdated as error:
+                left_out.append(f"Module tests left out: {error}")
+                continue
+            lacks_oracle = not module.subject.is_imported and ORACLE not in module.subject.setup
+            if changed := module_difference(scope, module.subject):
+                left_out.append(
+                    f"The module tests '{name}' are left out: they differ in {changed}."
+                )
+            elif lacks_oracle and ORACLE in test.subject.setup and not module.failures:
+                left_out.append(f"The module tests '{name}' are left out: they have no oracle.")
+            else:
+                used.append(module)
+        return used, [Finding("module-tests-left-out", text) for text in left_out]
+
+    def is_module(self, name: str) -> bool:
+        return self._latest[name].subject.is_module
+
+    def comparable(self, first: Sequence[str] = ()) -> tuple[list[str], list[Outdated]]:
+        """The profiles that can be compared with each other, and an error for each of the rest.
+
+        Where profiles conflict, those in `first` are preferred, and then the latest.
+        """
+        latest_first = sorted(self._campaigns, key=lambda c: not c.subject.is_imported)[::-1]
+        names: list[str] = []
+        outdated = []
+        for name in dict.fromkeys([*first, *(campaign.profile for campaign in latest_first)]):
+            if self.is_module(name):
+                continue
+            try:
+                for other in (*names, name):
+                    self.pair(other, name, modules=False)
+                names.append(name)
+            except Outdated as error:
+                outdated.append(error)
+        return [name for name in self.names if name in names], outdated
+
+    def changes(self) -> dict[str, str | None]:
+        """For each profile, what has changed in the project since it last ran, if anything.
+
+        Imported profiles are omitted. Without a project, the result is empty.
+        """
+        project, found = self._project, dict[str, str | None]()
+        for name, last in self._latest.items():
+            if not project or last.subject.is_imported:
+                continue
+            if last.subject.is_module and name not in project.order:
+                found[name] = "the modules of the config"
+                continue
+            subject, source = project.subject_of(name), project.source_of(name) or last.source
+            found[name] = difference(last.subject, subject)
+            if not found[name] and source.fingerprint != last.source.fingerprint:
+                found[name] = "the profile"
+            elif not found[name] and subject.stated != last.subject.stated:
+                found[name] = "what [execution] or [paths] states"
+        return found
+
+    def sources(self, name: str) -> dict[str, bytes]:
+        campaign = self.campaigns(name)[-1]
+        if self._project and not campaign.subject.is_imported:
+            return self._project.sources_of(name)
+        return self.store.sources(campaign)
+
+    def not_rerun(self, subject: Subject) -> Finding | None:
+        """A warning, if tests that failed on earlier code were not run on this code."""
+        if not (missing := self.history.not_rerun(subject)):
+            return None
+        each = (f"{counted(tests, 'test')} of '{name}'" for (name, _), tests in missing.items())
+        return Finding(
+            "not-rerun",
+            f"Failed on earlier code, and not run on this: {listed(each)}. Run `relbound rerun`.",
+        )
+
+    def open_failures(self, subject: Subject) -> Iterator[Finding]:
+        """Warn of the failures, under any profile, that are not known to be fixed."""
+        yield from self.known_failures(subject).findings()
+        if finding := self.not_rerun(subject):
+            yield finding
+
+    def findings_on(self, pairs: Sequence[Pair]) -> tuple[Finding, ...]:
+        """The findings on some pairs of profiles that ran the same code."""
+        scope = self.evidence(pairs[0].scope).subject
+        return distinct(*(pair.findings() for pair in pairs), self.open_failures(scope))
+
+    def known_failures(self, subject: Subject) -> KnownFailures:
+        """The failures on this code, under any profile and in its module tests."""
+        for other, known in self._known:
+            if other is subject:
+                return known
+        modules = {
+            campaign.profile: campaign.subject
+            for campaign in self._campaigns
+            if campaign.subject.is_module and not module_difference(subject, campaign.subject)
+        }
+        for name in modules:
+            with suppress(Outdated):  # the tests that a bound would use need not be the latest
+                if not module_difference(subject, current := self.evidence(name).subject):
+                    modules[name] = current
+        known = KnownFailures(self.store, self._campaigns, subject, modules, self._can_rerun)
+        self._known.append((subject, known))
+        return known
+
+    def _can_rerun(self, campaign: Campaign) -> bool:
+        """Whether the campaign's profile still exists, and still makes the same inputs."""
+        name, project = campaign.profile, self._project
+        if project and name not in project.order:
+            return False
+        return self._latest[name].source.fingerprint == campaign.source.fingerprint
+
+
+def _unverified(one: Subject, other: Subject) -> list[Finding]:
+    """Warn of a campaign's data and types that an imported build does not describe."""
+    if one.is_imported == other.is_imported:
+        return []
+    campaign, imported = (other, one) if one.is_imported else (one, other)
+    seen = {definition.name for definition in imported.program.definitions}
+    names = dict.fromkeys(d.name for d in campaign.program.definitions if d.name not in seen)
+    text = f"The imported build does not show that it has the same {listed(names, 6)}."
+    return [Finding("data-not-verified", text)] if names else []

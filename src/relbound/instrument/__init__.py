@@ -1,1 +1,0 @@
-"""Source in; a program and probed text out."""

@@ -1,1 +1,0 @@
-"""The Fortran instrumenter: read statements for structure, and splice probes into the text."""

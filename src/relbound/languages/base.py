@@ -1,0 +1,151 @@
+"""The interface between the build and a source language.
+
+A build uses a language in three stages:
+
+    Language      recognises its files, compilers and flags
+    SourceFiles   the files of one target, which give the key of the build cache without parsing
+    Code          the same files, parsed and ready to be compiled with probes
+
+The harness and the runtime are written in one language, the host. The host's `Code` generates the
+harness. Every other language is a guest: it exposes its entry and variables as host declarations.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from relbound.config import Config
+from relbound.languages.calling import Candidate, Exposure, Harness, OtherCode, Signature
+from relbound.languages.compiler import Compiler
+from relbound.languages.counters import PlacedFunction, Slots
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.runtime import Probing
+from relbound.languages.standalone import StandaloneSource
+from relbound.languages.unit import Unit
+
+
+class Language(ABC):
+    """A source language. Its module must import quickly, since every build loads it."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    x_names: tuple[str, ...]
+    """The values of the compiler option -x that select this language."""
+    compiler_names: tuple[str, ...]
+    compiler_variable: str
+    """The environment variable that names its compiler."""
+    exclusive_flags: re.Pattern[str]
+    """Matches the flags that the compilers of other languages must not get."""
+    include_flag: str
+    """The flag that adds a folder to the search path for included files."""
+    source_files: type["SourceFiles"]
+    writes_assembly = True
+    """Whether a source with probes can be compiled with -S."""
+
+    def is_source(self, file: str) -> bool:
+        """Whether a file of this name is a source in this language."""
+        return file.endswith(self.suffixes)
+
+    @abstractmethod
+    def find_compiler(self, named: str | None, folder: Path, variable: str) -> Compiler:
+        """Find the named compiler, or else the one in the environment variable, or the default."""
+
+    def open(
+        self, names: Sequence[str], compiler: Compiler, flags: Sequence[str], folder: Path
+    ) -> "SourceFiles":
+        return self.source_files(names, compiler, flags, folder)
+
+    @abstractmethod
+    def line_marker(self, file: str) -> bytes:
+        """A first line that makes the compiler attribute the lines after it to `file`."""
+
+    @abstractmethod
+    def compile_standalone(self, source: StandaloneSource, output: Path, scratch: Path) -> None:
+        """Compile one source of the user's own build, with probes and its own counters."""
+
+
+@dataclass(frozen=True)
+class SourceFiles(ABC):
+    """The files of a target that are in one language. Their names are relative to `folder`."""
+
+    names: Sequence[str]
+    compiler: Compiler
+    flags: Sequence[str]
+    folder: Path
+
+    @abstractmethod
+    def contents(self) -> list[str]:
+        """The text that determines what the files compile to, without comments and line numbers."""
+
+    @abstractmethod
+    def read(self, exclusions: Exclusions, scratch: Path) -> "Code":
+        """Check the files with the compiler, and parse them."""
+
+    def link_flags(self, slots: Slots) -> Sequence[str]:
+        """The linker flags, for when this language's compiler does the link."""
+        return self.flags
+
+
+class Code(ABC):
+    """The parsed sources of one language, for one build."""
+
+    units: list[Unit]
+    """One unit for each source, in order."""
+    function_names: list[str]
+    variable_names: list[str]
+    """The global variables."""
+    function_files: set[str]
+    """The files that define a function, included files too."""
+    escaping: list[Mapping[str, frozenset[str]]]
+    """For each source and function: the names that it uses other than in a direct call."""
+
+    def fold_case(self, name: str) -> str:
+        """Convert a name that the user wrote to the letter case of `function_names`."""
+        return name
+
+    @abstractmethod
+    def with_loop_bounds(self) -> list[Unit]:
+        """The units, with the iterations of each loop whose limits are constant."""
+
+    def resolve_calls(self, unit: Unit, *, is_foreign: bool) -> Unit:
+        """Rename the calls that a unit of any language makes into this code to function names."""
+        return unit
+
+    def resolve_names(self, names: Iterable[str]) -> Iterable[str]:
+        """The functions that some linker symbols stand for. Other names pass unchanged."""
+        return names
+
+    @abstractmethod
+    def has_main(self, place: str) -> bool:
+        """Whether this code has the main program. Several are an error, reported at `place`."""
+
+    @abstractmethod
+    def globals_used(self, functions: set[str]) -> Iterator[Candidate]:
+        """The global variables that these functions mention, and that a test could set."""
+
+    @abstractmethod
+    def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
+        """Compile with probes into object files. `placed` has the functions of each unit."""
+
+
+class GuestCode(Code):
+    @abstractmethod
+    def expose(self, config: Config, others: OtherCode, like: Signature | None) -> Exposure:
+        """Generate the glue through which the harness reaches the config's entry and variables."""
+
+
+class HostCode(Code):
+    @abstractmethod
+    def parameter_names(self, function: str, place: str) -> list[str]: ...
+
+    @abstractmethod
+    def add_harness(
+        self, config: Config, exposures: Sequence[Exposure], like: Signature | None
+    ) -> Harness:
+        """Generate the code that calls the entry. With `like`, it uses that target's row layout."""
+
+    @abstractmethod
+    def survey_parameters(self, config: Config, exposures: Sequence[Exposure]) -> list[Candidate]:
+        """List the entry's parameters as candidate inputs, for a config that has none yet."""

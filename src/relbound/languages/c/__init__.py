@@ -1,0 +1,1 @@
+"""C: reading preprocessed source, splicing probes into it, and the harness that calls the entry."""

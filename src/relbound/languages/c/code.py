@@ -1,0 +1,142 @@
+"""The C sources of one build: parsed, given a harness, and compiled with probes."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from relbound.config import Config
+from relbound.languages import flags
+from relbound.languages.base import HostCode, SourceFiles
+from relbound.languages.c import declarations, guests, survey
+from relbound.languages.c.binding import Binding, bind
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.harness import harness
+from relbound.languages.c.loop_bounds import with_loop_bounds
+from relbound.languages.c.probes import Probes
+from relbound.languages.c.source import CSource, instrument
+from relbound.languages.c.variant_binding import bind_like
+from relbound.languages.calling import Candidate, Exposure, Harness, Signature
+from relbound.languages.compiler import as_path, in_parallel
+from relbound.languages.counters import PlacedFunction
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.runtime import CODE_FLAGS, DECLARATIONS, MARGIN, Probing
+from relbound.languages.unit import Unit
+from relbound.program import WHOLE_PROGRAM
+
+_LIBRARY_STATE = {
+    "RAND": ("rand",),
+    "RANDOM": ("random",),
+    "RAND48": ("drand48", "lrand48", "mrand48"),
+    "LOCALE": ("setlocale",),
+    "ERRNO": ("__errno_location",),
+}
+"""The parts of the C library that csrc/target.c can reset, and the functions that use each."""
+
+
+class CCode(HostCode):
+    def __init__(self, files: SourceFiles, exclusions: Exclusions, scratch: Path) -> None:
+        self._compiler, self._cflags, self._scratch = files.compiler, files.flags, scratch
+        read = partial(
+            instrument,
+            dialect=Dialect.of(files.compiler, files.flags),
+            exclusions=exclusions,
+            traces_flow=True,
+        )
+        texts = in_parallel(self._checked_text, files.names)
+        self._sources = [
+            read(name, text, neutral_text=neutral)
+            for name, text, neutral in zip(files.names, texts, files.contents(), strict=True)
+        ]
+        functions = {n: node for s in self._sources for n, node in s.scope.functions.items()}
+        self.units = [source.unit for source in self._sources]
+        self.function_names = list(functions)
+        self.variable_names = [name for source in self._sources for name in source.scope.variables]
+        self.function_files = {str(node.decl.coord.file) for node in functions.values()}
+        self.escaping = [source.escaping for source in self._sources]
+        self._exposed: list[CSource] = []
+        """The declarations of the guest languages. They are compiled after the user's sources."""
+        self._harness: dict[int, str] = {}
+
+    def _checked_text(self, name: str) -> str:
+        """Check and preprocess a source. The check comes first, so that errors name its lines."""
+        arguments = [*flags.for_preprocessing(self._cflags), "-w", "-fsyntax-only", "-x", "c"]
+        self._compiler.run([*arguments, as_path(name)], f"{name} does not compile:")
+        return self._compiler.preprocess(name, self._cflags)
+
+    def with_loop_bounds(self) -> list[Unit]:
+        def bounded(index: int) -> Unit:
+            scratch = self._scratch / f"loops{index}.o"
+            return with_loop_bounds(self._sources[index], self._compiler, self._cflags, scratch)
+
+        return in_parallel(bounded, range(len(self._sources)))
+
+    def has_main(self, place: str) -> bool:
+        if self._sources:
+            declarations.find_function(self._sources, WHOLE_PROGRAM, place)
+        return bool(self._sources)
+
+    def globals_used(self, functions: set[str]) -> Iterator[Candidate]:
+        return survey.globals_used(self._sources, functions)
+
+    def parameter_names(self, function: str, place: str) -> list[str]:
+        return list(declarations.parameters_of(self._sources, function, place)[0])
+
+    def survey_parameters(self, config: Config, exposures: Sequence[Exposure]) -> list[Candidate]:
+        sources = self._with_guests(exposures)
+        return survey.parameters(config, sources, partial(self._bind, sources, exposures))
+
+    def add_harness(
+        self, config: Config, exposures: Sequence[Exposure], like: Signature | None
+    ) -> Harness:
+        sources = self._with_guests(exposures)
+        binder = partial(self._bind, sources, exposures)
+        binding = bind_like(like, config, sources, binder) if like else binder(config)
+        state = self._library_state()
+        resets = ["relbound_reset_library"] if state else []
+        resets += (reset for exposure in exposures for reset in exposure.resets)
+        self._harness = harness(config, sources, binding, resets)
+        self._exposed = sources[len(self._sources) :]
+        return Harness(
+            Signature(binding.interface, tuple(root.name for root in binding.parameters)),
+            buffers=binding.buffers,
+            unbounded=tuple(name for root in binding.roots for name in root.unbounded),
+            warnings=tuple(binding.warnings()),
+            runtime_flags=tuple(f"-DRELBOUND_USES_{part}" for part in state),
+        )
+
+    def _with_guests(self, exposures: Sequence[Exposure]) -> list[CSource]:
+        return [*self._sources, *map(guests.read, exposures)]
+
+    def _bind(
+        self, sources: Sequence[CSource], exposures: Sequence[Exposure], config: Config
+    ) -> Binding:
+        binding = bind(config, sources, self._compiler, self._cflags, self._scratch)
+        return guests.with_guest_types(binding, dict(enumerate(exposures, len(self._sources))))
+
+    def _library_state(self) -> list[str]:
+        """The parts of the C library whose state the code depends on."""
+        defined = {*self.function_names, *self.variable_names}
+        return [
+            part
+            for part, names in _LIBRARY_STATE.items()
+            if any(unit.mentions(set(names) - defined) for unit in self.units)
+        ]
+
+    def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
+        signature = f"relbound_counters[{MARGIN + probing.slots.signature}]"
+        is_x86_64 = self._compiler.is_for_x86_64(self._cflags)
+        probes = Probes(
+            "relbound_counters", signature, probing.recording, probing.atomic, is_x86_64
+        )
+        units = [*zip(self.units, placed, strict=True), *((s.unit, ()) for s in self._exposed)]
+
+        def compile_one(index: int) -> Path:
+            unit, functions = units[index]
+            return self._compiler.compile(
+                probes.splice(unit, DECLARATIONS, functions) + self._harness.get(index, ""),
+                self._scratch / f"{index}.o",
+                [*self._cflags, *CODE_FLAGS],
+                f"{unit.name} does not compile with probes. Exclude the function to go on:",
+            )
+
+        return in_parallel(compile_one, range(len(units)))

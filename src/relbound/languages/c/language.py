@@ -1,0 +1,48 @@
+"""C as the build sees it before parsing: its file names, compilers and flags."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+from relbound.languages.base import HostCode, Language, SourceFiles
+from relbound.languages.compiler import Compiler, in_parallel
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.standalone import StandaloneSource
+
+
+class CFiles(SourceFiles):
+    @cached_property
+    def _neutral_texts(self) -> list[str]:
+        return in_parallel(
+            lambda name: self.compiler.preprocess(name, self.flags, neutral=True), self.names
+        )
+
+    def contents(self) -> list[str]:
+        return self._neutral_texts
+
+    def read(self, exclusions: Exclusions, scratch: Path) -> HostCode:
+        from relbound.languages.c.code import CCode
+
+        return CCode(self, exclusions, scratch)
+
+
+class C(Language):
+    name = "C"
+    suffixes = (".c", ".i")
+    x_names = ("c", "cpp-output")
+    compiler_names = ("gcc", "cc", "clang")
+    compiler_variable = "CC"
+    exclusive_flags = re.compile(r"-std=(c|gnu\d|iso)|-ansi$|-include$|-imacros$")
+    include_flag = "-iquote"
+    source_files = CFiles
+
+    def find_compiler(self, named: str | None, folder: Path, variable: str) -> Compiler:
+        return Compiler.find(named, folder, variable)
+
+    def line_marker(self, file: str) -> bytes:
+        return b'#line 1 "%b"' % b"".join(b"\\%03o" % byte for byte in file.encode())
+
+    def compile_standalone(self, source: StandaloneSource, output: Path, scratch: Path) -> None:
+        from relbound.languages.c.standalone import compile_with_probes
+
+        compile_with_probes(source, output)

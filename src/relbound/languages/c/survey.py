@@ -1,0 +1,59 @@
+"""Lists the parameters and globals that could be inputs, for `relbound init`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+from pycparser import c_ast
+
+from relbound.config import Config, InputSpec, Key
+from relbound.languages.c import declarations
+from relbound.languages.c.binding import Binding
+from relbound.languages.c.layout import cannot_be_drawn
+from relbound.languages.c.source import CSource
+from relbound.languages.calling import Candidate
+
+
+def parameters(
+    config: Config, sources: Sequence[CSource], bind: Callable[[Config], Binding]
+) -> list[Candidate]:
+    types, scope = declarations.parameters_of(sources, config.target.entry, config.places["entry"])
+
+    def is_open(node: Any) -> bool:
+        return any(
+            declarations.is_variable(a.dim, scope, list(types)) for a in declarations.arrays(node)
+        )
+
+    lengths: dict[str, tuple[int, ...]] = {}
+    found = []
+    for name, node in types.items():
+        if cannot_be_drawn(scope.resolve(node)[0], scope):
+            lengths[name] = (0,)
+            found.append(Candidate(name, "null"))
+        elif is_open(node):
+            pointers = int(isinstance(node, c_ast.PtrDecl))
+            lengths[name] = (1,) * (len([*declarations.arrays(node)]) + pointers)
+            found.append(Candidate(name, "open"))
+    specs = tuple(InputSpec(Key(((n, ()),)), "", length=length) for n, length in lengths.items())
+    binding = bind(replace(config, inputs=specs))
+    for root in binding.parameters:
+        found += [Candidate(name, "pointer") for name in (*root.unbounded, *root.null_pointers)]
+    for bound in (*binding.inputs, *binding.outputs):
+        variable = bound.variable
+        if bound.root is not binding.returned:
+            type_name = variable.scalar.name if bound.root.name in lengths else variable.type_name
+            role: Literal["input", "output"] = "output" if bound.leaf.place.writable else "input"
+            found.append(Candidate(variable.name, role, type_name, variable.scalar))
+    return found
+
+
+def globals_used(sources: Sequence[CSource], functions: set[str]) -> Iterator[Candidate]:
+    defined = {name for source in sources for name in source.scope.defined}
+    found = {}
+    for source in sources:
+        references, scope = source.unit.references, source.scope
+        for name in sorted({name for f in functions for name in references.get(f, ())}):
+            if name in scope.variables and not (name in defined and scope.is_constant(name)):
+                found[name] = declarations.base_name(scope.variables[name].type)
+    for name, type_name in found.items():
+        yield Candidate(name, "global" if name in defined else "external", type_name)

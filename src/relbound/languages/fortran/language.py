@@ -1,0 +1,75 @@
+"""Fortran as the build sees it before parsing: its file names, compilers and flags."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+from relbound._files import file_digest
+from relbound.languages.base import GuestCode, Language, SourceFiles
+from relbound.languages.compiler import Compiler, in_parallel
+from relbound.languages.counters import Slots
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.fortran.compiler import Gfortran, find_gfortran
+from relbound.languages.fortran.flags import EXCLUSIVE, SUFFIXES
+from relbound.languages.fortran.text import Loaded, marker
+from relbound.languages.runtime import MARGIN
+from relbound.languages.standalone import StandaloneSource
+
+
+class FortranFiles(SourceFiles):
+    @cached_property
+    def _gfortran(self) -> Gfortran:
+        return Gfortran(self.compiler, tuple(self.flags), self.folder)
+
+    @cached_property
+    def _loaded(self) -> list[Loaded]:
+        return in_parallel(self._gfortran.load, self.names)
+
+    @cached_property
+    def _modules(self) -> dict[str, str]:
+        """The digest of each compiled module on the search path, by its name."""
+        searched = (folder for name in self.names for folder in self._gfortran.folders(name)[:-1])
+        folders = [self.folder / folder for folder in dict.fromkeys([".", *searched])]
+        paths = (path for folder in reversed(folders) for path in sorted(folder.glob("*.mod")))
+        return {path.stem: file_digest(path) for path in paths if path.is_file()}
+
+    def contents(self) -> list[str]:
+        return [*(file.neutral_text for file in self._loaded), *self._modules.values()]
+
+    def read(self, exclusions: Exclusions, scratch: Path) -> GuestCode:
+        from relbound.languages.fortran.code import FortranCode
+        from relbound.languages.fortran.sources import FortranSources
+
+        sources = FortranSources(self._gfortran, self._loaded, self._modules, exclusions, scratch)
+        return FortranCode(sources)
+
+    def link_flags(self, slots: Slots) -> Sequence[str]:
+        """The flags, and a linker symbol for the signature, which then need not be volatile."""
+        offset = 8 * (MARGIN + slots.signature)
+        return [*self.flags, f"-Wl,--defsym=relbound_signature=relbound_counters+{offset}"]
+
+
+class Fortran(Language):
+    name = "Fortran"
+    suffixes = SUFFIXES
+    x_names = ("f77", "f77-cpp-input", "f95", "f95-cpp-input")
+    compiler_names = ("gfortran", "f95", "f77")
+    compiler_variable = "FC"
+    exclusive_flags = EXCLUSIVE
+    include_flag = "-I"
+    source_files = FortranFiles
+    writes_assembly = False
+
+    def is_source(self, file: str) -> bool:
+        return super().is_source(file.lower())
+
+    def find_compiler(self, named: str | None, folder: Path, variable: str) -> Compiler:
+        return find_gfortran(named, folder, variable)
+
+    def line_marker(self, file: str) -> bytes:
+        return marker(1, file).encode("latin-1")
+
+    def compile_standalone(self, source: StandaloneSource, output: Path, scratch: Path) -> None:
+        from relbound.languages.fortran.standalone import compile_with_probes
+
+        compile_with_probes(source, output, scratch)

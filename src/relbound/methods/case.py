@@ -1,0 +1,142 @@
+"""The claim that a report is about, with the other figures that support it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from relbound.errors import ResultsError
+from relbound.evidence.pair import Pair
+from relbound.evidence.selection import Outdated, Selection
+from relbound.findings import WithFindings
+from relbound.methods.bounds import Bounds, Evaluation
+from relbound.methods.common.base import Method
+from relbound.methods.common.known_faults import FaultsReport, experiments, faults_report
+from relbound.methods.comparison import Comparison, compare
+
+
+class PageReport(WithFindings, frozen=True):
+    """What `report` has written."""
+
+    file: str
+    bounds: Bounds | None
+    method: str | None
+    """The claim's method. It and `bounds` are None if the results hold growth analyses only."""
+    up_to_date: bool | None
+    """Whether the claim is about the project as it is now. None if that was not checked."""
+    warnings: tuple[str, ...]
+    """The texts of the findings."""
+
+
+@dataclass(frozen=True)
+class Case:
+    selection: Selection
+    evaluation: Evaluation
+    arguments: Mapping[str, Any]
+    """The keywords of `Results.bound`, besides the profiles and the method."""
+    unnamed: tuple[str, ...]
+    """Which of "test" and "operation" were chosen for the user, among several."""
+
+    @classmethod
+    def of(
+        cls,
+        selection: Selection,
+        test: str | None,
+        operation: str | None,
+        method: str | None,
+        arguments: Mapping[str, Any],
+    ) -> "Case":
+        """Where a profile is not named, the one that gives the largest S is chosen."""
+        pairs = _candidates(selection, test, operation)
+        roles = enumerate(("test", "operation"))
+        unnamed = tuple(role for at, role in roles if len({pair[at] for pair in pairs}) > 1)
+        modules = arguments.get("modules") is not False
+        chosen = max(pairs, key=lambda pair: _severity(selection, pair[0], pair[1], modules))
+        if method is None:
+            method = _default_method(selection, *chosen, arguments)
+        evaluation = Evaluation.of(selection, *chosen, method, arguments)
+        return cls(selection, evaluation, arguments, unnamed)
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.evaluation.bounds
+
+    @property
+    def method(self) -> str:
+        return self.evaluation.method
+
+    @property
+    def result(self) -> Method:
+        return self.bounds.methods[self.method]
+
+    @property
+    def confidence(self) -> float:
+        return self.evaluation.question.confidence
+
+    @property
+    def modules(self) -> bool:
+        return self.evaluation.question.options.modules
+
+    @property
+    def pair(self) -> Pair | None:
+        """None if a profile has path counts only."""
+        return self.evaluation.question.pair
+
+    @cached_property
+    def comparable(self) -> tuple[list[str], list[Outdated]]:
+        """The profiles that ran the code of the claim, and why the others are left out."""
+        claimed = (self.bounds.test, self.bounds.operation) if self.pair else ()
+        return self.selection.comparable(first=claimed)
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        if not (names := self.comparable[0]):
+            return None
+        return compare(self.selection, names, self.confidence, modules=self.modules)
+
+    @cached_property
+    def known_faults(self) -> FaultsReport:
+        names = list(experiments(self.selection, self.comparable[0]))
+        return faults_report(self.selection, names, self.confidence)
+
+
+def _candidates(
+    selection: Selection, test: str | None, operation: str | None
+) -> list[tuple[str, str]]:
+    """The pairs of profiles that fit what was named."""
+    if test is not None and operation is not None:
+        return [(test, operation)]
+    named = [selection.profile(name) for name in (test, operation) if name is not None]
+    every = [name for name in selection.names if not selection.is_module(name)]
+    if not every:
+        raise ResultsError(
+            f"{selection.store.path} holds module tests only. Run a profile with `relbound run`."
+        )
+    given = [evidence.profile for evidence in named]
+    names = (_have_blocks(selection, *given) and selection.comparable(first=given)[0]) or every
+    # A log or an import is far more often the record of operation than of the tests.
+    drawn = [n for n in names if selection.evidence(n).source.traits.seeded]
+    tests = [test] if test is not None else drawn or names
+    return [(t, o) for t in tests for o in ([operation] if operation is not None else names)]
+
+
+def _default_method(
+    selection: Selection, test: str, operation: str, arguments: Mapping[str, Any]
+) -> str:
+    """The choice never depends on the figures, and with a required pfd it is that of `bound`."""
+    if arguments.get("faults") is not None or arguments.get("require") is not None:
+        return "rescaled"
+    if test == operation:
+        return "black-box"
+    return "rescaled" if _have_blocks(selection, test, operation) else "stratified"
+
+
+def _have_blocks(selection: Selection, *names: str) -> bool:
+    return all(selection.profile(name).subject.program.size for name in names)
+
+
+def _severity(selection: Selection, test: str, operation: str, modules: bool) -> tuple[bool, float]:
+    """Ranks a change of profile first, then a larger S, or fewer tests if there are no blocks."""
+    if _have_blocks(selection, test, operation):
+        return test != operation, selection.pair(test, operation, modules=modules).value
+    return test != operation, 1 / selection.evidence(test).counts.tests

@@ -1,0 +1,22 @@
+"""The findings that go with every number for a question, whichever command shows it."""
+
+from relbound.findings import Finding, distinct
+from relbound.methods.common.bayesian import repeats
+from relbound.methods.common.question import Question
+
+_LESS_THAN_ONE_FAULT = Finding(
+    "fault-count-below-one",
+    "N is less than 1, so it presumes that the program probably had no fault before testing. "
+    "The tests are no evidence for that.",
+)
+
+
+def cautions(question: Question) -> tuple[Finding, ...]:
+    selection, test, faults = question.selection, question.test, question.options.faults
+    if question.pair:
+        on_evidence = selection.findings_on([question.pair])
+    else:
+        failures = selection.open_failures(test.subject)
+        on_evidence = distinct(test.findings(), question.operation.findings(), failures)
+    few_faults = _LESS_THAN_ONE_FAULT if faults is not None and faults < 1 else None
+    return distinct(on_evidence, [repeats(question), few_faults])

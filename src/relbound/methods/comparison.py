@@ -1,0 +1,86 @@
+"""The scale factor of every pair of profiles, and which profile is safest to test with."""
+
+import logging
+from collections.abc import Mapping, Sequence
+
+from relbound.errors import ResultsError
+from relbound.evidence.pair import Pair
+from relbound.evidence.selection import Selection
+from relbound.findings import Finding, WithFindings, distinct
+from relbound.methods.common.scale import Scale, scale_of
+
+_log = logging.getLogger(__name__)
+
+
+class Comparison(WithFindings, frozen=True):
+    tests: dict[str, int]
+    failures: dict[str, int]
+    scale: dict[str, dict[str, float]]
+    """The scale factors, by test profile and then by operational profile."""
+    scale_upper: dict[str, dict[str, float | None]]
+    max_scale: dict[str, float | None]
+    worst_path: dict[str, float | None]
+    """This and `max_scale` hold for any operational profile. This one keeps to a single path."""
+    max_scale_reason: str | None
+    confidence: float
+    safest: str
+    """The test profile whose largest scale factor is least."""
+    worst: Scale
+
+
+def compare(
+    selection: Selection, names: Sequence[str], confidence: float, *, modules: bool = True
+) -> Comparison:
+    """Compare the named profiles, or all that are up to date."""
+    names, left_out = list(dict.fromkeys(names)), []
+    if not names:
+        names, outdated = selection.comparable()
+        if outdated and len(names) < 2:
+            raise outdated[0]
+        left_out = [Finding("profile-left-out", f"Left out: {error}") for error in outdated]
+    if not names:
+        raise ResultsError(f"{selection.store.path} holds no results. Run `relbound run`.")
+    for finding in left_out:
+        _log.warning("%s", finding.text)
+    profiles = [selection.evidence(name) for name in names]
+    pairs = {t: {o: selection.pair(t, o, modules=modules) for o in names} for t in names}
+    every = [pair for row in pairs.values() for pair in row.values()]
+    worst = max(every, key=lambda pair: (not pair.is_same, pair.value))
+    maxima = {test: row[test].maximum for test, row in pairs.items()}
+    reasons = dict.fromkeys(filter(None, (maximum.reason for maximum in maxima.values())))
+    return Comparison(
+        tests={evidence.profile: evidence.counts.tests for evidence in profiles},
+        failures={evidence.profile: evidence.failures for evidence in profiles},
+        scale={t: {o: pair.value for o, pair in row.items()} for t, row in pairs.items()},
+        scale_upper={
+            t: {o: pair.limits(confidence)[1] for o, pair in row.items()}
+            for t, row in pairs.items()
+        },
+        max_scale={test: maximum.value for test, maximum in maxima.items()},
+        worst_path={test: maximum.worst_path for test, maximum in maxima.items()},
+        max_scale_reason=" ".join(reasons) or None,
+        confidence=confidence,
+        safest=_safest(pairs),
+        worst=scale_of(worst, selection.sources(worst.scope), confidence),
+        findings=distinct(left_out, selection.findings_on(every)),
+    )
+
+
+def _safest(pairs: Mapping[str, Mapping[str, Pair]]) -> str:
+    """The test profile whose largest S is least.
+
+    A block that no test ran counts as run 1/e times, which favours a profile with few tests. So a
+    profile that missed code which another one ran competes only if no profile has more tests.
+    """
+    most = max(pair.test.counts.tests for row in pairs.values() for pair in row.values())
+
+    def rank(name: str) -> tuple[bool, float, float]:
+        row = pairs[name].values()
+        is_favoured = any(
+            pair.test.counts.tests < most
+            and ((pair.test.counts.total == 0) & (pair.operation.counts.total > 0)).any()
+            for pair in row
+        )
+        return is_favoured, max(pair.value for pair in row), sum(pair.value for pair in row)
+
+    return min(pairs, key=rank)

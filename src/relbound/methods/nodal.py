@@ -1,0 +1,218 @@
+"""Zhang's nodal estimate: a Bayesian estimate from the visits to each basic block, or node."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import compress
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from relbound.document import columns
+from relbound.document.numbers import pfd as pfd_text
+from relbound.document.parts import Part, Table
+from relbound.errors import ArgumentError, counted
+from relbound.evidence.pooled_paths import NoPaths
+from relbound.evidence.values import Evidence, Subject
+from relbound.findings import Finding
+from relbound.languages.exclusions import Exclusions
+from relbound.methods.common import bayesian
+from relbound.methods.common.assumptions import Assumption, about_code, checked, left_to_user
+from relbound.methods.common.base import BoundingMethod, Method, References
+from relbound.methods.common.bayesian import beta_flag, beta_text
+from relbound.methods.common.options import Flag, option
+from relbound.methods.common.question import Question
+from relbound.models.checks import fewest_tests_near, names_of
+from relbound.models.nodal import NodalEstimate, check_mean, nodal_estimate
+from relbound.models.priors import Priors
+
+_LISTED = 15
+
+
+@dataclass(frozen=True)
+class NodalOptions:
+    priors: Priors = option(
+        Priors(),
+        beta_flag("--node-prior", "Nodal: the prior of a node's failure probability.", "node"),
+        Flag(
+            "--node-factor",
+            "Nodal: a prior mean that multiplies the estimate.",
+            "P",
+            float,
+            part="node_factor",
+        ),
+    )
+    node_mean: str = option(
+        "arithmetic",
+        Flag("--node-mean", "Nodal: the mean over the nodes.", choices=("arithmetic", "geometric")),
+    )
+    trusted: Sequence[str] = option(
+        (),
+        Flag("--trusted", "Nodal: functions or files that cannot fail.", "PATTERN", repeats=True),
+    )
+
+    def __post_init__(self) -> None:
+        check_mean(self.node_mean)
+
+
+class UncoveredNode(Struct, frozen=True):
+    id: str
+    file: str
+    function: str
+    line: int
+
+
+class Nodal(Method, frozen=True, kw_only=True):
+    mean: str
+    node_pfd: float | None = None
+    nodes_per_test: float | None = None
+    uncovered: tuple[UncoveredNode, ...] = ()
+
+
+class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
+    name = "nodal"
+    kind = "bayesian-estimate"
+    summary = "A fault belongs to one node, and visits to it are independent trials."
+    Options = NodalOptions
+
+    def evaluate(self, question: Question, options: NodalOptions) -> Nodal:
+        test, subject, tests = question.test, question.test.subject, question.test.counts.tests
+        checks = bayesian.assumptions(question, _assumptions(test, options))
+        result = partial(Nodal, **self.heading(question), checks=checks, mean=options.node_mean)
+        if not subject.program.size:
+            return result(reason=f"It needs block counts, and '{test.profile}' has only paths.")
+        hits = test.counts.hit.astype(np.float64)
+        trusted = _trusted(subject, names_of(options.trusted))
+        nodes = (_reachable(subject) | (hits > 0)) & ~trusted
+        uncovered = _nodes(subject, nodes & (hits == 0))
+        missed = f"No test ran {counted(len(uncovered), 'node')}." if uncovered else None
+        covered = checked("nodes-covered", "Some test ran every reachable node.", unless=missed)
+        result = partial(result, checks=(*checks, covered), uncovered=uncovered)
+        if reason := bayesian.obstacle(question):
+            return result(reason=reason)
+        if uncovered:
+            return result(
+                reason=f"It needs every reachable node to be covered, and no test ran "
+                f"{len(uncovered):,} of {int(nodes.sum()):,}. Test them, or declare them "
+                "unreachable."
+            )
+        if not nodes.any():
+            return result(reason="Every node is trusted, so there is nothing to estimate.")
+        try:
+            counting = _tests_that_count(question)
+        except NoPaths as no_paths:
+            return result(reason=str(no_paths))
+
+        def estimate(total: int) -> NodalEstimate:
+            visits = max(1, round(total * (counting / tests)))
+            return nodal_estimate(
+                hits[nodes] * (visits / tests),
+                tests=visits,
+                priors=options.priors,
+                mean=options.node_mean,
+                trusted_visits=hits[trusted].sum() * (visits / tests),
+            )
+
+        needed, findings, now = None, [], estimate(tests)
+        if question.required is not None and counting == tests:
+            needed = fewest_tests_near(
+                lambda total: estimate(total).pfd, question.required, near=tests
+            )
+        if counting < tests:
+            inputs = counted(counting, "distinct input")
+            said = f"The visits to each node are scaled down to the {inputs}."
+            findings.append(Finding("visits-scaled-down", said))
+        return result(
+            pfd=now.pfd,
+            supported=bayesian.is_supported(now.pfd, counting),
+            node_pfd=now.node_pfd,
+            nodes_per_test=now.nodes_per_test,
+            tests_needed=needed,
+            findings=tuple(findings),
+        )
+
+    def details(self, result: Nodal) -> Iterator[str]:
+        if result.node_pfd is not None:
+            yield (
+                f"The {result.mean} mean of a node's failure probability is "
+                f"{pfd_text(result.node_pfd)}, and a test passes "
+                f"{result.nodes_per_test:,.1f} nodes."
+            )
+
+    def describe(self, result: Nodal, references: References) -> Iterator[Part]:
+        yield Table(
+            "Reachable blocks that no test ran",
+            [
+                columns.name("line"),
+                columns.code("function"),
+                columns.optional(columns.code("statement", 90)),
+            ],
+            [
+                (
+                    references.link(f"{n.file}:{n.line}" if n.file else n.id, n.file, n.line),
+                    n.function,
+                    references.statement(n.file, n.line),
+                )
+                for n in sorted(result.uncovered, key=lambda node: (node.file, node.line))
+            ],
+            "An absent `else` or `default` counts too, on the line of its decision.",
+            most=_LISTED,
+        )
+
+
+def _assumptions(test: Evidence, options: NodalOptions) -> Iterator[Assumption]:
+    priors = options.priors
+    yield left_to_user(
+        "independent-visits",
+        "Visits to a node are independent trials, whatever the path that led there.",
+    )
+    yield left_to_user(
+        "node-prior", f"The prior of a node's failure probability is {beta_text(priors.node)}."
+    )
+    if priors.node_factor < 1:
+        yield left_to_user(
+            "node-factor", f"A prior mean of {priors.node_factor:g} multiplies the estimate."
+        )
+    if options.trusted:
+        yield left_to_user(
+            "trusted-nodes", "The trusted nodes cannot fail, and their visits dilute the estimate."
+        )
+    if test.source.totals_only:
+        yield left_to_user(
+            "node-totals", "A node was passed by as many tests as its total count allows."
+        )
+    yield from about_code(test.subject)
+
+
+def _trusted(subject: Subject, patterns: Sequence[str]) -> NDArray[np.bool_]:
+    """The blocks of the functions and files that the patterns name."""
+    functions, marks = subject.program.functions, np.zeros(subject.program.size, dtype=bool)
+    for pattern in patterns:
+        rule = Exclusions((pattern,), (pattern,))
+        named = [bool(rule(function.name, function.file)) for function in functions]
+        if not any(named):
+            raise ArgumentError(f"--trusted: '{pattern}' names no function or file of this code.")
+        marks |= np.repeat(named, [len(function.blocks) for function in functions])
+    return marks
+
+
+def _reachable(subject: Subject) -> NDArray[np.bool_]:
+    everything = np.ones(subject.program.size, dtype=bool)
+    reachable = everything if subject.is_imported else subject.maxima.rates > 0
+    reachable[list(subject.stated.unreachable)] = False
+    return reachable
+
+
+def _nodes(subject: Subject, chosen: NDArray[np.bool_]) -> tuple[UncoveredNode, ...]:
+    return tuple(
+        UncoveredNode(name, block.file, function.name, block.line)
+        for name, function, block in compress(subject.program.blocks(), chosen.tolist())
+    )
+
+
+def _tests_that_count(question: Question) -> int:
+    """All the tests, unless [paths] says that only those with distinct inputs are visits."""
+    if question.test.subject.stated.distinct:
+        return bayesian.tested_paths(question).distinct_visits.tests
+    return question.test.counts.tests

@@ -1,0 +1,193 @@
+"""Bishop's rescaled worst-case bound, S·N/(eT)."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from relbound.document.numbers import pfd as pfd_text
+from relbound.errors import ArgumentError, counted, listed
+from relbound.evidence.pair import Pair
+from relbound.findings import Finding
+from relbound.methods.common import worst_case
+from relbound.methods.common.assumptions import Assumption, about_code, checked, left_to_user
+from relbound.methods.common.base import BoundingMethod, Method
+from relbound.methods.common.known_faults import growth, stored_rates
+from relbound.methods.common.options import NoOptions
+from relbound.methods.common.question import Question
+from relbound.models import worst_case_pfd
+from relbound.models.checks import fewest_tests
+
+_MAX_TESTS_NEEDED = 10**30
+_BUNCHED = 2
+"""The factor by which S per test may exceed S per execution before there is a warning."""
+
+
+class Rescaled(Method, frozen=True, kw_only=True):
+    pfd_upper: float | None = None
+    """The bound with the upper limit of the scale factor."""
+    pfd_worst_block: float | None = None
+    """The bound with all the faults in the worst block."""
+    pfd_any_profile: float | None = None
+    """The bound with the scale factor of the worst single path."""
+    pfd_per_fault: float | None = None
+    """The bound for each fault, if N was not given. The bound is N times this."""
+
+
+class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
+    name = "rescaled"
+    kind = "expected-value"
+    summary = "N faults, spread over the code, fail in proportion to their blocks' executions."
+
+    def evaluate(self, question: Question, options: NoOptions) -> Rescaled:
+        result = partial(Rescaled, **self.heading(question))
+        pair, scale, faults = question.pair, question.scale, question.options.faults
+        if pair is None or scale is None:
+            return result(reason=question.without_blocks)
+        checks, findings = _assumptions(question, pair)
+        result, reason = partial(result, checks=checks), worst_case.obstacle(question)
+        bound = partial(worst_case_pfd, faults=faults or 1, tests=worst_case.trials(question))
+        if worst_case.lacks_only_n(question):
+            each = bound(scale=scale.value)
+            return result(reason=reason, pfd_per_fault=each, findings=tuple(findings))
+        if reason or faults is None:
+            return result(reason=reason)
+        needed = _tests_needed(question, pair, faults)
+        if question.required is not None and needed is None:
+            findings.append(
+                Finding(
+                    "untested-blocks",
+                    f"More tests of '{scale.test}' can reach the required pfd only if they run the "
+                    f"{counted(scale.untested_blocks, 'block')} that no test has run, or if a "
+                    "larger sample of operation shows that code to be rarer.",
+                )
+            )
+        worst_path = pair.maximum.worst_path
+        return result(
+            pfd=bound(scale=scale.value),
+            pfd_upper=None if scale.upper is None else bound(scale=scale.upper),
+            pfd_worst_block=bound(scale=scale.worst_block.ratio),
+            pfd_any_profile=None if worst_path is None else bound(scale=worst_path),
+            tests_needed=needed,
+            findings=(*findings, *_bunching(pair)),
+        )
+
+    def pfd_after(self, question: Question, options: NoOptions, tests: int) -> float | None:
+        """Without N, the forecast is for each fault."""
+        assert question.pair
+        return worst_case_pfd(
+            faults=question.options.faults or 1,
+            tests=worst_case.trials(question, tests),
+            scale=question.pair.value_after(tests),
+        )
+
+    def upper_limit(self, result: Rescaled) -> float | None:
+        return result.pfd_upper
+
+    def per_fault(self, result: Rescaled) -> float | None:
+        return result.pfd_per_fault
+
+    def details(self, result: Rescaled) -> Iterator[str]:
+        if result.pfd_per_fault is not None:
+            yield f"The bound is N × {pfd_text(result.pfd_per_fault)}."
+        if result.pfd_upper != result.pfd:
+            if result.pfd_upper is not None:
+                yield f"The bound is {pfd_text(result.pfd_upper)} with the upper limit of S."
+            worst = pfd_text(result.pfd_worst_block or 0)
+            yield f"The bound is {worst} if all faults lie in the worst block."
+        if result.pfd_any_profile is not None:
+            yield f"The bound is {pfd_text(result.pfd_any_profile)} under any operational profile."
+
+
+def _assumptions(question: Question, pair: Pair) -> tuple[tuple[Assumption, ...], list[Finding]]:
+    checks, findings = list(worst_case.assumptions(question)), list[Finding]()
+    if pair.modules:
+        text = "Module tests are independent, and show a fault as often per execution as tests do."
+        checks.append(left_to_user("module-tests", text))
+    if pair.is_rescaled:
+        of_faults, findings = _about_faults(question)
+        represents = f"The tests of '{pair.operation.profile}' represent operation."
+        checks += [
+            *of_faults,
+            _execution_limits(pair),
+            left_to_user("operation-sample", represents),
+        ]
+    return (*checks, *about_code(pair.test.subject)), findings
+
+
+def _about_faults(question: Question) -> tuple[list[Assumption], list[Finding]]:
+    """What S assumes of faults, and a warning if the known faults exceed the bound."""
+    selection, test, operation = (
+        question.selection,
+        question.test.profile,
+        question.operation.profile,
+    )
+    known = (
+        {} if question.is_same else stored_rates(selection, [test, operation], question.confidence)
+    )
+    observed, violation, findings = None, None, []
+    if known:
+        peak = growth(selection, known, test, operation).peak_ratio
+        observed = (
+            f"In the experiment with {counted(len(known), 'known fault')}, the expected pfd "
+            f"reached {math.ceil(peak * 100) / 100:,.2f} times its rescaled bound."
+        )
+        if peak > 1:
+            said = f"{observed} Real faults may do the same."
+            findings.append(Finding("known-faults-exceed-bound", said))
+        # If the assumption held, no fault's rate could grow more than the largest block ratio.
+        most = selection.pair(test, operation, modules=False).ratios.max()
+        if beyond := [
+            f for f, row in known.items() if row[operation].lower > most * row[test].upper
+        ]:
+            violation = f"Among the known faults, {listed(beyond, 4)} grew by more than any block."
+    return [
+        left_to_user(
+            "fault-location",
+            "Every statement is equally likely to hold a fault. The figure is a mean over all the "
+            "places where the faults might lie.",
+            observed,
+        ),
+        left_to_user(
+            "fault-rate",
+            "A fault fails in proportion to the executions of its block, alike under both "
+            "profiles. A fault in a threshold can break this, and block counts cannot show it.",
+            unless=violation,
+        ),
+    ], findings
+
+
+def _execution_limits(pair: Pair) -> Assumption:
+    name = "execution-limits"
+    text = "For the limits of S: no demand runs a block more often than either sample shows."
+    if not (pair.maximum.reason or pair.operation.source.totals_only):
+        seen = np.maximum(np.maximum(pair.test.counts.most, pair.operation.counts.most), 1)
+        if (pair.test.subject.maxima.per_test <= seen)[pair.lengths > 0].all():
+            return checked(name, text, "The code allows no more.")
+    return left_to_user(name, text)
+
+
+def _bunching(pair: Pair) -> Iterator[Finding]:
+    if (per_test := pair.by_tests_hit) and per_test > _BUNCHED * pair.value:
+        yield Finding(
+            "bunched-executions",
+            "The tests bunch their executions into fewer demands than operation does. If a fault "
+            "fails at most once in a test, however often its block runs, S is up to "
+            f"{math.ceil(per_test / pair.value):,} times as large.",
+        )
+
+
+def _tests_needed(question: Question, pair: Pair, faults: float) -> int | None:
+    """A block that stays untested has q = 1/(eT), so more tests do not lower its part."""
+    if question.required is None:
+        return None
+
+    def bound(trials: int) -> float:
+        scale = pair.value_after(min(trials * question.run, _MAX_TESTS_NEEDED))
+        return scale * faults / (math.e * min(trials, _MAX_TESTS_NEEDED // question.run))
+
+    try:
+        return question.run * fewest_tests(bound, question.required)
+    except ArgumentError:
+        return None

@@ -1,0 +1,66 @@
+"""Whether a method's result meets a required pfd."""
+
+import logging
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from relbound.findings import Finding
+from relbound.methods.common.base import UNSUPPORTED, Kind, Method
+from relbound.methods.table import METHODS
+
+_log = logging.getLogger(__name__)
+_RESERVATIONS = (
+    "no-oracle",
+    "known-fault",
+    "not-rerun",
+    "failures-set-aside",
+    "failures-not-matched",
+)
+"""The ids of the findings that the verdict itself must state."""
+
+
+class Requirement(Struct, frozen=True):
+    pfd: float
+    method: str
+    met: bool
+    met_with_upper_limit: bool
+    """Whether it is also met with the upper limit of the scale factor, if the method uses one."""
+    kind: Kind | None = None
+    confidence: float | None = None
+    """The kind of number that the method gives, and its confidence level if it has one."""
+    reason: str | None = None
+    """Why the method's number cannot meet any requirement, however low it is."""
+    reservations: tuple[Finding, ...] = ()
+    """The findings that qualify the verdict: a missing oracle, and failures under any profile."""
+
+
+def judge(
+    required: float | None, name: str, result: Method, findings: Iterable[Finding]
+) -> Requirement | None:
+    """The verdict of every command. There is none if no pfd is required."""
+    if required is None:
+        return None
+    reason = _objection(result)
+    met = not reason and result.pfd is not None and result.pfd <= required
+    upper = METHODS[name].upper_limit(result)
+    met_with_upper_limit = met and upper is not None and upper <= required
+    if met and not met_with_upper_limit:
+        _log.warning("The required pfd is met with the estimate of S, but not with an upper limit.")
+    return Requirement(
+        pfd=required,
+        method=name,
+        met=met,
+        met_with_upper_limit=met_with_upper_limit,
+        kind=result.kind,
+        confidence=result.confidence,
+        reason=reason,
+        reservations=tuple(finding for finding in findings if finding.id in _RESERVATIONS),
+    )
+
+
+def _objection(result: Method) -> str | None:
+    if result.pfd is None:
+        return None
+    reasons = [f"An assumption is violated: {c.text} {c.finding}" for c in result.violations]
+    return " ".join(reasons if result.supported else [*reasons, UNSUPPORTED]) or None

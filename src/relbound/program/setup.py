@@ -1,0 +1,22 @@
+"""The keys of a build's setup: everything besides the code that decides what a test does.
+
+Results files store these keys, and fingerprints include them, so their spelling is fixed.
+`describe` words them for the user.
+"""
+
+COMPILER = "the compiler"
+FLAGS = "the flags"
+SYSTEM_HEADERS = "the system headers"
+LINKED_FILES = "a linked file"
+MEASURED = "what is measured"
+INPUTS = "the inputs"
+ENTRY_POINTS = "the entry points"
+ORACLE = "the oracle"
+"""Only a setup with an oracle has this key."""
+
+_DESCRIPTIONS = {MEASURED: "the set of measured functions"}
+
+
+def describe(key: str) -> str:
+    """The part of the setup that a key stands for, as in "there has been a change to ..."."""
+    return _DESCRIPTIONS.get(key, key)

@@ -1,0 +1,171 @@
+"""A folder with a relbound.toml, and all that builds or runs its code."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from relbound.config import CONFIG_NAME, load
+from relbound.errors import ArgumentError
+from relbound.evidence.store import RESULTS_NAME
+from relbound.methods.common.known_faults import FaultsReport
+from relbound.methods.common.question import CommonOptions
+from relbound.methods.table import method_named
+from relbound.models.checks import probability, whole
+from relbound.results import Results
+from relbound.studies import running
+from relbound.studies.demo import FAULTS, TESTS, DemoReport, copy_example
+from relbound.studies.fair import FairReport, find_fair
+from relbound.studies.faults import measure_faults
+from relbound.studies.replay import Replay, replay
+from relbound.studies.running import RunReport
+from relbound.studies.until import Goal, run_until
+from relbound.studies.workspace import MAX_TESTS, BuildReport, Progress, Workspace
+
+_UNTIL_LIMIT = 100
+"""Unless `tests` is given, `until` stops at this many times the default number of tests."""
+
+
+class Project:
+    """`path` is a config file, or its folder. Each call reads the config and the sources afresh.
+
+    `tests` is a million unless given, or 10,000 for a whole program. `jobs` is the number of worker
+    processes, and `scheduler` the address of a Dask cluster to run them on. Neither changes any
+    result. `progress` is told a name, the tests done and those in all.
+    """
+
+    def __init__(self, path: str | PathLike[str] = ".") -> None:
+        self.config_path = Path(path) / CONFIG_NAME if Path(path).is_dir() else Path(path)
+        self.results_path = self.config_path.with_name(RESULTS_NAME)
+
+    def _workspace(self, *, paths: bool = True) -> Workspace:
+        return Workspace(load(self.config_path), records_paths=paths)
+
+    def build(self) -> BuildReport:
+        """Instrument and compile, unless nothing has changed, and check the profiles."""
+        return self._workspace().build()
+
+    def run(
+        self,
+        profiles: Sequence[str] | None = None,
+        *,
+        tests: int | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        paths: bool = True,
+        until: float | None = None,
+        method: str | None = None,
+        operation: str | None = None,
+        faults: float | None = None,
+        confidence: float = 0.95,
+        operation_exact: bool = False,
+        progress: Progress | None = None,
+    ) -> RunReport:
+        """Bring each profile and module, or some, to `tests` tests of this seed.
+
+        A file of recorded inputs is run whole, each row once. Tests that the results already hold
+        are not run again. With `until`, each profile runs until `method` shows that pfd, and
+        `tests` is the limit. The arguments after it are as for `Results.bound`.
+        """
+        workspace, seed = self._workspace(paths=paths), whole("seed", seed, 0)
+        if until is None and (method or operation or faults is not None or operation_exact):
+            raise ArgumentError("A method, an operation and faults go with --until only.")
+        if method is not None:
+            method_named(method)
+        with workspace.pool(jobs, scheduler) as pool:
+            targets = {name: workspace.target_of(name) for name in workspace.chosen(profiles)}
+            wanted = [(built.profile(n, seed), built.tests(tests)) for n, built in targets.items()]
+            if until is None:
+                return running.run(workspace, wanted, pool, progress)
+            options = CommonOptions(
+                require=probability("until", until),
+                faults=faults,
+                confidence=confidence,
+                operation_exact=operation_exact,
+            )
+            limits = [
+                (profile, usual * (1 if tests else _UNTIL_LIMIT))
+                for profile, usual in wanted
+                if profiles or profile.name in workspace.config.profiles
+            ]
+            return run_until(workspace, limits, Goal(options, method, operation), pool, progress)
+
+    def rerun(
+        self,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> RunReport:
+        """After a fix, run every earlier test on the code as it is now."""
+        workspace = self._workspace()
+        with workspace.pool(jobs, scheduler) as pool:
+            return running.rerun(workspace, pool, progress)
+
+    def replay(self, profile: str, test: int, *, seed: int | None = None) -> Replay:
+        """Run one test on the code as it is now, and show it in full. Nothing is stored."""
+        workspace, test = self._workspace(), whole("test", test, 0, MAX_TESTS)
+        seed = None if seed is None else whole("seed", seed, 0)
+        return replay(workspace, workspace.chosen([profile])[0], test, seed)
+
+    def faults(
+        self,
+        profiles: Sequence[str] | None = None,
+        *,
+        tests: int | None = None,
+        seed: int = 0,
+        confidence: float = 0.95,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> FaultsReport:
+        """Measure the failure rate of each known fault, and set their growth against the bounds."""
+        workspace = self._workspace()
+        names = [name for name in workspace.chosen(profiles) if name in workspace.config.profiles]
+        settings = whole("seed", seed, 0), probability("confidence", confidence)
+        with workspace.pool(jobs, scheduler) as pool:
+            return measure_faults(workspace, names, tests, *settings, pool, progress)
+
+    def fair(
+        self,
+        *,
+        name: str | None = None,
+        tests: int | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> FairReport:
+        """Search for a fairer test profile, add it to the config under `name`, and run it."""
+        workspace, seed = self._workspace(), whole("seed", seed, 0)
+        with workspace.pool(jobs, scheduler) as pool:
+            return find_fair(workspace, name, tests, seed, pool, progress)
+
+    def results(self) -> Results:
+        """The stored results, as far as they still describe the code and the profiles."""
+        return Results(self._workspace().selection())
+
+
+def demo(
+    name: str = "trip",
+    *,
+    out: str | PathLike[str] | None = None,
+    tests: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> DemoReport:
+    """Copy an example to `out`, run its profiles, compare them, and report on the worst pair.
+
+    `out` is relbound-demo-NAME unless given. No file there is overwritten.
+    """
+    folder = Path(f"relbound-demo-{name}" if out is None else out)
+    copy_example(name, folder)
+    project, tests = Project(folder), TESTS.get(name) if tests is None else tests
+    run = project.run(tests=tests, jobs=jobs, progress=progress)
+    results = project.results()
+    comparison = results.compare()
+    operation = comparison.worst.operation
+    tested = dict.fromkeys([comparison.worst.test, operation])
+    bounds = (results.bound(test=test, operation=operation, faults=FAULTS) for test in tested)
+    page = results.report(test=comparison.worst.test, operation=operation, faults=FAULTS)
+    return DemoReport(str(folder), run, comparison, tuple(bounds), page.file)

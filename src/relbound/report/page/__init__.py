@@ -1,0 +1,1 @@
+"""The HTML report for an assessor, with one module for each section."""

@@ -1,0 +1,60 @@
+"""The profiles: their inputs, how they exercise the code, and their scale factors."""
+
+from dataclasses import replace
+
+from relbound.document import columns
+from relbound.document.parts import Column, Part, Plot, Plots, Section, Table, Text
+from relbound.document.plots import Series, plot
+from relbound.evidence.pair import Pair
+from relbound.methods.block_rates import BlockRates
+from relbound.methods.case import Case
+from relbound.report import scale
+from relbound.report.page import inputs
+
+
+def section(case: Case) -> Section:
+    place = f"{case.selection.store.path}: "
+    parts: list[Part] = [
+        Text("A profile says how often each input occurs. One test, or one demand, draws from it."),
+        _overview(case),
+        *(Text(f"Not compared: {str(error).removeprefix(place)}") for error in case.comparable[1]),
+        *inputs.distributions(case),
+    ]
+    if case.comparison:
+        claimed = case.bounds.test if case.pair else None
+        parts += scale.matrices(case.comparison, claimed)
+        if len(case.comparison.scale) > 1:
+            parts.append(scale.upper_limits(case.comparison, claimed))
+    if case.pair:
+        parts.append(Plots([_rates(case, case.pair)]))
+    return Section("Profiles", "The profiles, and what a change of profile costs", parts)
+
+
+def _overview(case: Case) -> Table:
+    rows = []
+    for name in case.selection.names:
+        evidence = case.selection.evidence(name)
+        size, origin = evidence.subject.program.size or None, evidence.source.origin
+        reached = size and evidence.counts.blocks_reached
+        origin = f"module tests, {origin}" if evidence.subject.is_module else origin
+        rows.append((name, evidence.counts.tests, evidence.failures, reached, size, origin))
+    numbers = map(columns.number, ("tests", "failures", "blocks reached", "blocks"))
+    return Table("Evidence", [columns.name("profile"), *numbers, Column("inputs")], rows)
+
+
+def _rates(case: Case, pair: Pair) -> Plot:
+    """Bishop's Figure 5."""
+    scope, rates, series = case.selection.evidence(pair.scope).subject, BlockRates(pair), []
+    for name in case.comparable[0]:
+        x, y = rates.curve(case.selection.evidence(name).on(scope).counts)
+        dots = Series(name, x, y, case.selection.names.index(name), "dots")
+        series.append(replace(dots, form="line", index=None) if name == pair.test.profile else dots)
+    caption = (
+        f"The blocks stand in the order of their rates under `{pair.test.profile}`, the line. A "
+        "mark far above the line is code that another profile runs much more than these tests "
+        "did. A block that never ran is drawn at 1/(eT)."
+    )
+    if rates.is_thinned:
+        caption += " Of neighbouring blocks, only the highest and the lowest are drawn."
+    labels = "block, by falling rate in the tests", "executions per test"
+    return plot("Block rates of all profiles", labels, series, caption, log="y", wide=True)

@@ -1,0 +1,54 @@
+"""The result of `replay`."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from relbound.document import columns
+from relbound.document.numbers import place
+from relbound.document.parts import Heading, Items, Part, Table, Text
+from relbound.errors import listed
+from relbound.report import common
+from relbound.studies.replay import Replay
+
+_STEPS_SHOWN = 2000
+
+
+def _as_text(value: object) -> object:
+    """A whole program's bytes come as Latin-1. They are shown as UTF-8 where they are that."""
+    if isinstance(value, str):
+        with suppress(UnicodeError):
+            return value.encode("latin-1").decode()
+    if isinstance(value, dict):
+        return {_as_text(key): _as_text(item) for key, item in value.items()}
+    return list(map(_as_text, value)) if isinstance(value, list) else value
+
+
+def replay(report: Replay) -> Iterator[Part]:
+    verdict = f"FAILED: {report.failure}" if report.failure else "no failure"
+    yield Heading(f"Test {report.test} of {report.profile}, seed {report.seed}: {verdict}")
+    if len(report.differing) > 1:
+        yield Text(f"These differ: {listed(report.differing, 40)}.")
+    for title, values in (
+        ("Inputs", report.inputs),
+        ("Outputs", report.outputs),
+        ("The oracle's outputs", report.oracle_outputs),
+    ):
+        if values:
+            yield Heading(title)
+            yield Items(common.assignments({n: _as_text(value) for n, value in values.items()}))
+    by_file: dict[str, list[str]] = {block.file: [] for block in report.blocks if block.lines}
+    for block in sorted(report.blocks, key=lambda block: (block.lines, block.count)):
+        if block.lines:
+            by_file[block.file].append(f"{place('', block.lines)[1:]}×{block.count}")
+    if by_file:
+        yield Heading("Lines that ran, and how often")
+        yield Items([(f"{file}:", " ".join(lines)) for file, lines in by_file.items()])
+    if report.steps or report.path:
+        yield Heading(f"Path {report.path}" if report.path else "Its path, as far as it came")
+    yield Table(
+        "",
+        [columns.name("place"), columns.name("outcome"), columns.code("source", 70)],
+        [(place(step.file, [step.line]), step.outcome, step.source) for step in report.steps],
+        most=_STEPS_SHOWN,
+    )
+    yield from common.notes(report)

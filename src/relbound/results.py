@@ -1,0 +1,139 @@
+"""Questions to a results file."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from relbound.errors import ResultsError
+from relbound.evidence.listings import BlocksReport, FailuresReport, list_blocks, list_failures
+from relbound.evidence.path_listing import PathsReport, paths_report
+from relbound.evidence.pooled_paths import NoPaths
+from relbound.evidence.selection import Selection
+from relbound.evidence.store import RESULTS_NAME, Store
+from relbound.methods.bounds import Bounds, Evaluation
+from relbound.methods.case import PageReport
+from relbound.methods.common.question import CommonOptions
+from relbound.methods.comparison import Comparison, compare
+from relbound.methods.sequence import SequenceReport, in_sequence
+from relbound.models.checks import names_of, probability, whole
+
+
+class Results:
+    """Stored evidence. Get it from `Project.results` or from `Results.open`."""
+
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+
+    @classmethod
+    def open(cls, path: str | PathLike[str] = RESULTS_NAME) -> Self:
+        """Each profile's latest results, whatever has happened to the sources since."""
+        return cls(Selection(Store(Path(path))))
+
+    @property
+    def profiles(self) -> list[str]:
+        return self._selection.names
+
+    def blocks(self, profile: str) -> BlocksReport:
+        """The counts of each basic block under one profile."""
+        return list_blocks(self._selection, profile)
+
+    def paths(self, profile: str, *, limit: int = 1_000_000) -> PathsReport:
+        """The `limit` most frequent paths of a profile, and the estimates of those not yet seen."""
+        limit = whole("limit", limit, 0)
+        try:
+            table = self._selection.path_table(self._selection.campaigns(profile))
+        except NoPaths as reason:
+            raise ResultsError(f"{self._selection.store.path}: {reason}") from None
+        return paths_report(table, limit)
+
+    def failures(self, profile: str, *, limit: int = 20) -> FailuresReport:
+        """The first `limit` failed tests of a profile, with their inputs."""
+        return list_failures(self._selection, profile, whole("limit", limit, 0))
+
+    def compare(
+        self,
+        profiles: Sequence[str] | None = None,
+        *,
+        confidence: float = 0.95,
+        modules: bool = True,
+    ) -> Comparison:
+        """The scale factor of every pair of profiles: of all that are up to date, unless named."""
+        confidence = probability("confidence", confidence)
+        return compare(self._selection, names_of(profiles), confidence, modules=modules)
+
+    def bound(
+        self,
+        *,
+        test: str,
+        operation: str,
+        faults: float | None = None,
+        confidence: float = 0.95,
+        operation_exact: bool = False,
+        modules: bool = True,
+        require: float | None = None,
+        method: str = "rescaled",
+        **options: Any,
+    ) -> Bounds:
+        """Bounds on the pfd under `operation` from the tests of `test`, by every method.
+
+        `faults` is N, the number assumed present before testing: the methods that need it give
+        no number without it. With `require`, each method says how many tests that pfd would
+        take, and `method` is judged against it.
+
+        `options` are those of single methods. `relbound bound --help` describes each.
+
+            stratified   proven, inaccuracy, test_inaccuracy, limit
+            nodal        priors, node_mean, trusted
+            flowpath     priors, history, joint, shielding, unseen, decimal, encoding, sheet
+        """
+        options |= {
+            "faults": faults,
+            "confidence": confidence,
+            "operation_exact": operation_exact,
+            "modules": modules,
+            "require": require,
+        }
+        return Evaluation.of(self._selection, test, operation, method, options).bounds
+
+    def sequence(
+        self,
+        parts: Sequence[tuple[str, str]],
+        *,
+        confidence: float = 0.95,
+        operation_exact: bool = False,
+        require: float | None = None,
+    ) -> SequenceReport:
+        """The stratified bound of parts that every demand passes through, and that do not interact.
+
+        Each part is given by the names of its test profile and its operational profile.
+        """
+        options = CommonOptions(
+            confidence=confidence, operation_exact=operation_exact, require=require
+        )
+        return in_sequence(self._selection, parts, options)
+
+    def report(
+        self,
+        out: str | PathLike[str] | None = None,
+        *,
+        test: str | None = None,
+        operation: str | None = None,
+        faults: float | None = None,
+        confidence: float = 0.95,
+        require: float | None = None,
+        method: str | None = None,
+        **settings: Any,
+    ) -> PageReport:
+        """Write the report for an assessor to `out`, or beside the results file.
+
+        The claim has the arguments of `bound`, and `settings` are the rest of them. A profile
+        that is not named is the one that gives the largest scale factor. Unless it is named, the
+        method is `rescaled`; but with neither `faults` nor `require` it is `black-box` for the
+        profile that was tested, and `stratified` for a profile that has only paths.
+        """
+        from relbound.report.page.writing import write_page
+
+        settings |= {"faults": faults, "confidence": confidence, "require": require}
+        file = None if out is None else Path(out)
+        return write_page(self._selection, file, test, operation, method, settings)

@@ -1,0 +1,1 @@
+"""What runs campaigns, or reads their history, to answer a question."""

@@ -1,0 +1,140 @@
+"""Running one test again, and showing it in full."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from msgspec import Struct
+
+from relbound._files import source_lines
+from relbound.build.target import build
+from relbound.campaign.job import Task
+from relbound.campaign.measurements import SingleTest
+from relbound.errors import ArgumentError, counted
+from relbound.evidence.paths import UNFINISHED, path_name
+from relbound.findings import Finding, WithFindings
+from relbound.languages.counters import MAX_EVENTS, Event, events
+from relbound.studies.workspace import BuiltTarget, Workspace
+
+
+class ExecutedBlock(Struct, frozen=True):
+    id: str
+    file: str
+    lines: tuple[int, ...]
+    count: int
+
+
+class PathStep(Struct, frozen=True):
+    """A decision that a test made, or a loop that it left."""
+
+    file: str
+    line: int
+    function: str
+    outcome: str
+    source: str
+
+
+class Replay(WithFindings, frozen=True):
+    profile: str
+    seed: int
+    test: int
+    failure: str | None
+    inputs: dict[str, object]
+    outputs: dict[str, object] | None
+    oracle_outputs: dict[str, object] | None
+    differing: tuple[str, ...]
+    blocks: tuple[ExecutedBlock, ...]
+    path: str | None
+    """The path's id. A test that crashes or hangs has none, and its steps lead up to that."""
+    steps: tuple[PathStep, ...]
+
+
+def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
+    if seed is None:
+        stored = {c.seed for c in workspace.store.campaigns(missing_ok=True) if c.profile == name}
+        if len(stored) > 1:
+            seeds = ", ".join(map(str, sorted(stored)))
+            raise ArgumentError(f"'{name}' was run with the seeds {seeds}. Choose one with --seed.")
+        seed = min(stored, default=0)
+    built = workspace.target_of(name)
+    profile = built.profile(name, seed)
+    if profile.size is not None and test >= profile.size:
+        raise ArgumentError(f"'{name}' has the tests 0 to {profile.size - 1:,}, and no {test:,}.")
+    job, task, keys = built.job(profile, SingleTest(built.paths)), Task(test, test + 1), list[int]()
+    recording, findings = built.product.recording, list(built.subject.findings())
+    with workspace.pool(1) as pool:
+        outcome = pool.run_task(job, task)
+        if recording.cut:
+            traced = build(built.config, recording=replace(recording, traces=True))[0]
+            tracing = replace(job, target=traced, oracle=None, measure=SingleTest(None))
+            again = pool.run_task(tracing, task)
+            keys = [] if again.data.trace is None else again.data.trace.tolist()
+            if again.counts != outcome.counts:
+                said = "When the test was run again to list its steps, it took another path."
+                findings.append(Finding("not-repeatable", said))
+    record = outcome.data
+    failure = outcome.failures[0].detail if outcome.failures else None
+    if record.differing:
+        failure = f"{record.differing[0]} differs from the oracle's"
+    if built.oracle and record.expected is None:
+        findings.append(
+            Finding("oracle-failed", "The oracle itself crashes or hangs on this test.")
+        )
+    if len(keys) == MAX_EVENTS:
+        said = f"Only the first {MAX_EVENTS:,} steps of the path are given."
+        findings.append(Finding("steps-cut-short", said))
+    blocks = zip(built.product.program.blocks(), outcome.counts.total.tolist(), strict=True)
+    return Replay(
+        profile=name,
+        seed=profile.seed,
+        test=test,
+        failure=failure,
+        inputs=record.inputs,
+        outputs=record.outputs,
+        oracle_outputs=record.expected,
+        differing=tuple(record.differing),
+        blocks=tuple(
+            ExecutedBlock(block_id, block.file, block.lines, count)
+            for (block_id, _, block), count in blocks
+            if count
+        ),
+        path=None if record.path == UNFINISHED else path_name(record.path),
+        steps=tuple(_steps(built, keys)),
+        findings=tuple(findings),
+    )
+
+
+def _steps(built: BuiltTarget, keys: list[int]) -> Iterator[PathStep]:
+    cut, distinct = built.product.recording.cut, list(set(keys))
+    lines = cache(lambda file: source_lines(built.sources.get(file, b"")))
+
+    def step(event: Event) -> PathStep:
+        file, line, outcome = _meaning(event, cut)
+        source = "".join(lines(file)[line - 1 : line]).strip()
+        return PathStep(file, line, event.function.name, outcome, source[:200])
+
+    known = dict(
+        zip(distinct, map(step, events(distinct, built.product.program, cut)), strict=True)
+    )
+    return map(known.__getitem__, keys)
+
+
+def _meaning(event: Event, cut: int) -> tuple[str, int, str]:
+    function = event.function
+    if event.block is None:
+        ended = f"loop ends after {counted(event.iterations, 'iteration')}"
+        ended += " or more" if event.iterations == cut else ""
+        outcome = {cut + 1: "loop iterates", cut + 2: "loop ends"}.get(event.iterations, ended)
+        return function.file, function.cuts[event.loop], outcome
+    block = function.blocks[event.block]
+    decision = next((d for d in function.decisions if event.block in d.arms), None)
+    if decision is None:
+        return block.file, block.line, "jumped to"
+    file = function.blocks[decision.block].file
+    if decision.is_condition:
+        return file, decision.line, "true" if event.block == decision.arms[0] else "false"
+    if block.line != decision.line:
+        return file, decision.line, f"to line {block.line}"
+    is_alone = sum(function.blocks[arm].line == decision.line for arm in decision.arms) == 1
+    way = f"way {decision.arms.index(event.block) + 1} of {len(decision.arms)}"
+    return file, decision.line, "no case" if is_alone and not block.lines else way

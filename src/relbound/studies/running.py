@@ -1,0 +1,126 @@
+"""Running campaigns into the results file, and running them again."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct, field
+
+from relbound.campaign.measurements import Coverage
+from relbound.campaign.run import extend
+from relbound.campaign.workers.pool import Pool
+from relbound.errors import ResultsError, counted
+from relbound.evidence.listings import FixedFault, fixed_faults
+from relbound.evidence.maximum import check_counts
+from relbound.findings import Finding, WithFindings, distinct
+from relbound.methods.verdict import Requirement
+from relbound.profiles.base import Profile
+from relbound.studies.workspace import Progress, Workspace, reporter
+
+_log = logging.getLogger(__name__)
+
+
+class ProfileRun(Struct, frozen=True):
+    """`tests` and `failures` are all that the results hold of the profile, from every seed."""
+
+    tests: int
+    failures: int
+    new_tests: int
+    seconds: float
+    blocks: int
+    blocks_reached: int
+
+
+class Stopping(WithFindings, frozen=True):
+    """How a run `until` a required pfd has ended."""
+
+    required: float
+    method: str
+    operation: str
+    met: bool
+    pfd: float | None
+    confidence: float | None
+    reason: str | None
+    """Why it is not met."""
+    requirement: Requirement | None = None
+    """The verdict, in the form that `bound` gives it."""
+
+
+class RunReport(WithFindings, frozen=True):
+    profiles: dict[str, ProfileRun]
+    fixed_faults: tuple[FixedFault, ...]
+    until: dict[str, Stopping] = field(default_factory=dict)
+
+
+def run(
+    workspace: Workspace,
+    wanted: Sequence[tuple[Profile, int]],
+    pool: Pool,
+    progress: Progress | None,
+    findings: Sequence[Finding] = (),
+    earlier_runs: Mapping[str, ProfileRun] | None = None,
+) -> RunReport:
+    """Bring each profile, which has its seed, to a number of tests."""
+    store, runs = workspace.store, dict(earlier_runs or {})
+    for profile, asked in wanted:
+        began, name, tests = time.perf_counter(), profile.name, profile.size or asked
+        built = workspace.target_of(name)
+        before = store.resume(name, profile.seed, built.subject, profile.source)
+        report = reporter(progress, name, tests)
+        job, sources = built.job(profile, Coverage(built.paths)), built.sources
+        after = extend(store, before, tests, pool=pool, job=job, sources=sources, progress=report)
+        if workspace.records_paths and not built.paths and not built.subject.is_module:
+            said = "No paths are recorded: the code starts threads or processes."
+            findings = [*findings, Finding("threads-have-no-paths", said)]
+        evidence = workspace.selection().evidence(name)
+        check_counts(evidence, built.subject)
+        earlier = runs.get(name)
+        runs[name] = ProfileRun(
+            tests=evidence.counts.tests,
+            failures=evidence.failures,
+            new_tests=after.counts.tests
+            - before.counts.tests
+            + (earlier.new_tests if earlier else 0),
+            seconds=time.perf_counter() - began + (earlier.seconds if earlier else 0),
+            blocks=built.product.program.size,
+            blocks_reached=evidence.counts.blocks_reached,
+        )
+    subjects = (workspace.subject_of(name) for name in runs)
+    of_code = (subject.findings() for subject in subjects if not subject.is_module)
+    selection = workspace.selection()
+    set_aside = (selection.known_failures(workspace.subject_of(name)).set_aside for name in runs)
+    faults = fixed_faults(selection, list(runs))
+    return RunReport(runs, faults, findings=distinct(findings, *of_code, set_aside))
+
+
+def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:
+    """Every earlier test that the config can still draw."""
+    wanted: dict[tuple[str, int], int] = {}
+    lost: dict[tuple[str, int, str], int] = {}
+    for campaign in workspace.store.campaigns():
+        name, tests = campaign.profile, campaign.counts.tests
+        if campaign.subject.is_imported:
+            continue
+        source = workspace.source_of(name)
+        if source and source.fingerprint == campaign.source.fingerprint:
+            wanted[name, campaign.seed] = max(tests, wanted.get((name, campaign.seed), 0))
+        else:
+            key = name, campaign.seed, campaign.source.fingerprint
+            lost[key] = max(tests, lost.get(key, 0))
+    findings = [
+        Finding(
+            "cannot-rerun",
+            f"Not rerun: {counted(tests, 'test')} of '{name}', whose definition has changed or "
+            "gone.",
+        )
+        for (name, _, _), tests in lost.items()
+    ]
+    for finding in findings:
+        _log.warning("%s", finding.text)
+    if not wanted:
+        raise ResultsError(f"{workspace.store.path} holds no test that can be rerun.")
+    order = sorted(wanted, key=lambda key: (workspace.order.index(key[0]), key[1]))
+    profiles = [
+        (workspace.target_of(name).profile(name, seed), wanted[name, seed]) for name, seed in order
+    ]
+    return run(workspace, profiles, pool, progress, findings)

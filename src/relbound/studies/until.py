@@ -1,0 +1,148 @@
+"""`run --until`: sequential testing, with α-spending where the method needs it.
+
+The first failure ends the run. Until then, only the paths and the number of tests decide when to
+stop. So a program that is too bad passes no more often than it would with that number of tests
+fixed beforehand. The exception is a method for which a sample of operation helps to decide. There
+interim check k spends 1/(k(k+1)) of α, and these shares add up to 1.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+
+from msgspec import structs
+
+from relbound.campaign.workers.pool import Pool
+from relbound.evidence.selection import Selection
+from relbound.findings import Finding, distinct
+from relbound.methods.common.base import Method
+from relbound.methods.common.cautions import cautions
+from relbound.methods.common.question import CommonOptions, Question
+from relbound.methods.common.sequential import interim_checks, record_interim_checks
+from relbound.methods.table import METHODS
+from relbound.methods.verdict import Requirement, judge
+from relbound.profiles.base import Profile
+from relbound.studies import running
+from relbound.studies.running import RunReport, Stopping
+from relbound.studies.workspace import Progress, Workspace
+
+_FIRST_CHECK = 1000
+_MAX_GROWTH = 4
+"""The largest factor by which the number of tests grows from one check to the next."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    options: CommonOptions
+    """`require` is the pfd to show."""
+    method: str | None
+    operation: str | None
+
+    def method_for(self, profile: str) -> str:
+        if self.method or self.options.faults is not None:
+            return self.method or "rescaled"
+        return "black-box" if self.operation in (None, profile) else "stratified"
+
+
+def run_until(
+    workspace: Workspace,
+    wanted: Sequence[tuple[Profile, int]],
+    goal: Goal,
+    pool: Pool,
+    progress: Progress | None,
+) -> RunReport:
+    """Test each profile up to its limit, after the operational profile if that was never run."""
+    report = RunReport({}, ())
+
+    def run(profile: Profile, tests: int) -> None:
+        nonlocal report
+        report = running.run(workspace, [(profile, tests)], pool, progress, (), report.profiles)
+
+    if goal.operation in workspace.config.profiles:
+        built, operation = workspace.main, workspace.main.profile(goal.operation)
+        stored = (
+            c for c in workspace.store.campaigns(missing_ok=True) if c.profile == goal.operation
+        )
+        is_tested = any(profile.name == goal.operation for profile, _ in wanted)
+        if not is_tested and not any(c.continues(built.subject, operation.source) for c in stored):
+            run(operation, built.tests(None))
+    ends = {
+        profile.name: _test(workspace, profile, limit, goal, partial(run, profile))
+        for profile, limit in sorted(wanted, key=lambda item: item[0].name != goal.operation)
+    }
+    return structs.replace(report, until=ends)
+
+
+def _test(
+    workspace: Workspace, profile: Profile, limit: int, goal: Goal, run: Callable[[int], None]
+) -> Stopping:
+    """`run` brings the profile's seed to a number of tests. A file is judged once, whole."""
+    name, operation, options = profile.name, goal.operation or profile.name, goal.options
+    method, limit = METHODS[goal.method_for(name)], profile.size or limit
+    assert options.require
+    run(profile.size or min(limit, _FIRST_CHECK))
+    question = Question.of(workspace.selection(), name, operation, options)
+    spends = method.spends_alpha(question) and not profile.size
+    for check in count(interim_checks(workspace.store, name) + 1 if spends else 1):
+        if spends:
+            record_interim_checks(workspace.store, name, check)
+            confidence = 1 - (1 - options.confidence) * (1 / (check * (check + 1)))
+            interim = replace(options, confidence=confidence)
+            question = replace(question, options=interim, is_interim=True)
+        selection, result = question.selection, method.evaluate(question, method.Options())
+        findings = distinct(result.findings, cautions(question))
+        verdict = judge(options.require, method.name, result, findings)
+        assert verdict
+        tests = next(c.counts.tests for c in selection.campaigns(name) if c.seed == profile.seed)
+        if barrier := _barrier(workspace, selection, name, result):
+            verdict = structs.replace(verdict, met=False, met_with_upper_limit=False)
+        reason = barrier.text if barrier else _obstacle(verdict, result, tests >= limit)
+        if verdict.met or reason:
+            stated = None if result.confidence is None else options.confidence
+            return Stopping(
+                required=options.require,
+                method=method.name,
+                operation=operation,
+                met=verdict.met,
+                pfd=None if barrier else result.shown_pfd,
+                confidence=stated,
+                reason=reason,
+                requirement=structs.replace(verdict, confidence=stated),
+                findings=tuple(found for found in findings if found != barrier),
+            )
+        lacking = (result.tests_needed or 0) - question.test.counts.tests
+        least = tests // 100 if check > 20 else 0  # or a forecast that creeps up would never end
+        step = 2 * tests if spends or lacking <= 0 else tests + max(lacking, least)
+        run(min(step, _MAX_GROWTH * tests, limit))
+        question = Question.of(workspace.selection(), name, operation, options)
+    raise AssertionError
+
+
+def _barrier(
+    workspace: Workspace, selection: Selection, name: str, result: Method
+) -> Finding | None:
+    """Why no number of further tests would do, if that is so."""
+    if selection.evidence(name).failures:
+        return Finding("test-failed", "A test has failed. Fix the fault first.")
+    subject = workspace.subject_of(name)
+    for profile, inputs in selection.history.not_rerun(subject):
+        if (source := workspace.source_of(profile)) and source.fingerprint == inputs:
+            return selection.not_rerun(subject)
+    if result.confidence and selection.history.fresh_trials(selection.campaigns(name)).fixed:
+        return Finding(
+            "tests-not-fresh",
+            "These tests led to a fix, so they are not fresh evidence. Give a new --seed.",
+        )
+    return None
+
+
+def _obstacle(verdict: Requirement, result: Method, at_limit: bool) -> str | None:
+    """Why the run ends without meeting the requirement, if it does."""
+    if verdict.met or result.pfd is None:
+        return result.reason
+    is_lasting = any(check.id not in METHODS[verdict.method].curable for check in result.violations)
+    if verdict.reason and (at_limit or is_lasting or not result.supported):
+        return verdict.reason
+    needed = f" It would take about {result.tests_needed:,}." if result.tests_needed else ""
+    return f"The limit on the number of tests is reached.{needed}" if at_limit else None

@@ -1,0 +1,191 @@
+"""A config, made ready to run: its targets are built when they are first needed."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from msgspec import Struct, structs
+
+from relbound.build.target import build
+from relbound.campaign.job import Data, Job, Measurement
+from relbound.campaign.oracle import Oracle, describe_oracle
+from relbound.campaign.workers.pool import LocalPool, Pool
+from relbound.config import Config
+from relbound.config.places import stated
+from relbound.errors import ArgumentError, suggest
+from relbound.evidence.selection import Selection
+from relbound.evidence.store import RESULTS_NAME, Store
+from relbound.evidence.values import InputSource, Subject
+from relbound.languages.counters import Recording
+from relbound.models.checks import names_of, whole
+from relbound.profiles.base import Profile
+from relbound.profiles.resolve import resolve
+from relbound.program import WHOLE_PROGRAM, LeftOut
+from relbound.program.setup import ORACLE
+from relbound.studies.path_settings import path_recording, proven
+
+MAX_TESTS = 10**15
+MAX_JOBS = 1024
+_DEFAULT_TESTS = 1_000_000
+_DEFAULT_RUNS = 10_000
+
+Progress = Callable[[str, int, int], None]
+"""A function that is called with what is being run, the tests done, and the tests in all."""
+
+_log = logging.getLogger(__name__)
+
+
+class BuildReport(Struct, frozen=True):
+    compiled: bool
+    """False if the cache had it."""
+    binary: str
+    fingerprint: str
+    functions: int
+    blocks: int
+    statements: int
+    inputs: dict[str, str]
+    """The type and shape of each input, by name."""
+    outputs: dict[str, str]
+    left_out: tuple[LeftOut, ...]
+
+
+class BuiltTarget:
+    """One entry of the code, with its oracle and its profiles."""
+
+    def __init__(self, config: Config, *, records_paths: bool, is_module: bool = False) -> None:
+        self.config = config
+        recording = Recording(config.paths.loop_iterations if records_paths else 0)
+        self.product, self.compiled = build(config, recording=recording)
+        for warning in self.product.warnings:
+            _log.warning("%s", warning)
+        self.oracle = Oracle.of(config, self.product)
+        self._profiles: dict[tuple[str, int], Profile] = {}
+        product = self.product
+        self.subject = Subject(
+            product.program,
+            product.setup | ({ORACLE: self.oracle.fingerprint} if self.oracle else {}),
+            product.command,
+            product.interface,
+            stated=structs.replace(
+                stated(config, product.program),
+                proven=() if is_module else proven(config, product),
+                distinct=config.paths.distinct,
+            ),
+            is_module=is_module,
+            oracle=describe_oracle(config),
+        )
+        self.paths = path_recording(config, product) if product.recording.cut else None
+
+    @cached_property
+    def sources(self) -> dict[str, bytes]:
+        paths = {file: self.config.folder / file for file in self.product.program.files()}
+        return {file: path.read_bytes() for file, path in paths.items() if path.is_file()}
+
+    def profile(self, name: str, seed: int = 0) -> Profile:
+        if (name, seed) not in self._profiles:
+            spec = self.config.profiles[name]
+            self._profiles[name, seed] = resolve(self.config, spec, self.product.interface, seed)
+        return self._profiles[name, seed]
+
+    def job(self, profile: Profile, measure: Measurement[Data]) -> Job[Data]:
+        target = self.config.target
+        return Job(self.product, profile, self.oracle, measure, target.reset_every, target.timeout)
+
+    def tests(self, asked: int | None) -> int:
+        if asked is None:
+            return _DEFAULT_RUNS if self.config.target.entry == WHOLE_PROGRAM else _DEFAULT_TESTS
+        return whole("tests", asked, most=MAX_TESTS)
+
+
+class Workspace:
+    """A project's targets and its results file. Stored results are checked against it."""
+
+    def __init__(self, config: Config, *, records_paths: bool = True) -> None:
+        self.config = config
+        self.records_paths = records_paths
+        self.store = Store(config.path.with_name(RESULTS_NAME))
+        self.order = (*config.profiles, *config.modules)
+        self._modules: dict[str, BuiltTarget] = {}
+        self._missing: set[str] = set()
+
+    @cached_property
+    def main(self) -> BuiltTarget:
+        return BuiltTarget(self.config, records_paths=self.records_paths)
+
+    def target_of(self, name: str) -> BuiltTarget:
+        if name in self.config.modules and name not in self._modules:
+            self._modules[name] = BuiltTarget(
+                self.config.modules[name], records_paths=False, is_module=True
+            )
+        return self._modules.get(name) or self.main
+
+    def chosen(self, names: Sequence[str] | None) -> list[str]:
+        """The named profiles and modules, or all of them if none is named."""
+        found = list(dict.fromkeys(names_of(names) or self.order))
+        if unknown := [name for name in found if name not in self.order]:
+            hint = suggest(unknown[0], self.order, "profiles")
+            raise ArgumentError(f"{self.config.path} has no profile '{unknown[0]}'. {hint}")
+        return found
+
+    def pool(self, jobs: int | None, scheduler: str | None = None) -> Pool:
+        size = None if jobs is None else whole("jobs", jobs, most=MAX_JOBS)
+        if scheduler is None:
+            return LocalPool(size or len(os.sched_getaffinity(0)), self.config.folder)
+        try:
+            from relbound.campaign.cluster.pool import ClusterPool
+        except ImportError as error:
+            raise ArgumentError(
+                f"A scheduler needs Dask, which cannot be imported: {error}. Install it with "
+                "pip install 'relbound[dask]', or pip install '.[dask]' in a checkout."
+            ) from None
+        return ClusterPool(scheduler, size, self.config.folder)
+
+    def build(self) -> BuildReport:
+        """Build every target, and check every profile."""
+        for name in self.order:
+            self.target_of(name).profile(name)
+        product = self.main.product
+        program, interface = product.program, product.interface
+        return BuildReport(
+            compiled=self.main.compiled,
+            binary=str(product.binary),
+            fingerprint=program.fingerprint,
+            functions=len(program.functions),
+            blocks=program.size,
+            statements=sum(program.lengths()),
+            inputs={variable.name: variable.type_name for variable in interface.inputs},
+            outputs={variable.name: variable.type_name for variable in interface.outputs},
+            left_out=program.left_out,
+        )
+
+    def selection(self) -> Selection:
+        return Selection(self.store, self)
+
+    def subject_of(self, name: str) -> Subject:
+        return self.target_of(name).subject
+
+    def source_of(self, name: str) -> InputSource | None:
+        if name not in self.order:
+            return None
+        return self._of_missing_file(name) or self.target_of(name).profile(name).source
+
+    def _of_missing_file(self, name: str) -> InputSource | None:
+        """A log may be moved away once it has been run. Its stored results still stand."""
+        file = self.target_of(name).config.profiles[name].file
+        if not file or (self.config.folder / file).exists():
+            return None
+        stored = [c.source for c in self.store.campaigns(missing_ok=True) if c.profile == name]
+        if not stored or (stored[-1].kind, stored[-1].reference) != ("file", file):
+            return None
+        if name not in self._missing:
+            self._missing.add(name)
+            _log.warning("There is no file '%s', so '%s' stands as it was last run.", file, name)
+        return stored[-1]
+
+    def sources_of(self, name: str) -> dict[str, bytes]:
+        return self.target_of(name).sources
+
+
+def reporter(progress: Progress | None, name: str, total: int) -> Callable[[int], None]:
+    return lambda done: progress(name, done, total) if progress else None

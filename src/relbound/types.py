@@ -1,0 +1,125 @@
+"""Every type that a public call returns. The fields of a result are the keys of `--json`."""
+
+from relbound.evidence.importers.importing import ImportReport
+from relbound.evidence.listings import (
+    BlockCounts,
+    BlocksReport,
+    FailedTest,
+    FailuresReport,
+    FixedFault,
+)
+from relbound.evidence.path_listing import Discovery, PathCount, PathsReport
+from relbound.findings import Finding
+from relbound.methods.bounds import Bounds
+from relbound.methods.case import PageReport
+from relbound.methods.common.assumptions import Assumption
+from relbound.methods.common.base import Method
+from relbound.methods.common.known_faults import FaultsReport, Growth, GrowthPoint, MeasuredRate
+from relbound.methods.common.scale import Contribution, Scale
+from relbound.methods.comparison import Comparison
+from relbound.methods.flowpath import Flowpath
+from relbound.methods.input_ratio import ByInputRatio
+from relbound.methods.nodal import Nodal, UncoveredNode
+from relbound.methods.rescaled import Rescaled
+from relbound.methods.sequence import SequencePart, SequenceReport
+from relbound.methods.stratified import DominantPath, Prerequisite, Stratified
+from relbound.methods.verdict import Requirement
+from relbound.models.flowpath import FaultTypes, FlowpathEstimate
+from relbound.models.growth import (
+    Costs,
+    Curve,
+    Estimate,
+    FailureLog,
+    Fit,
+    NoEstimate,
+    Release,
+    Seeding,
+)
+from relbound.models.nodal import NodalEstimate
+from relbound.models.shielding import ShieldingCurve
+from relbound.models.unseen import Unseen
+from relbound.program import LeftOut
+from relbound.studies.demo import DemoReport
+from relbound.studies.fair import FairReport, ModuleAdvice, UnfairDecision
+from relbound.studies.growth.results import (
+    GrowthReport,
+    LogSummary,
+    Model,
+    Ratio,
+    Settings,
+    Stretch,
+    Trend,
+    WorstCase,
+)
+from relbound.studies.replay import ExecutedBlock, PathStep, Replay
+from relbound.studies.running import ProfileRun, RunReport, Stopping
+from relbound.studies.workspace import BuildReport, Progress
+
+__all__ = [
+    "Assumption",
+    "BlockCounts",
+    "BlocksReport",
+    "Bounds",
+    "BuildReport",
+    "ByInputRatio",
+    "Comparison",
+    "Contribution",
+    "Costs",
+    "Curve",
+    "DemoReport",
+    "Discovery",
+    "DominantPath",
+    "Estimate",
+    "ExecutedBlock",
+    "FailedTest",
+    "FailureLog",
+    "FailuresReport",
+    "FairReport",
+    "FaultTypes",
+    "FaultsReport",
+    "Finding",
+    "Fit",
+    "FixedFault",
+    "Flowpath",
+    "FlowpathEstimate",
+    "Growth",
+    "GrowthPoint",
+    "GrowthReport",
+    "ImportReport",
+    "LeftOut",
+    "LogSummary",
+    "MeasuredRate",
+    "Method",
+    "Model",
+    "ModuleAdvice",
+    "NoEstimate",
+    "Nodal",
+    "NodalEstimate",
+    "PageReport",
+    "PathCount",
+    "PathStep",
+    "PathsReport",
+    "Prerequisite",
+    "ProfileRun",
+    "Progress",
+    "Ratio",
+    "Release",
+    "Replay",
+    "Requirement",
+    "Rescaled",
+    "RunReport",
+    "Scale",
+    "Seeding",
+    "SequencePart",
+    "SequenceReport",
+    "Settings",
+    "ShieldingCurve",
+    "Stopping",
+    "Stratified",
+    "Stretch",
+    "Trend",
+    "UncoveredNode",
+    "UnfairDecision",
+    "Unseen",
+    "WorstCase",
+]

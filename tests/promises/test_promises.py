@@ -1,0 +1,134 @@
+"""What a release answered and stored holds for this code too. record.py wrote the fixtures."""
+
+import json
+import shlex
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import fields
+
+import msgspec
+import pytest
+from promises import record
+from support import cli_json, need
+
+import relbound
+from relbound.evidence.store import Store
+from relbound.methods.common.known_faults import Experiment
+from relbound.methods.table import METHODS
+from relbound.program.setup import COMPILER, ORACLE, SYSTEM_HEADERS
+from relbound.studies.growth.records import Record
+
+RELEASE = record.FIXTURES / "31857ab"
+
+
+def recorded(name):
+    return json.loads((RELEASE / f"{name}.json").read_text())
+
+
+def ask(folder, command):
+    return cli_json(folder, *shlex.split(command), status=None)
+
+
+def assert_keeps(now, then, place=""):
+    """Every key and number of `then` is in `now`, which may have more keys."""
+    if isinstance(then, dict):
+        assert then.keys() <= now.keys(), place
+        for key, value in then.items():
+            assert_keeps(now[key], value, f"{place} {key}")
+    elif isinstance(then, (list, tuple)):
+        assert len(now) == len(then), place
+        for at, pair in enumerate(zip(now, then, strict=True)):
+            assert_keeps(*pair, f"{place}[{at}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-6, abs=0), place
+    else:
+        assert now == then, place
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """A folder with nothing but the release's results file."""
+    shutil.copy(RELEASE / "relbound.db", tmp_path)
+    return tmp_path
+
+
+def test_the_results_file_gives_the_answers_of_its_release(stored):
+    assert_keeps(record.ask_all(stored, ask, record.QUESTIONS), recorded("questions"))
+    assert (stored / "relbound.db").read_bytes() == (RELEASE / "relbound.db").read_bytes()
+
+
+def test_every_stored_field_is_still_read(stored):
+    """A field that was renamed would otherwise take its default without a word."""
+    store = Store(stored / "relbound.db")
+    with closing(sqlite3.connect(store.path)) as database:
+        query = (
+            "SELECT campaigns.id, body, source FROM campaigns, subjects WHERE subject = subjects.id"
+        )
+        rows = {number: rest for number, *rest in database.execute(query)}
+    for campaign in store.campaigns():
+        read = json.loads(msgspec.json.encode([campaign.subject, campaign.source]))
+        assert_keeps(read, list(map(json.loads, rows.pop(campaign.id))))
+    assert not rows
+    for kind, structure in (("growth", Record), ("known-faults", Experiment)):
+        assert store.documents(kind)
+        for body in store.documents(kind).values():
+            read = msgspec.json.encode(msgspec.json.decode(body, type=structure))
+            assert_keeps(json.loads(read), json.loads(body))
+
+
+def test_its_counts_files_are_imported(tmp_path):
+    db = tmp_path / "relbound.db"
+    relbound.import_counts("counts", [RELEASE / "counts"], profile="field", db=db)
+    assert_keeps(
+        record.ask_all(tmp_path, ask, ["paths field"]),
+        {"paths field": recorded("questions")["paths field"]},
+    )
+
+
+@pytest.mark.slow
+def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
+    assert_keeps(record.make_results(tmp_path, ask), recorded("making"))
+    assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), recorded("questions"))
+
+    def identities(path):
+        """What decides whether stored results are still current, whatever the compiler."""
+        return [
+            (
+                c.subject.program.fingerprint,
+                {
+                    k: v
+                    for k, v in c.subject.setup.items()
+                    if k not in (COMPILER, SYSTEM_HEADERS, ORACLE)
+                },
+                c.source.fingerprint,
+                c.path_rule,
+                c.path_settings,
+            )
+            for c in sorted(Store(path).campaigns(), key=lambda campaign: campaign.id)
+        ]
+
+    assert identities(tmp_path / "relbound.db") == identities(RELEASE / "relbound.db")
+    ours, theirs = (
+        Store(f / "relbound.db").campaigns()[0].subject.setup for f in (tmp_path, RELEASE)
+    )
+    if ours[COMPILER] == theirs[COMPILER]:  # the oracle's fingerprint includes the compiler
+        shutil.copy(RELEASE / "relbound.db", tmp_path)
+        assert not any(run["new_tests"] for run in ask(tmp_path, "rerun")["profiles"].values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", record.EXAMPLES)
+def test_the_examples_draw_the_same_tests_and_name_the_same_paths(tmp_path, name):
+    if name == "trip-fortran":
+        need("gfortran")
+    assert_keeps(record.try_example(name, tmp_path, ask), recorded(name))
+
+
+def test_every_name_keyword_and_flag_is_still_there():
+    now, then = record.interface(), recorded("interface")
+    options = [field.name for method in METHODS.values() for field in fields(method.Options)]
+    now["calls"]["relbound.Results.bound"] += options
+    for kind in ("calls", "flags"):
+        lost = {name: set(words) - set(now[kind][name]) for name, words in then[kind].items()}
+        assert {name: words for name, words in lost.items() if words} == {}
