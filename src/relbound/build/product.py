@@ -5,6 +5,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from relbound._files import digest
+from relbound.findings import Finding
 from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
 from relbound.program import WHOLE_PROGRAM, Interface, Program
@@ -31,6 +32,8 @@ class Product(Struct, frozen=True):
     """Whether the code names a function that sets or reads the floating-point state."""
     warnings: tuple[str, ...] = ()
     recording: Recording = Recording()
+    findings: tuple[Finding, ...] = ()
+    """What the code does that every result must mention."""
 
     @property
     def slots(self) -> Slots:

@@ -16,7 +16,6 @@ from relbound.evidence.pooled_paths import PathTable
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.findings import Finding, distinct
-from relbound.program.setup import ORACLE
 
 
 class Outdated(ResultsError):
@@ -156,12 +155,12 @@ class Selection:
             except Outdated as error:
                 left_out.append(f"Module tests left out: {error}")
                 continue
-            lacks_oracle = not module.subject.is_imported and ORACLE not in module.subject.setup
+            lacks_oracle = not (module.subject.is_imported or module.subject.has_oracle)
             if changed := module_difference(scope, module.subject):
                 left_out.append(
                     f"The module tests '{name}' are left out: they differ in {changed}."
                 )
-            elif lacks_oracle and ORACLE in test.subject.setup and not module.failures:
+            elif lacks_oracle and test.subject.has_oracle and not module.failures:
                 left_out.append(f"The module tests '{name}' are left out: they have no oracle.")
             else:
                 used.append(module)

@@ -74,7 +74,7 @@ class Failure(Struct, frozen=True):
     """A test that failed."""
 
     test: int
-    kind: Literal["crash", "exit", "timeout", "output", "reported"]
+    kind: Literal["crash", "exit", "timeout", "output", "sanitizer", "unjudged", "reported"]
     detail: str
     inputs: bytes
     """The rows of input slots, little-endian. For a whole program, the invocation as JSON."""
@@ -163,6 +163,8 @@ class Subject(Struct, frozen=True, dict=True):
     """Whether the tests are module tests, which add to the evidence of every test profile."""
     oracle: str = ""
     """Describes the oracle for the user: its sources or function, and its tolerances."""
+    remarks: tuple[Finding, ...] = ()
+    """What the build found in the code, such as a variable that nothing compares."""
 
     @cached_property
     def lengths(self) -> Floats:
@@ -182,6 +184,15 @@ class Subject(Struct, frozen=True, dict=True):
         return "target.entry" not in self.setup
 
     @property
+    def has_oracle(self) -> bool:
+        """Whether anything but a copy of the target has judged the outputs."""
+        return ORACLE in self.setup and not self.remark("self-oracle")
+
+    def remark(self, id: str) -> str | None:
+        """The text of one of the `remarks`, if the build made it."""
+        return next((remark.text for remark in self.remarks if remark.id == id), None)
+
+    @property
     def cycles(self) -> int:
         return int(self.setup.get("target.cycles", 1))
 
@@ -197,7 +208,8 @@ class Subject(Struct, frozen=True, dict=True):
 
     def findings(self) -> Iterator[Finding]:
         """The findings that apply to every result on this subject."""
-        if not (self.is_imported or ORACLE in self.setup):
+        yield from self.remarks
+        if not (self.is_imported or self.has_oracle):
             yield Finding(
                 "no-oracle",
                 "There is no oracle, so only crashes and hangs could have been seen. The bounds "

@@ -74,6 +74,7 @@ class BuiltTarget:
             ),
             is_module=is_module,
             oracle=describe_oracle(config),
+            remarks=product.findings,
         )
         self.paths = path_recording(config, product) if product.recording.cut else None
 

@@ -7,7 +7,6 @@ from msgspec import Struct
 
 from relbound.errors import counted, listed
 from relbound.evidence.values import Evidence, Subject
-from relbound.program.setup import ORACLE
 
 SHARED_STATE = "State is carried between tests, so they are not independent."
 
@@ -76,6 +75,8 @@ def about_tests(test: Evidence, *, counts_runs: bool = False) -> Iterator[Assump
         yield left_to_user(
             name, f"The tests of {test.source.reference} are independent random demands."
         )
+    elif hidden := subject.remark("hidden-inputs"):
+        yield left_to_user(name, independent, hidden)
     elif run == 1:
         yield checked(name, independent, "Each was drawn afresh, and ran from the initial state.")
     if run > 1 and counts_runs:
@@ -85,13 +86,19 @@ def about_tests(test: Evidence, *, counts_runs: bool = False) -> Iterator[Assump
         )
     elif run > 1:
         yield checked("no-shared-state", independent, unless=SHARED_STATE)
+    elif not subject.is_imported:
+        yield left_to_user(
+            "restart",
+            "In operation too, each demand starts from the initial state.",
+            subject.remark("state-reset"),
+        )
     if subject.cycles > 1:
         yield left_to_user("cycles", f"A demand is {subject.cycles} calls from the initial state.")
     yield _about_oracle(subject)
 
 
 def _about_oracle(subject: Subject) -> Assumption:
-    if ORACLE not in subject.setup:
+    if not subject.has_oracle:
         finding = "There is no oracle: only crashes and hangs were looked for."
         return left_to_user(
             "failures-seen",

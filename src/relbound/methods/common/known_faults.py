@@ -15,7 +15,6 @@ from relbound.evidence.values import InputSource, Subject, Tally
 from relbound.findings import Finding, WithFindings
 from relbound.models import expected_pfd, worst_case_pfd
 from relbound.models.black_box import lower_limit, upper_limit
-from relbound.program.setup import ORACLE
 
 _KIND = "known-faults"
 _POINTS_PER_DECADE = 20
@@ -143,7 +142,7 @@ def faults_report(selection: Selection, names: Sequence[str], confidence: float)
     }
     curves = (growth(selection, measured, test, operation) for test in names for operation in names)
     findings = []
-    if ORACLE not in selection.evidence(names[0]).subject.setup:
+    if not selection.evidence(names[0]).subject.has_oracle:
         said = "With no oracle, a faulty version fails where it differs from the target."
         findings.append(Finding("target-as-oracle", said))
     if silent := [fault for fault, row in rates.items() if not any(row.values())]:
