@@ -7,7 +7,7 @@
  *             names and contents of its files. A list is a count and its strings. A string is a
  *             size, its bytes and a NUL, padded to a multiple of 8.
  *   results   a struct results. For each test it has the wait status, where its standard output
- *             ends, and its path.
+ *             and its standard error end, and its path.
  *
  * The program may define its own open, write or remove, so this code makes its system calls itself. */
 
@@ -36,7 +36,7 @@ struct results {
     uint64_t total[COUNTERS], hit[COUNTERS], most[COUNTERS];
     uint64_t keys[COUNTERS]; /* from the worker */
     uint64_t events, log[RELBOUND_EVENTS]; /* the last test's trace */
-    uint64_t endings[][3];
+    struct { uint64_t status, output, errors, path; } endings[];
 };
 
 unsigned long long *relbound_find_counters(void);
@@ -66,7 +66,10 @@ static void *map(void *where, size_t size, int flags, int file)
 
 static void *map_file(int file, int sharing)
 {
-    void *mapped = map(NULL, must(syscall(SYS_lseek, file, 0L, SEEK_END)), sharing, file);
+    size_t size = must(syscall(SYS_lseek, file, 0L, SEEK_END));
+    void *mapped = map(NULL, size, sharing, file);
+    if (sharing == MAP_SHARED) /* keep the results out of the tests' reach */
+        must(syscall(SYS_madvise, mapped, size, MADV_DONTFORK));
     syscall(SYS_close, file);
     return mapped;
 }
@@ -193,9 +196,9 @@ static unsigned long long *share_counters(void)
     unsigned long long *counters = relbound_find_counters();
     uintptr_t page = sysconf(_SC_PAGESIZE), first = (uintptr_t)counters / page * page;
     uintptr_t end = ((uintptr_t)(counters + RELBOUND_LOG + RELBOUND_EVENTS) + page - 1) / page * page;
+    uintptr_t margin = sizeof *counters * RELBOUND_MARGIN - page;
+    must(mprotect((void *)(first - margin), end - first + 2 * margin, PROT_NONE));
     map((void *)first, end - first, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED, -1);
-    must(mprotect((void *)(first - page), page, PROT_NONE));
-    must(mprotect((void *)end, page, PROT_NONE));
     return counters;
 }
 
@@ -229,9 +232,10 @@ __attribute__((constructor(1))) static void serve(void)
             errno = 0;
             return;
         }
-        uint64_t status = results->endings[results->done][0] = await(child, &ended);
-        written = results->endings[results->done][1] = syscall(SYS_lseek, 1, 0L, SEEK_CUR);
-        results->endings[results->done][2] = drain(counters, status != TIMED_OUT);
+        uint64_t at = results->done, status = results->endings[at].status = await(child, &ended);
+        written = results->endings[at].output = syscall(SYS_lseek, 1, 0L, SEEK_CUR);
+        written += results->endings[at].errors = syscall(SYS_lseek, 2, 0L, SEEK_CUR);
+        results->endings[at].path = drain(counters, status != TIMED_OUT);
         empty(folder);
         if (status == TIMED_OUT) /* end the batch, so that the worker can stop early */
             written = UINT64_MAX;

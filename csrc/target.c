@@ -11,8 +11,9 @@
 
 #define EXPORTED __attribute__((visibility("default")))
 
-/* Block j counts at RELBOUND_MARGIN + j. Each margin is three pages wide, so that a worker can
- * share the counters' pages with its children and put a guard page on either side of them. */
+/* Block j counts at RELBOUND_MARGIN + j. Before any test runs, the counters' pages are shared with
+ * the children, and both margins are made inaccessible. An index that strays from one of the
+ * target's arrays therefore crashes long before it reaches a count. The margins take no memory. */
 __attribute__((visibility("hidden"), aligned(64))) unsigned long long
 relbound_counters[RELBOUND_MARGIN + RELBOUND_LOG + RELBOUND_EVENTS + RELBOUND_MARGIN];
 

@@ -1,10 +1,12 @@
 """The compilers of a target, each with the sources and flags of its language."""
 
+from relbound.build import sanitizers
 from relbound.build.sources import Sources
 from relbound.config import Config
 from relbound.languages.base import Language, SourceFiles
 from relbound.languages.compiler import is_command_of
 from relbound.languages.table import GUESTS, HOST, flags_for
+from relbound.program import WHOLE_PROGRAM
 
 DEFAULT_FLAGS = ("-O2",)
 """These flags come before the user's. None of them may change a floating-point result."""
@@ -14,7 +16,10 @@ class Tools:
     """A compiler for each language in use, and always the host's, which compiles the runtime."""
 
     def __init__(self, config: Config, sources: Sources) -> None:
-        self.flags = (*DEFAULT_FLAGS, *config.target.cflags)
+        cflags, is_library = config.target.cflags, config.target.entry != WHOLE_PROGRAM
+        self.flags = (*DEFAULT_FLAGS, *cflags, *sanitizers.halting_flags(cflags))
+        if is_library:
+            sanitizers.check_function_flags(cflags, config.places["entry"])
         named = config.target.compiler  # it may be the compiler of any one language
         command = (named or "").strip().partition(" ")[0]
         meant = next((g for g in GUESTS if is_command_of(command, g.compiler_names)), HOST)
@@ -24,6 +29,7 @@ class Tools:
                 named if language is meant else None, config.folder, language.compiler_variable
             )
             flags = flags_for(language, self.flags)
+            flags = [*flags, *sanitizers.support_flags(compiler, flags, is_library=is_library)]
             return language.open(sources.written_in(language), compiler, flags, config.folder)
 
         self.host = files_of(HOST)

@@ -35,6 +35,12 @@ class Sampler:
 def float_state_after_loading(path: str) -> bytes:
     """Load a library, and return the floating-point state that its constructors set up."""
 
+class SharedMemory:
+    """Zeroed bytes that child processes share, out of the reach of a target's stray writes."""
+
+    def __init__(self, size: int) -> None: ...
+    def __buffer__(self, flags: int) -> memoryview: ...
+
 class Library:
     """A loaded target. Its tests run in child processes, which share the counters and sums."""
 
@@ -76,12 +82,15 @@ class Library:
         weights: NDArray[np.float64] | None,
         scores: NDArray[np.float64] | None,
         signatures: _Words | None,
+        inverts: bool,
+        stderr: int,
     ) -> int:
         """Start a child on some tests, and return its process id. It may end between two tests.
 
         The tests before `count_from` only build up state. The child fills the shared arrays that
         are given: `outputs`; `verdicts`, as `differences` does; `scores`, with each test's counts
-        weighted by `weights`; and `signatures`, with each test's path.
+        weighted by `weights`; and `signatures`, with each test's path. With `inverts`, the outputs
+        start from other values than usual. The child's standard error goes to the file `stderr`.
         """
 
     def finish_test(self, counted: bool) -> None:

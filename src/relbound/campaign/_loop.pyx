@@ -5,13 +5,14 @@ import os
 
 import numpy as np
 
+from cpython.buffer cimport PyBuffer_FillInfo
 from libc.errno cimport errno
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 from posix.dlfcn cimport RTLD_LOCAL, RTLD_NOW, dlerror, dlopen, dlsym
 from posix.mman cimport MAP_PRIVATE, MAP_SHARED
-from posix.unistd cimport _exit, fork
+from posix.unistd cimport _exit, dup2, fork
 
 cdef extern from "native/draw.h" nogil:
     ctypedef struct stream:
@@ -68,8 +69,9 @@ cdef extern from "native/compare.h" nogil:
 
 cdef extern from "native/memory.h" nogil:
     bint forked_by_target
-    void *guarded(size_t size, int sharing)
-    bint share_counters(void *counters, size_t size)
+    void *guarded(size_t size, int sharing, bint is_far)
+    void release_guarded(char *memory, size_t size)
+    bint share_counters(char *counters, size_t size, size_t margin)
     void die_with_parent()
     void become_child()
     bint short_of_files()
@@ -178,11 +180,26 @@ cdef struct course:
     uint64_t *signatures
 
 
-cdef void *allocate(size_t size, int sharing) except NULL:
-    cdef void *memory = guarded(size, sharing)
+cdef void *allocate(size_t size, int sharing, bint is_far=True) except NULL:
+    cdef void *memory = guarded(size, sharing, is_far)
     if memory == NULL:
         raise MemoryError
     return memory
+
+
+cdef class SharedMemory:
+    cdef char *start
+    cdef size_t size
+
+    def __cinit__(self, size_t size):
+        self.start, self.size = <char *>allocate(size, MAP_SHARED), size
+
+    def __getbuffer__(self, Py_buffer *view, int flags):
+        PyBuffer_FillInfo(view, self, self.start, self.size, False, flags)
+
+    def __dealloc__(self):
+        if self.start != NULL:
+            release_guarded(self.start, self.size)
 
 
 cdef void *load(path, float_state *left) except NULL:
@@ -206,6 +223,7 @@ cdef class Library:
     """A loaded target. It stays loaded until its worker process ends."""
 
     cdef step *start
+    cdef step *invert
     cdef step *init
     cdef step *write
     cdef step *call
@@ -219,7 +237,7 @@ cdef class Library:
     cdef void **buffers
     cdef size_t blocks, padded, log, words, width, output_width
     cdef pauser *pause_openmp
-    cdef bint opens_files, uses_float_state
+    cdef bint opens_files, uses_float_state, inverts
     cdef state initial
     cdef float_state initial_floats, floats
     cdef readonly bint dependencies_may_set_float_state
@@ -232,6 +250,7 @@ cdef class Library:
             count_libraries() > loaded + 1 and not is_default_float_state(&self.initial_floats)
         )
         self.start = <step *>dlsym(handle, "relbound_start")
+        self.invert = <step *>dlsym(handle, "relbound_invert")
         self.init = <step *>dlsym(handle, "relbound_initialise")
         self.write = <step *>dlsym(handle, "relbound_write")
         self.call = <step *>dlsym(handle, "relbound_call")
@@ -258,9 +277,9 @@ cdef class Library:
         self.outputs = <uint64_t *>allocate(8 * self.output_width, MAP_PRIVATE)
         self.buffers = <void **>allocate(sizeof(void *) * len(buffers), MAP_PRIVATE)
         for index, size in enumerate(buffers):
-            self.buffers[index] = allocate(size, MAP_PRIVATE)
+            self.buffers[index] = allocate(size, MAP_PRIVATE, is_far=False)
         if not (
-            share_counters(self.counters, 8 * self.words)
+            share_counters(<char *>self.counters, 8 * self.words, 8 * margin)
             and save_state(&self.initial, self.counters - margin, self.counters + self.words + margin)
         ):
             raise OSError("its variables could not be saved")
@@ -278,7 +297,7 @@ cdef class Library:
     def fork(self, Sampler sampler, uint64_t first, uint64_t stop, *, uint64_t count_from,
              uint64_t reset_every, given, uint64_t[:, ::1] outputs, Library oracle,
              const double[:, ::1] rules, uint32_t[::1] verdicts, const double[::1] weights,
-             double[::1] scores, uint64_t[::1] signatures):
+             double[::1] scores, uint64_t[::1] signatures, bint inverts, int stderr):
         cdef course c = course(first, stop, count_from, reset_every, NULL, NULL, NULL, NULL, NULL, NULL)
         cdef const rule *rule_table = NULL
         cdef int child
@@ -308,6 +327,8 @@ cdef class Library:
             child = fork()
             if child == 0:
                 become_child()
+                dup2(stderr, 2)
+                self.inverts = inverts
                 self.loop(sampler, c, oracle, rule_table)
                 _exit(0)
         if child < 0:
@@ -378,6 +399,8 @@ cdef class Library:
             restore_state(&self.initial)
             self.floats = self.initial_floats
             self.start(self.buffers, row)
+            if self.inverts:
+                self.invert(self.buffers, row)
             if self.init != NULL:
                 self.run_code(self.init, row)
         self.write(self.buffers, row)

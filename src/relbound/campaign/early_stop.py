@@ -1,21 +1,23 @@
-"""Stops a campaign early when most of its first tests fail.
+"""Stops a campaign early when most of its first tests fail, or when its oracle does.
 
 The rules apply after fixed numbers of tests, so timing and the number of workers have no effect.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from relbound.campaign.job import Job
-from relbound.errors import listed
+from relbound.campaign.runners.shared import ORACLE_FAILED
+from relbound.errors import CampaignError, DataError, listed
 from relbound.evidence.values import Failure
 
-_ANY = ("crash", "exit", "timeout", "output")
+_ANY = ("crash", "exit", "timeout", "output", "sanitizer")
 _RULES: dict[int, tuple[int, tuple[str, ...]]] = {
     3: (3, ("timeout",)),
     20: (11, ("timeout",)),
     100: (100, _ANY),
-    1000: (501, ("crash", "exit", "timeout")),
+    1000: (501, ("crash", "exit", "timeout", "sanitizer")),
 }
 """By the number of tests: how many failures, of which kinds, stop the campaign."""
 CHECKPOINTS = tuple(_RULES)
@@ -38,11 +40,24 @@ def explanation(job: Job[Any], tests: int, failures: list[Failure]) -> str:
     else:
         hint = pointer_hint(job, first)
         hint = hint or "Check the inputs, and whether the code needs a target.init."
+        if first.detail.startswith("SIGSEGV"):
+            hint += " A stray read or write can be found with -fsanitize=address in target.cflags."
     share = "All" if len(failures) == tests else f"{len(failures):,} of the"
     return (
         f"{share} {tests:,} tests of '{name}' so far have failed, so the campaign stops. "
         f"Test {first.test}: {first.detail}. {hint} `relbound failures {name}` shows the inputs."
     )
+
+
+def check_judged(job: Job[Any], failures: Sequence[Failure], consequence: str = "") -> None:
+    """Stop at a test on which the oracle itself failed. It is the last of a task's failures."""
+    if failures and (failure := failures[-1]).kind == "unjudged":
+        name, test = job.profile.name, failure.test
+        raise (DataError if job.oracle and job.oracle.script else CampaignError)(
+            f"The oracle itself failed on test {test} of '{name}', so that test cannot be judged: "
+            f"{failure.detail.removeprefix(ORACLE_FAILED)}. {consequence}Fix the oracle. "
+            f"`relbound replay {name} {test}` shows the inputs."
+        )
 
 
 def pointer_hint(job: Job[Any], failure: Failure) -> str:

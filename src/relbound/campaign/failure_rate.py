@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relbound.campaign.early_stop import check_judged
 from relbound.campaign.job import CrashLimit, Job, Task
 from relbound.campaign.schedule import outcomes
 from relbound.campaign.workers.pool import Pool
@@ -31,6 +32,7 @@ def failure_rate(
         return Tally(tests, failures), ([test for test in listed if test < stop], stop)
 
     for outcome in outcomes(pool, job, Task(0, tests), progress):
+        check_judged(job, outcome.failures)
         if len(listed) <= _MAX_LISTED:
             listed += sorted([*outcome.data, *(failure.test for failure in outcome.failures)])
         for earlier, failure in enumerate(outcome.failures):

@@ -32,7 +32,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome(Generic[Data]):
-    """The result of a task. It covers all the tests, unless a crash limit ended it early."""
+    """The result of a task. A crash limit or a failure of the oracle can end it early."""
 
     counts: Counts
     failures: list[Failure]
@@ -56,13 +56,17 @@ class CrashLimit:
         return sum(map(self.cost, failures)) >= self.crashes
 
 
+SAMPLE_LIMIT = CrashLimit(crashes=100, timeouts=1)
+"""Ends a sample of outputs early, so that it stays cheap."""
+
+
 @dataclass(frozen=True)
 class Executed:
     """The raw results of a task, which stay in the worker."""
 
     counts: Counts
     aborted: list[Failure]
-    """The tests that crashed, hung or called exit."""
+    """The tests that crashed, hung or called exit. The last may instead be unjudged."""
     wrong: list[int]
     """The tests whose outputs differ from the oracle's."""
     describe_wrong: Callable[[], list[Failure]]
@@ -85,6 +89,18 @@ class Record:
     """The keys that make up the test's path, if the target was built to log them."""
 
 
+@dataclass(frozen=True)
+class OutputSample:
+    """The outputs of some tests that returned."""
+
+    hashes: Words
+    """A hash of each test's outputs."""
+    unwritten: tuple[str, ...] = ()
+    """The outputs that the target left alone in a test for which the oracle gave a value."""
+    never_written: tuple[str, ...] = ()
+    """The outputs that the target left alone in every test."""
+
+
 class Runner(Protocol):
     """Executes the tests of one job."""
 
@@ -93,6 +109,9 @@ class Runner(Protocol):
     ) -> Executed: ...
 
     def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]: ...
+
+    def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
+        """Run every `stride`th test from the first, as many as the task has."""
 
     def score(self, task: Task, weights: Floats) -> Outcome[list[Floats]]:
         """Return the `cell_scores` of a task. A test scores the weighted sum of its counts."""
@@ -123,3 +142,8 @@ class Job(Generic[Data]):
     measure: Measurement[Data]
     reset_every: int
     timeout: float
+
+    @property
+    def products(self) -> list[Product]:
+        """The target, and then the oracle if that is compiled."""
+        return [self.target, *filter(None, [self.oracle.product if self.oracle else None])]

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relbound.campaign.job import CrashLimit, Measurement, Outcome, Record, Runner, Task
+from relbound.campaign.job import (
+    CrashLimit,
+    Measurement,
+    Outcome,
+    OutputSample,
+    Record,
+    Runner,
+    Task,
+)
 from relbound.campaign.path_signatures import PathRecording, with_paths
 from relbound.evidence.paths import PathBatch, Words
 from relbound.models.checks import Floats
@@ -64,6 +72,17 @@ class PathList(Measurement[Words]):
 
     def is_same(self, one: Words, other: Words) -> bool:
         return np.array_equal(one, other)
+
+
+@dataclass(frozen=True)
+class Outputs(Measurement[OutputSample]):
+    """Samples the outputs of a campaign's tests, to see how much comparing them shows."""
+
+    stride: int
+    """The distance between the sampled tests."""
+
+    def run(self, runner: Runner, task: Task) -> Outcome[OutputSample]:
+        return runner.sample_outputs(task, self.stride)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from relbound.campaign.early_stop import CHECKPOINTS, explanation, pointer_hint, stopping_failures
+from relbound.campaign.early_stop import (
+    CHECKPOINTS,
+    check_judged,
+    explanation,
+    pointer_hint,
+    stopping_failures,
+)
 from relbound.campaign.job import Job, Outcome, Task
 from relbound.campaign.path_signatures import PathRecording
 from relbound.campaign.schedule import outcomes
@@ -111,12 +117,13 @@ def extend(
     try:
         if paths and campaign.path_tests < start:
             # Tests that ran without paths, or under other settings, run again for their paths only.
-            for outcome in outcomes(pool, job, Task(campaign.path_tests, start), report):
+            for outcome in _every_outcome(pool, job, Task(campaign.path_tests, start), report):
                 saver.add(replace(outcome, counts=Counts.zeros(outcome.counts.total.size)))
         check_early_stop(reached := start)
         may_warn = not campaign.failures
-        for outcome in outcomes(pool, job, Task(start, tests), report, CHECKPOINTS):
+        for outcome in _every_outcome(pool, job, Task(start, tests), report, CHECKPOINTS):
             saver.add(outcome)
+            check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests
             if reached <= max(CHECKPOINTS):
                 early += outcome.failures
@@ -137,6 +144,21 @@ def extend(
         failures = store.failures(campaign)
         raise CampaignError(explanation(job, len(failures), failures))
     return campaign
+
+
+def _every_outcome(
+    pool: Pool,
+    job: Job[PathBatch | None],
+    whole: Task,
+    progress: Callable[[int], None],
+    cuts: Sequence[int] = (),
+) -> Iterator[_Outcome]:
+    """Yield the outcomes of all the tests, going on after a task that the oracle ended early."""
+    reached = whole.start
+    while reached < whole.stop:
+        for outcome in outcomes(pool, job, Task(reached, whole.stop), progress, cuts):
+            reached += outcome.counts.tests
+            yield outcome
 
 
 def _warn(job: Job[Any], first: Failure) -> None:

@@ -11,8 +11,8 @@ from relbound.languages.counters import Recording, Slots
 from relbound.languages.unit import Unit
 
 PAGE = os.sysconf("SC_PAGESIZE")
-MARGIN = 3 * PAGE // 8
-"""The number of unused counters on each side of the real ones: see csrc/target.c."""
+MARGIN = (64 << 20) // 8
+"""The number of unused counters on each side of the real ones. A write to them is a crash."""
 CODE_FLAGS = ("-fPIC", "-fvisibility=hidden", "-ffunction-sections", "-fdata-sections")
 """The flags for every object file of a campaign's target."""
 DECLARATIONS = (

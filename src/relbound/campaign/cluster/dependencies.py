@@ -19,8 +19,7 @@ _STRING = re.compile(rb"(?<![ -~\x80-\xff])[ -~\x80-\xff]{1,1024}(?=\0)")
 
 def dependencies(job: Job[Any], folder: Path) -> dict[Path, bytes]:
     """Read a job's files. A data file is one whose relative path is a string in the code."""
-    products = filter(None, [job.target, job.oracle.product if job.oracle else None])
-    code = {product.binary: product.binary.read_bytes() for product in products}
+    code = {product.binary: product.binary.read_bytes() for product in job.products}
     strings = {os.fsdecode(text) for binary in code.values() for text in _STRING.findall(binary)}
     named = (folder / text for text in strings if _is_relative(text) and not _is_source(text))
     data = set(filter(os.path.isfile, named))

@@ -1,4 +1,4 @@
-/* Memory with guard pages, and the start of a child process. */
+/* Memory that a target's stray writes cannot change, and the start of a child process. */
 
 #include <pthread.h>
 #include <signal.h>
@@ -8,26 +8,62 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-/* `size` zeroed bytes that end at a guard page, so that an overrun is a crash. */
-static void *guarded(size_t size, int sharing)
+#define GIGABYTES(n) ((uintptr_t)(n) << 30)
+
+static size_t whole_pages(size_t size)
 {
-    size_t page = sysconf(_SC_PAGESIZE), rounded = (size + page - 1) / page * page;
-    char *all = mmap(NULL, rounded + 2 * page, PROT_NONE, sharing | MAP_ANONYMOUS, -1, 0);
-    if (all == MAP_FAILED || mprotect(all + page, rounded, PROT_READ | PROT_WRITE))
+    size_t page = sysconf(_SC_PAGESIZE);
+    return (size + page - 1) / page * page;
+}
+
+/* Reserve addresses for memory that holds results. They lie far below the libraries, the stack and
+ * the target's buffers, so that no 32-bit index into one of those reaches them. */
+static char *reserve_far(size_t size)
+{
+    static uintptr_t offset;
+    uintptr_t top = (uintptr_t)&offset / GIGABYTES(1) * GIGABYTES(1) - GIGABYTES(64);
+    for (int tries = 64;; tries--) {
+        offset = (offset + size) % GIGABYTES(64);
+        char *wanted = (char *)(top - offset);
+        char *found = mmap(wanted, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (found == wanted || found == MAP_FAILED || tries == 0)
+            return found;
+        munmap(found, size);
+        offset += GIGABYTES(1) / 4;
+    }
+}
+
+/* `size` zeroed bytes that end at a guard page, so that an overrun is a crash. */
+static void *guarded(size_t size, int sharing, int is_far)
+{
+    size_t page = whole_pages(1), rounded = whole_pages(size), whole = rounded + 2 * page;
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS;
+    char *all = is_far ? reserve_far(whole) : mmap(NULL, whole, PROT_NONE, flags, -1, 0);
+    if (all == MAP_FAILED)
         return NULL;
+    flags = sharing | MAP_ANONYMOUS | MAP_FIXED;
+    if (rounded && mmap(all + page, rounded, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) {
+        munmap(all, whole);
+        return NULL;
+    }
     return all + page + rounded - size;
 }
 
-/* Zero the counters, share them so that they outlive a crash, and add guard pages. */
-static int share_counters(void *counters, size_t size)
+static void release_guarded(char *memory, size_t size)
 {
-    uintptr_t page = sysconf(_SC_PAGESIZE);
-    uintptr_t first = (uintptr_t)counters / page * page;
-    uintptr_t end = ((uintptr_t)counters + size + page - 1) / page * page;
-    int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED;
-    return mmap((void *)first, end - first, PROT_READ | PROT_WRITE, flags, -1, 0) != MAP_FAILED
-        && !mprotect((void *)(first - page), page, PROT_NONE)
-        && !mprotect((void *)end, page, PROT_NONE);
+    size_t page = whole_pages(1), rounded = whole_pages(size);
+    munmap(memory + size - rounded - page, rounded + 2 * page);
+}
+
+/* Zero the counters, share them so that they outlive a crash, and close the margins around them. */
+static int share_counters(char *counters, size_t size, size_t margin)
+{
+    uintptr_t page = whole_pages(1), at = (uintptr_t)counters;
+    uintptr_t low = whole_pages(at - margin), high = (at + size + margin) / page * page;
+    uintptr_t first = at / page * page, end = whole_pages(at + size);
+    int flags = MAP_ANONYMOUS | MAP_FIXED, both = PROT_READ | PROT_WRITE;
+    return mmap((void *)low, high - low, PROT_NONE, MAP_PRIVATE | flags, -1, 0) != MAP_FAILED
+        && mmap((void *)first, end - first, both, MAP_SHARED | flags, -1, 0) != MAP_FAILED;
 }
 
 static void die_with_parent(void) { prctl(PR_SET_PDEATHSIG, SIGKILL); }

@@ -1,10 +1,12 @@
 /* Saves and restores the static and thread-local variables of a loaded library. */
 
+#include <dlfcn.h>
 #include <link.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 /* From this size on, dropping the pages that a test wrote is cheaper than copying all of them. */
@@ -18,6 +20,25 @@ typedef struct {
     char *skip[2][2]; /* the counters, and what the loader has made read-only */
 } state;
 
+/* AddressSanitizer replaces memcpy with one that refuses to copy the gaps between variables. */
+static void *(*plain_copy)(void *, const void *, size_t) = memcpy;
+
+static void find_plain_copy(void)
+{
+    void *libc = dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD);
+    void *found = libc ? dlsym(libc, "memcpy") : NULL;
+    if (found)
+        plain_copy = found;
+}
+
+static int is_zero(const uint64_t *words, size_t size)
+{
+    uint64_t any = 0;
+    for (size_t at = 0; at < size / 8; at++)
+        any |= words[at];
+    return !any;
+}
+
 static void keep_copy(state *s, char *start, char *end, int mapped)
 {
     size_t size = end - start;
@@ -27,7 +48,7 @@ static void keep_copy(state *s, char *start, char *end, int mapped)
     if (s->count == MOST_REGIONS || (!mapped && !copy))
         s->failed = 1;
     else
-        s->regions[s->count++] = (region){start, copy ? memcpy(copy, start, size) : NULL, size};
+        s->regions[s->count++] = (region){start, copy ? plain_copy(copy, start, size) : NULL, size};
 }
 
 /* Turn whole pages into a private mapping of a file that holds their present contents. */
@@ -36,8 +57,8 @@ static int map_from_file(char *start, size_t size, size_t page)
     int file = memfd_create("relbound-state", MFD_CLOEXEC);
     int good = file >= 0 && ftruncate(file, size) == 0;
     for (size_t at = 0; good && at < size; at += page)
-        if (start[at] || memcmp(start + at, start + at + 1, page - 1))
-            good = pwrite(file, start + at, page, at) == (ssize_t)page;
+        if (!is_zero((uint64_t *)(start + at), page))
+            good = syscall(SYS_pwrite64, file, start + at, page, at) == (long)page;
     good = good && mmap(start, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_FIXED, file, 0) == start;
     close(file);
     return good;
@@ -86,6 +107,7 @@ static int keep_if_ours(struct dl_phdr_info *library, size_t size, void *data)
 /* Save the variables of the library that holds the counters, except those. Return 0 on failure. */
 static int save_state(state *s, void *counters, void *counters_end)
 {
+    find_plain_copy();
     *s = (state){.skip = {{counters, counters_end}}};
     return dl_iterate_phdr(keep_if_ours, s) && !s->failed;
 }
@@ -108,7 +130,7 @@ static inline void restore_state(const state *s)
 {
     for (const region *r = s->regions; r < s->regions + s->count; r++)
         if (r->copy)
-            memcpy(r->start, r->copy, r->size);
+            plain_copy(r->start, r->copy, r->size);
         else if (madvise(r->start, r->size, MADV_DONTNEED))
             abort();
 }

@@ -16,6 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from relbound.build.product import Product
+from relbound.campaign.runners import sanitizers
 from relbound.campaign.runners.shared import Ending, crashed, keys_of, timed_out
 from relbound.errors import CampaignError
 from relbound.evidence.paths import UNFINISHED, Words
@@ -75,9 +76,10 @@ class ForkServer:
         with (
             tempfile.TemporaryDirectory() as folder,
             _in_memory() as encoded,
-            _in_memory(8 * (end_of_log + 3 * len(batch))) as shared,
+            _in_memory(8 * (end_of_log + 4 * len(batch))) as shared,
             _in_memory() as stdin,
             _in_memory(2 * MAX_OUTPUT) as stdout,
+            _in_memory(2 * MAX_OUTPUT) as stderr,
         ):
             encoded.writelines(self._encoded(batch))
             encoded.flush()
@@ -86,13 +88,16 @@ class ForkServer:
             if (keys := keys_of(self.product)) is not None:
                 words[end_of_sums:][: len(keys)] = keys
             files = encoded.fileno(), shared.fileno()
+            is_sanitized = sanitizers.is_sanitized(self.product.binary)
+            options = sanitizers.options(self.product.command) if is_sanitized else {}
             server = subprocess.Popen(
                 [self.product.binary],
                 cwd=folder,
-                env={**os.environ, "RELBOUND_SERVER": f"{files[0]} {files[1]}"},
+                env={**os.environ, **options, "RELBOUND_SERVER": f"{files[0]} {files[1]}"},
                 pass_fds=files,
                 stdin=stdin,
                 stdout=stdout if self.keeps_output else subprocess.DEVNULL,
+                stderr=stderr if is_sanitized else subprocess.DEVNULL,
             )
             while server.poll() is None:  # the worker has blocked SIGCHLD
                 if not signal.sigtimedwait([signal.SIGCHLD], _SECONDS_BETWEEN_REPORTS):
@@ -104,12 +109,16 @@ class ForkServer:
                     f"The program's fork server stopped: {cause}. Check the names of the tests' "
                     "files, the free space, and that the program's shared libraries can be found."
                 )
-            statuses, ends, paths = words[end_of_log:].reshape(-1, 3)[: words[3]].T.tolist()
+            statuses, ends, errors, paths = words[end_of_log:].reshape(-1, 4)[: words[3]].T.tolist()
             text = os.pread(stdout.fileno(), max(ends), 0)
+            findings = [
+                sanitizers.finding(sanitizers.tail(stderr.fileno(), *span), self.product.binary)
+                for span in itertools.pairwise([0, *errors])
+            ]
         trace = words[log:end_of_log][: words[log - 1]].copy() if slots.traces else None
         spans = itertools.pairwise([0, *ends])
-        for status, (start, end), path in zip(statuses, spans, paths, strict=True):
-            run = self._run(status, text[start:end])
+        for status, (start, end), found, path in zip(statuses, spans, findings, paths, strict=True):
+            run = Run(found, 0, text[start:end]) if found else self._run(status, text[start:end])
             runs.append(replace(run, path=UNFINISHED if run.failure else path, trace=trace))
         return words[_HEAD:end_of_sums].reshape(3, -1)
 

@@ -1,6 +1,6 @@
 """Runs a function's tests in child processes."""
 
-import mmap
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,14 +8,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relbound.campaign._loop import Phase, Sampler, differences
-from relbound.campaign.job import CrashLimit, Executed, Heartbeat, Job, Outcome, Record, Task
+from relbound.build.product import Product
+from relbound.campaign._loop import Phase, Sampler, SharedMemory, differences
+from relbound.campaign.job import (
+    SAMPLE_LIMIT,
+    CrashLimit,
+    Executed,
+    Heartbeat,
+    Job,
+    Outcome,
+    OutputSample,
+    Record,
+    Task,
+)
 from relbound.campaign.oracle import slot_names
 from relbound.campaign.path_signatures import PathRecording
-from relbound.campaign.runners import watchdog
+from relbound.campaign.runners import sanitizers, watchdog
 from relbound.campaign.runners.loading import load
-from relbound.campaign.runners.shared import counts_from, oracle_failed
-from relbound.errors import CampaignError
+from relbound.campaign.runners.output_sample import SampledRun, sample_outputs
+from relbound.campaign.runners.shared import Ending, counts_from, judged_rows, unjudged
+from relbound.errors import CampaignError, DataError
 from relbound.evidence.paths import UNFINISHED, Words
 from relbound.evidence.values import Counts, Failure
 from relbound.models.checks import Floats
@@ -34,7 +46,7 @@ def sampler_of(profile: Profile) -> Sampler:
 
 def _shared(rows: int, width: int, dtype: type[np.generic]) -> NDArray[Any]:
     """Allocate zeroed memory that is shared with child processes."""
-    memory = mmap.mmap(-1, max(1, rows * width * np.dtype(dtype).itemsize))
+    memory = memoryview(SharedMemory(max(1, rows * width) * np.dtype(dtype).itemsize))
     return np.frombuffer(memory, dtype, rows * width).reshape(rows, width)
 
 
@@ -53,6 +65,8 @@ class _Batch:
     weights: Floats | None = None
     scores: Floats | None = None
     signatures: Words | None = None
+    inverts: bool = False
+    """Whether the outputs start from other values than usual."""
 
     def column(self, dtype: type[np.generic]) -> NDArray[Any]:
         """Allocate a shared array, with one item for each test."""
@@ -75,6 +89,8 @@ class FunctionRunner:
         self._oracle = load(job.oracle.product) if job.oracle and job.oracle.product else None
         self._sampler = sampler_of(job.profile)
         self._names = slot_names(job.target.interface.outputs) if job.oracle else []
+        is_sanitized = any(sanitizers.is_sanitized(product.binary) for product in job.products)
+        self._errors = sanitizers.ErrorLog(is_kept=is_sanitized)
 
     def execute(
         self, task: Task, *, paths: PathRecording | None = None, limit: CrashLimit | None = None
@@ -84,7 +100,14 @@ class FunctionRunner:
         if self._oracle:
             batch = replace(batch, verdicts=batch.column(np.uint32))
         counts, aborted = self._run(batch, limit)
-        verdicts = self._verdicts(batch, task.start + counts.tests)
+        verdicts, error = self._verdicts(batch, task.start + counts.tests)
+        if error:
+            test = task.start + len(verdicts)
+            if test + 1 < task.start + counts.tests:
+                return self.execute(Task(task.start, test + 1), paths=paths, limit=limit)
+            if all(failure.test != test for failure in aborted):
+                aborted.append(self._failure(batch, test, *unjudged(error)))
+            verdicts = np.append(verdicts, np.uint32(0))
         verdicts[[failure.test - task.start for failure in aborted if verdicts.size]] = 0
         wrong = (task.start + np.flatnonzero(verdicts)).tolist()
 
@@ -104,6 +127,29 @@ class FunctionRunner:
         inputs = self._inputs(batch, task.start, task.stop)
         sums = cell_scores(self._job.profile, inputs, batch.counted(scores, counts))
         return Outcome(counts, aborted, sums)
+
+    def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
+        oracle = self._job.oracle
+        alone = self._oracle_alone(oracle.product) if oracle and oracle.product else None
+        return sample_outputs(
+            self._job.target.interface,
+            partial(self._sample, task, stride),
+            partial(alone._sample, task, stride) if alone else None,
+            is_judged=oracle is not None,
+        )
+
+    def _sample(self, task: Task, stride: int, inverts: bool) -> SampledRun:
+        batch = replace(self._batch(task, outputs=True), inverts=inverts)
+        if stride > 1 and (every := self._job.profile.given(0, task.stop * stride)) is not None:
+            batch = replace(batch, given=np.ascontiguousarray(every[::stride]))
+        counts, aborted = self._run(batch, SAMPLE_LIMIT)
+        tests = np.arange(task.stop)
+        returned = (tests < counts.tests) & ~np.isin(tests, [failure.test for failure in aborted])
+        assert batch.outputs is not None
+        return SampledRun(counts, batch.outputs, returned, tests % self._job.reset_every == 0)
+
+    def _oracle_alone(self, product: Product) -> "FunctionRunner":
+        return FunctionRunner(replace(self._job, target=product, oracle=None), self._heartbeat)
 
     def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]:
         """Run one test. The oracle runs separately, so that a crash in one hides neither result."""
@@ -152,7 +198,10 @@ class FunctionRunner:
         return signatures, paths.read_inputs(signatures, batch.task.start, inputs, slots)
 
     def _run(self, batch: _Batch, limit: CrashLimit | None = None) -> tuple[Counts, list[Failure]]:
-        """Run a batch. Return its counts, and the tests that did not return."""
+        """Run a batch. Return its counts, and the tests that did not return.
+
+        The batch ends at a test on which the oracle fails.
+        """
         job, library, task, test = self._job, self._library, batch.task, batch.origin
         aborted: list[Failure] = []
         while test < task.stop and not (limit and limit.is_reached(aborted)):
@@ -170,25 +219,38 @@ class FunctionRunner:
                 weights=batch.weights,
                 scores=batch.rows(batch.scores, test, task.stop),
                 signatures=batch.rows(batch.signatures, test, task.stop),
+                inverts=batch.inverts,
+                stderr=self._errors.fileno(),
             )
-            ending = watchdog.wait(
-                child, library, job.timeout, lambda at: self._heartbeat(max(0, at - task.start))
-            )
+            ending = self._wait(child, task)
             test, phase = library.progress
-            if phase == Phase.IN_ORACLE:
-                raise oracle_failed(job, test, ending)
-            if phase == Phase.IN_TARGET:
-                # The counts of a hung test depend on when it was stopped, so they are dropped.
-                library.finish_test(test >= task.start and ending[0] != "timeout")
-                if test >= task.start:
-                    aborted.append(self._failure(batch, test, *ending))
-                test += 1
-            elif ending != watchdog.FINISHED:
-                raise CampaignError(
-                    f"The target's process ended between two tests, before test {test}: "
-                    f"{ending[1]}. Does it leave a thread or a timer behind?"
+            if phase == Phase.BETWEEN_TESTS:
+                if ending != watchdog.FINISHED:
+                    raise CampaignError(
+                        f"The target's process ended between two tests, before test {test}: "
+                        f"{ending[1]}. Does it leave a thread, a process or a timer behind?"
+                    )
+                continue
+            is_counted, in_oracle = test >= task.start, phase == Phase.IN_ORACLE
+            # The counts of a hung test depend on when it was stopped, so they are dropped.
+            library.finish_test(is_counted and (in_oracle or ending[0] != "timeout"))
+            if is_counted:
+                aborted.append(
+                    self._failure(batch, test, *unjudged(ending) if in_oracle else ending)
                 )
+            test += 1
+            if is_counted and in_oracle:
+                break
         return counts_from(test - task.start, library.take_sums()), aborted
+
+    def _wait(self, child: int, task: Task) -> Ending:
+        def tick(test: int) -> None:
+            self._errors.shorten()
+            self._heartbeat(max(0, test - task.start))
+
+        ending = watchdog.wait(child, self._library, self._job.timeout, tick)
+        running = self._job.products[self._library.progress[1] == Phase.IN_ORACLE]
+        return sanitizers.finding(self._errors.take(), running.binary) or ending
 
     def _inputs(self, batch: _Batch, first: int, stop: int) -> Slots:
         return self._sampler.draw(first, stop, batch.rows(batch.given, first, stop))
@@ -198,18 +260,27 @@ class FunctionRunner:
             test, kind, detail, self._inputs(batch, test, test + 1).astype("<u8").tobytes()
         )
 
-    def _verdicts(self, batch: _Batch, stop: int) -> NDArray[np.uint32]:
-        """Return 0 for each right test, or 1 + its first wrong slot. Empty without an oracle."""
-        oracle, start = self._job.oracle, batch.task.start
+    def _verdicts(self, batch: _Batch, stop: int) -> tuple[NDArray[np.uint32], DataError | None]:
+        """Return 0 for each right test, or 1 + its first wrong slot. Empty without an oracle.
+
+        If a Python oracle fails on a test, the verdicts end before it, and come with the error.
+        """
+        oracle, start, none = self._job.oracle, batch.task.start, np.zeros(0, dtype=np.uint32)
         if (verdicts := batch.rows(batch.verdicts, start, stop)) is not None:
-            return verdicts
+            return verdicts, None
         if oracle is None or (outputs := batch.rows(batch.outputs, start, stop)) is None:
-            return np.zeros(0, dtype=np.uint32)
+            return none, None
         interface, cycles = self._job.target.interface, self._job.profile.cycles
-        expected = oracle.run_script(interface, self._inputs(batch, start, stop), cycles)
-        by_cycle = (rows.reshape(-1, interface.output_width) for rows in (outputs, expected))
+        inputs = self._inputs(batch, start, stop)
+        judged, expected, error = judged_rows(
+            lambda tests: oracle.run_script(interface, inputs[:tests], cycles), len(inputs)
+        )
+        if expected is None:
+            return none, error
+        width = interface.output_width
+        by_cycle = (rows.reshape(-1, width) for rows in (outputs[:judged], expected))
         found = differences(oracle.rules, *by_cycle).reshape(-1, cycles)
-        return np.asarray(found[np.arange(len(found)), (found > 0).argmax(axis=1)])
+        return np.asarray(found[np.arange(len(found)), (found > 0).argmax(axis=1)]), error
 
     def _expected(self, task: Task, inputs: Slots) -> Slots | None:
         """Return the oracle's outputs for one test, or None if there is no oracle or it fails."""
@@ -217,11 +288,11 @@ class FunctionRunner:
         if job.oracle is None:
             return None
         if job.oracle.product is None:
-            rows = job.oracle.run_script(job.target.interface, inputs, job.profile.cycles)
-            return np.asarray(rows[0])
-        alone = FunctionRunner(
-            replace(job, target=job.oracle.product, oracle=None), self._heartbeat
-        )
+            with suppress(DataError):
+                rows = job.oracle.run_script(job.target.interface, inputs, job.profile.cycles)
+                return np.asarray(rows[0])
+            return None
+        alone = self._oracle_alone(job.oracle.product)
         batch = alone._batch(task, outputs=True)
         aborted = alone._run(batch)[1]
         return None if aborted or batch.outputs is None else batch.outputs[-1]

@@ -10,10 +10,20 @@ from typing import Any, NoReturn, cast
 
 import numpy as np
 
-from relbound.campaign.job import CrashLimit, Executed, Heartbeat, Job, Outcome, Record, Task
+from relbound.campaign.job import (
+    SAMPLE_LIMIT,
+    CrashLimit,
+    Executed,
+    Heartbeat,
+    Job,
+    Outcome,
+    OutputSample,
+    Record,
+    Task,
+)
 from relbound.campaign.path_signatures import PathRecording, hash_text
 from relbound.campaign.runners.fork_server import ForkServer, Run
-from relbound.campaign.runners.shared import counts_from, oracle_failed
+from relbound.campaign.runners.shared import counts_from, judged_rows, unjudged
 from relbound.errors import CampaignError, DataError
 from relbound.evidence.paths import UNFINISHED
 from relbound.evidence.values import Counts, Failure
@@ -53,10 +63,10 @@ class ProgramRunner:
             for test, (given, run, wanted) in enumerate(
                 zip(ran, runs, expected, strict=True), start
             ):
-                if run.failure:
-                    aborted.append(Failure(test, *run.failure, given.to_json()))
-                elif wanted and wanted.failure:
-                    raise oracle_failed(self._job, test, wanted.failure)
+                if wanted and wanted.failure and not run.failure and test + 1 < task.stop:
+                    return self.execute(Task(task.start, test + 1), paths=paths, limit=limit)
+                if failure := run.failure or (wanted and wanted.failure):
+                    aborted.append(Failure(test, *failure, given.to_json()))
                 elif differing := _differing(run, wanted):
                     detail = f"{differing[0]} differs from the oracle's"
                     wrong.append(Failure(test, "output", detail, given.to_json()))
@@ -70,6 +80,19 @@ class ProgramRunner:
         _check_disk_space()
         columns = (np.array(column, dtype=np.uint64) for column in (signatures, hashes))
         return Executed(counts, aborted, [f.test for f in wrong], lambda: wrong, *columns)
+
+    def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
+        server, hashes = replace(self._server, keeps_output=True), list[int]()
+        counts = Counts.zeros(self._job.target.program.size)
+        spaced = ((n * stride, n * stride + 1) for n in range(task.stop))
+        spans = spaced if stride > 1 else [(0, task.stop)]
+        for batch in self._batches(r for span in spans for r in self._profile.invocations(*span)):
+            sums, runs = server.run(batch, self._heartbeat, SAMPLE_LIMIT.timeouts)
+            hashes += (hash_text(b"%d %b" % (r.status, r.stdout)) for r in runs if not r.failure)
+            counts += counts_from(len(runs), sums)
+            if len(runs) < len(batch):
+                break
+        return Outcome(counts, [], OutputSample(np.array(hashes, dtype=np.uint64)))
 
     def score(self, task: Task, weights: Floats) -> NoReturn:
         raise CampaignError("A whole program has no input distributions to adjust.")
@@ -89,12 +112,18 @@ class ProgramRunner:
     def _expected(
         self, batch: Sequence[Invocation], report: Callable[[int], None]
     ) -> Sequence[Run | None]:
+        """Return the oracle's run of each test. Where the oracle fails, the test is unjudged."""
         oracle = self._job.oracle
         if oracle and oracle.product:
-            return replace(self._server, product=oracle.product).run(batch, report)[1]
-        return (
-            _run_script(oracle.script, batch) if oracle and oracle.script else [None] * len(batch)
-        )
+            runs = replace(self._server, product=oracle.product).run(batch, report)[1]
+            return [replace(r, failure=unjudged(r.failure)) if r.failure else r for r in runs]
+        if not (oracle and (script := oracle.script)):
+            return [None] * len(batch)
+        judged, answers, error = judged_rows(lambda n: _run_script(script, batch[:n]), len(batch))
+        if error is None:
+            return answers or []
+        rest = self._expected(batch[judged + 1 :], report)
+        return [*(answers or []), Run(unjudged(error), 0, b""), *rest]
 
     def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]:
         batch = list(self._profile.invocations(test, test + 1))

@@ -1,27 +1,43 @@
 """What both runners need: the ways in which a test can end, and the counts of a batch."""
 
 import signal
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from relbound.build.product import Product
-from relbound.campaign.job import Job
-from relbound.errors import CampaignError
+from relbound.errors import CampaignError, DataError
 from relbound.evidence.paths import Words
 from relbound.evidence.values import Counters, Counts
 from relbound.languages.counters import block_keys
 
-Ending = tuple[Literal["crash", "exit", "timeout", "output"], str]
+ORACLE_FAILED = "the oracle failed: "
+_T = TypeVar("_T")
+Ending = tuple[Literal["crash", "exit", "timeout", "output", "sanitizer", "unjudged"], str]
 """The kind of a failure, and its description."""
 
 
-def oracle_failed(job: Job[Any], test: int, ending: Ending) -> CampaignError:
-    return CampaignError(
-        f"The oracle itself failed on test {test} of '{job.profile.name}', so that test cannot be "
-        f"checked: {ending[1]}. Fix the oracle. `relbound replay {job.profile.name} {test}` shows "
-        "the inputs."
-    )
+def unjudged(ending: Ending | DataError) -> Ending:
+    """The ending of a test on which the oracle itself failed."""
+    cause = str(ending).rstrip(".") if isinstance(ending, DataError) else ending[1]
+    return "unjudged", ORACLE_FAILED + cause
+
+
+def judged_rows(judge: Callable[[int], _T], rows: int) -> tuple[int, _T | None, DataError | None]:
+    """Call a Python oracle on as many leading rows as it can take.
+
+    Return their number, its answer for them if there are any, and its error on the next row.
+    """
+    good, bad, answer, error = 0, rows + 1, None, None
+    size = rows
+    while good + 1 < bad:
+        try:
+            good, answer = size, judge(size)
+        except DataError as raised:
+            bad, error = size, raised
+        size = (good + bad) // 2
+    return good, answer, error
 
 
 def crashed(number: int) -> Ending:

@@ -3,6 +3,7 @@
 The library exports these functions. `b` is a table of buffers, and a row is an array of slots.
 
     relbound_start(b, inputs)         clears the buffers, and sets the arguments of target.init
+    relbound_invert(b, inputs)        negates each output, to find those that the entry leaves alone
     relbound_initialise(b, inputs)    calls target.init, and exists only if there is one
     relbound_write(b, inputs)         sets the inputs
     relbound_call(b, inputs)          calls the entry
@@ -66,6 +67,7 @@ def harness(
     start = [*_clearing(binding)]
     start += (f"{{ extern void {reset}(void); {reset}(); }}" for reset in resets)
     exported = {"start": start}
+    exported["invert"] = by_source("invert", binding.roots, _inverting(config, binding))
     if config.target.init:
         owner, arguments = _init(config, sources, binding)
         start += set_parameters if arguments else []
@@ -188,14 +190,30 @@ def _setting(binding: Binding) -> dict[str, list[str]]:
     for bound in binding.inputs:
         place = bound.leaf.place
         value = f"{_ROW}[{start}+{_flat_index(place)}].{_MEMBER[bound.variable.scalar.dtype]}"
-        if bound.leaf.bit_field:
-            record, _, member = place.lvalue.rpartition(".")
-            statement = f"(({type_of(record)} *)&{record})->{member} = {value};"
-        else:
-            is_const_global = not place.writable and not bound.root.argument
-            statement = _store(place.lvalue, value, is_const_global=is_const_global)
-        lines[bound.root.name].append(_each(place, statement))
+        lines[bound.root.name].append(_each(place, _assign(bound, value)))
         start += bound.variable.size
+    return lines
+
+
+def _assign(bound: BoundLeaf, value: str) -> str:
+    place = bound.leaf.place
+    if bound.leaf.bit_field:
+        record, _, member = place.lvalue.rpartition(".")
+        return f"(({type_of(record)} *)&{record})->{member} = {value};"
+    is_const_global = not place.writable and not bound.root.argument
+    return _store(place.lvalue, value, is_const_global=is_const_global)
+
+
+def _inverting(config: Config, binding: Binding) -> dict[str, list[str]]:
+    """Statements that negate the outputs, except behind pointers that target.init may yet set."""
+    lines: defaultdict[str, list[str]] = defaultdict(list)
+    for bound in binding.outputs:
+        root, place = bound.root, bound.leaf.place
+        if root is binding.returned or not place.writable or (root.links and config.target.init):
+            continue
+        if root.name not in lines:
+            lines[root.name] = [_link(link) for link in root.links]
+        lines[root.name].append(_each(place, _assign(bound, f"!{place.lvalue}")))
     return lines
 
 
