@@ -76,7 +76,8 @@ def finding(stderr: bytes, binary: Path) -> Ending | None:
         parts.append(access[1].lower())
     if variable := _VARIABLE.search(text):
         parts.append(f"near '{variable[1] or variable[2]}'")
-    frames = (offset for module, offset in _FRAME.findall(text) if module == str(binary))
+    names = str(binary), binary.name
+    frames = (offset for module, offset in _FRAME.findall(text) if module in names)
     places = (_place(binary, offset) for offset, _ in zip(frames, range(_MAX_FRAMES), strict=False))
     if place := next(filter(None, places), None):
         parts.append(f"at {place}")
