@@ -4,6 +4,8 @@
  * executable and shared library has its own copy of this code, and each process its own files.
  * RELBOUND_RUN, in the environment, ties together all that one run starts.
  *
+ * When the process ends on purpose, the file is sealed with a checksum of its counts.
+ *
  * The program may define its own open, write or malloc, and those may be probed. So this code makes
  * its system calls itself. */
 
@@ -13,6 +15,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <link.h>
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -31,13 +34,18 @@
 extern char __libc_single_threaded __attribute__((weak));
 /* pthread_atfork needs this, and a link with -nostartfiles lacks it. */
 void *__dso_handle __attribute__((weak)) = &__dso_handle;
+int __cxa_atexit(void (*function)(void *), void *argument, void *library);
 
 typedef struct { char text[PATH_MAX + 128]; unsigned long length; } path;
 typedef struct { int file, failed; unsigned long size; } output;
+typedef struct { output *out; unsigned long size; char bytes[4096]; } buffer;
 
 static path folder;
 static struct relbound_origin origin;
-static struct relbound_header *header;
+/* The file is mapped twice, so that it can be taken from the probes and still be sealed. */
+static struct relbound_header *header, *probed;
+static unsigned long file_size;
+static int stays_loaded; /* whether this executable or library is known to stay until the exit */
 static long owner; /* the process that owns the mapped file */
 
 static void add(path *p, const char *text)
@@ -79,6 +87,16 @@ static void put(const void *bytes, unsigned long size, void *context)
             bytes = (const char *)bytes + written, size -= written, out->size += written;
         else
             out->failed = errno != EINTR;
+    }
+}
+
+static void put_buffered(const void *bytes, unsigned long size, void *context)
+{
+    buffer *held = context;
+    for (unsigned long at = 0; at < size; at++) {
+        if (held->size == sizeof held->bytes)
+            put(held->bytes, held->size, held->out), held->size = 0;
+        held->bytes[held->size++] = ((const char *)bytes)[at];
     }
 }
 
@@ -148,9 +166,43 @@ static void move_counters(struct relbound_header *mapped)
         words += 3 + unit->size;
     }
     relbound_path = &mapped->path;
-    if (header) /* the counts so far are the parent's */
+    probed = mapped;
+}
+
+static void *map(void *place, int flags, int file)
+{
+    flags |= place ? MAP_FIXED : 0;
+    void *mapped = mmap(place, file_size, PROT_READ | PROT_WRITE, flags, file, 0);
+    return mapped == MAP_FAILED ? NULL : mapped;
+}
+
+static int map_twice(int file)
+{
+    void *first = map(NULL, MAP_SHARED, file);
+    void *second = first ? map(probed == header ? NULL : probed, MAP_SHARED, file) : NULL;
+    if (!second)
+        return 0;
+    move_counters(second);
+    if (header) { /* the counts so far are the parent's */
         relbound_reset();
-    header = mapped;
+        syscall(SYS_munmap, header, file_size);
+    }
+    header = first;
+    return 1;
+}
+
+/* Set and clear flags in one step, since a thread or a child may do the same. Nothing changes if
+ * one of the flags `unless` is set, or if a stray write has damaged them. */
+static int change_flags(unsigned set, unsigned clear, unsigned unless)
+{
+    volatile unsigned *state = (unsigned *)&header->state + (__BYTE_ORDER == __BIG_ENDIAN);
+    for (;;) {
+        unsigned old = *state, flags = old & 255;
+        if (flags & unless || old != RELBOUND_STATE(flags))
+            return 0;
+        if (__sync_bool_compare_and_swap(state, old, RELBOUND_STATE((flags & ~clear) | set)))
+            return 1;
+    }
 }
 
 /* Write the counts so far to a new file, and count in it from now on. Every byte is really
@@ -158,16 +210,18 @@ static void move_counters(struct relbound_header *mapped)
 static int count_in_file(void)
 {
     path final, draft;
+    buffer held;
     long id = syscall(SYS_getpid);
     output out = start_draft(&draft);
     origin.process = name_process(id);
     out.failed |= !draw(&origin.file, sizeof origin.file);
-    relbound_dump_as(put, &out, &origin, RELBOUND_RUNNING);
+    held.out = &out, held.size = 0;
+    relbound_dump_as(put_buffered, &held, &origin, RELBOUND_STATE(RELBOUND_RUNNING));
+    put(held.bytes, held.size, &out);
     if (!out.failed) {
-        int flags = MAP_SHARED | (header ? MAP_FIXED : 0);
-        void *mapped = mmap(header, out.size, PROT_READ | PROT_WRITE, flags, out.file, 0);
-        if (!(out.failed = mapped == MAP_FAILED))
-            move_counters(mapped), owner = id;
+        file_size = out.size;
+        if (!(out.failed = !map_twice(out.file)))
+            owner = id;
     }
     start_name(&final, origin.run);
     add(&final, "-");
@@ -184,7 +238,7 @@ static void after_fork(void)
     if (!count_in_file()) {
         if (owner == syscall(SYS_getpid))
             complain();
-        header->flags |= RELBOUND_SHARED;
+        change_flags(RELBOUND_SHARED, 0, 0);
     }
     errno = kept;
 }
@@ -226,6 +280,64 @@ static int find_run(void)
     return 1;
 }
 
+/* After vfork, the file is the parent's. */
+static int owns_file(void) { return header && owner == syscall(SYS_getpid); }
+
+static int has_threads(void) { return &__libc_single_threaded && !__libc_single_threaded; }
+
+static struct relbound_trailer *trailer(void)
+{
+    return (struct relbound_trailer *)((char *)header + file_size) - 1;
+}
+
+/* Make the counts final. The probes get other memory first, since threads and signal handlers may
+ * still run them. The file is valid at every step, in case the process is killed. */
+static int seal(void)
+{
+    unsigned unless = RELBOUND_SEALING | RELBOUND_SEALED | RELBOUND_SHARED;
+    if (!owns_file() || probed == header || !change_flags(RELBOUND_SEALING, 0, unless))
+        return 0;
+    if (!map(probed, MAP_PRIVATE | MAP_ANONYMOUS, -1)) {
+        change_flags(0, RELBOUND_SEALING, 0);
+        return 0;
+    }
+    unsigned long crc = 0;
+    for (relbound_word *word = header->origin.run; word < &trailer()->layout; word++)
+        crc = relbound_crc(crc, *word);
+    trailer()->seal = crc;
+    change_flags(RELBOUND_SEALED, RELBOUND_SEALING, 0);
+    return 1;
+}
+
+/* Go on counting in the file, after an exec has failed. */
+static void unseal(void)
+{
+    int kept = errno;
+    change_flags(RELBOUND_SEALING, RELBOUND_SEALED, 0);
+    trailer()->seal = 0;
+    change_flags(0, RELBOUND_SEALING, 0);
+    if (syscall(SYS_mremap, header, 0L, file_size, MREMAP_MAYMOVE | MREMAP_FIXED, probed) == -1)
+        move_counters(header); /* with one mapping left, the file cannot be sealed again */
+    errno = kept;
+}
+
+static void seal_at_exit(void *unused) { (void)unused, seal(); }
+static void seal_at_quick_exit(void) { seal(); }
+
+/* Gives 1 if this code is in the executable, or in a library that is listed before the dynamic
+ * linker. A library from dlopen comes after it. */
+static int find_self(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    unsigned long linker = getauxval(AT_BASE), self = (unsigned long)&owner - object->dlpi_addr;
+    (void)size, (void)unused;
+    for (int at = 0; at < object->dlpi_phnum; at++) {
+        const ElfW(Phdr) *part = &object->dlpi_phdr[at];
+        if (part->p_type == PT_LOAD && self - part->p_vaddr < part->p_memsz)
+            return 1;
+    }
+    return !linker || object->dlpi_addr == linker ? -1 : 0;
+}
+
 __attribute__((constructor(101))) static void begin(void)
 {
     struct relbound_unit *unit;
@@ -237,39 +349,53 @@ __attribute__((constructor(101))) static void begin(void)
     int good = find_run();
     RELBOUND_EACH(unit)
         good = good && describe(unit);
-    if (good && count_in_file())
+    if (good && count_in_file()) {
         pthread_atfork(NULL, NULL, after_fork);
-    else
+        at_quick_exit(seal_at_quick_exit);
+        stays_loaded = dl_iterate_phdr(find_self, NULL) > 0;
+    } else
         complain();
     errno = kept;
 }
 
-static void note(relbound_word state)
+static void note(unsigned state)
 {
-    if (!header || owner != syscall(SYS_getpid)) /* after vfork, this is the parent's */
-        return;
-    header->flags = (header->flags & ~(relbound_word)(RELBOUND_RUNNING | RELBOUND_LEFT)) | state;
-    if (&__libc_single_threaded && !__libc_single_threaded)
-        header->flags |= RELBOUND_THREADED;
+    unsigned threads = has_threads() ? RELBOUND_THREADED : 0;
+    if (owns_file())
+        change_flags(state | threads, RELBOUND_RUNNING | RELBOUND_LEFT, 0);
 }
 
-__attribute__((destructor(101))) static void end(void) { note(0); }
+/* The destructors of other libraries may still call this code. A handler that is registered now
+ * runs after all of them, but must not outlive its library. */
+__attribute__((destructor(101))) static void end(void)
+{
+    note(0);
+    if (owns_file() && (!stays_loaded || __cxa_atexit(seal_at_exit, NULL, NULL)))
+        seal();
+}
 
 /* The linker sends here the calls that end a program on purpose, but without its destructors.
  * A program that wraps one of them itself keeps its own wrapper. */
-#define WRAP(name, parameters, arguments)               \
-    int __real_##name parameters;                       \
-    __attribute__((weak)) int __wrap_##name parameters  \
-    {                                                   \
-        note(RELBOUND_LEFT);                            \
-        int result = __real_##name arguments;           \
-        note(RELBOUND_RUNNING);                         \
-        return result;                                  \
+#define WRAP_SEALING_IF(is_final, name, parameters, arguments) \
+    int __real_##name parameters;                              \
+    __attribute__((weak)) int __wrap_##name parameters         \
+    {                                                          \
+        note(RELBOUND_LEFT);                                   \
+        int is_sealed = (is_final) && seal();                  \
+        int result = __real_##name arguments;                  \
+        if (is_sealed)                                         \
+            unseal();                                          \
+        note(RELBOUND_RUNNING);                                \
+        return result;                                         \
     }
+WRAP_SEALING_IF(1, _exit, (int status), (status))
+WRAP_SEALING_IF(1, _Exit, (int status), (status))
+WRAP_SEALING_IF(0, quick_exit, (int status), (status)) /* its handlers have yet to run */
+
+/* Other threads would lose counts during an exec that fails. */
+#define WRAP(name, parameters, arguments) \
+    WRAP_SEALING_IF(!has_threads(), name, parameters, arguments)
 typedef char *const *list;
-WRAP(_exit, (int status), (status))
-WRAP(_Exit, (int status), (status))
-WRAP(quick_exit, (int status), (status))
 WRAP(execv, (const char *file, list words), (file, words))
 WRAP(execvp, (const char *file, list words), (file, words))
 WRAP(execve, (const char *file, list words, list variables), (file, words, variables))

@@ -26,13 +26,21 @@ struct relbound_origin {
     relbound_word file;
 };
 
+#define RELBOUND_VERSION 2
+
 struct relbound_header {
     char magic[8];
     relbound_word version; /* it also shows the byte order */
-    relbound_word flags;
+    relbound_word state; /* see RELBOUND_STATE */
     struct relbound_origin origin;
     relbound_word units;
     relbound_word path;
+};
+
+/* The end of a counts file. Both checksums start at the header's `origin`. */
+struct relbound_trailer {
+    relbound_word layout; /* of all but the path and the counts */
+    relbound_word seal; /* of everything, or 0 while the counts may change */
 };
 
 /* Where the probes keep the signature of the decisions since the last reset. */
@@ -42,8 +50,14 @@ enum {
     RELBOUND_RUNNING = 1, /* this executable or library has not reached its destructors */
     RELBOUND_LEFT = 2, /* it has called _exit or exec, which the others in its process miss */
     RELBOUND_THREADED = 4, /* the process has had more than one thread */
-    RELBOUND_SHARED = 8 /* a child could not make a file of its own, and counts in this one */
+    RELBOUND_SHARED = 8, /* a child could not make a file of its own, and counts in this one */
+    RELBOUND_SEALING = 16, /* the seal is being written or removed */
+    RELBOUND_SEALED = 32 /* the counts are final, and the seal holds their checksum */
 };
+
+/* Flags change in one store, which leaves no time to update a checksum. So they are kept four times
+ * in 32 bits, twice inverted. */
+#define RELBOUND_STATE(flags) ((unsigned long)(flags) * 0x01010101 ^ 0xff00ff00)
 
 typedef void relbound_writer(const void *bytes, unsigned long size, void *context);
 
@@ -56,7 +70,8 @@ void relbound_reset(void);
 
 /* For a runtime that is built on the core. */
 void relbound_dump_as(relbound_writer *write, void *context, const struct relbound_origin *origin,
-                      relbound_word flags);
+                      unsigned long state);
+unsigned long relbound_crc(unsigned long crc, relbound_word word);
 extern struct relbound_unit __start_relbound_units[] __attribute__((weak, visibility("hidden")));
 extern struct relbound_unit __stop_relbound_units[] __attribute__((weak, visibility("hidden")));
 #define RELBOUND_EACH(unit) \

@@ -183,7 +183,7 @@ def test_an_empty_folder_says_how_to_start(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "said"),
     [
-        ("PRAGMA user_version = 7", "format version 7, but this relbound reads version 1"),
+        ("PRAGMA user_version = 7", "format version 7, but this relbound reads version 2"),
         ("PRAGMA application_id = 7", "another program's database"),
         ("UPDATE campaigns SET counts = x'00'", "damaged"),
         ("UPDATE subjects SET body = '{'", "damaged"),

@@ -9,6 +9,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from support import call, cli, cli_json, line_counts, need, write
+from support.counts_files import with_run
 from support.field import calls, cc, imported, run
 
 import relbound
@@ -483,8 +484,8 @@ def test_damaged_counts_change_nothing(folder):
     for data, match in [
         *((good[:size], "cut short") for size in (0, 8, 64, len(good) - 8, len(good) - 1)),
         (good + good, "cut short"),
-        (good[:8] + (2).to_bytes(8, "little") + good[16:], "version 2, .* version 1"),
-        (good[:-8] + b"\xff" * 8, "negative"),
+        (good[:8] + (3).to_bytes(8, "little") + good[16:], "version 3, .* version 2"),
+        (good[:-24] + b"\xff" * 8 + good[-16:], "negative"),
     ]:
         path.write_bytes(data)
         refused(folder, match)
@@ -529,8 +530,8 @@ def test_ten_times_the_data_costs_about_ten_times_as_much(folder, kind):
     def load(size):
         place = folder / str(size)
         if kind == "counts":
-            runs = {f"{n}.counts": n.to_bytes(8) for n in range(size // 10)}
-            write(place, {name: run_file[:24] + n + run_file[32:] for name, n in runs.items()})
+            runs = {f"{n}.counts": n for n in range(size // 10)}
+            write(place, {name: with_run(run_file, n) for name, n in runs.items()})
         else:
             save(
                 place, kind, "a", *range(size), **({"lengths": [1] * size} if kind == "csv" else {})

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import call, need, write
+from support.counts_files import with_run
 from support.field import calls, cc, count_at, imported, observe, run
 
 import relbound
@@ -274,7 +275,7 @@ def test_big_endian_dumps(tmp_path, firmware):
 
 def test_two_dumps_with_one_number_are_refused(tmp_path, firmware):
     first, second = ((firmware / f"dumps/{n}.counts").read_bytes() for n in (1, 2))
-    write(tmp_path, {"1.counts": first, "2.counts": first[:64] + second[64:]})
+    write(tmp_path, {"1.counts": first, "2.counts": with_run(second, 1)})
     with pytest.raises(relbound.DataError, match="a number of its own"):
         imported(tmp_path, ".", firmware / "relbound-units")
 
@@ -287,7 +288,8 @@ def test_dumps_without_their_descriptions_say_where_those_are(tmp_path, firmware
 def test_the_files_are_as_the_manual_describes_them(firmware):
     data = (firmware / "dumps/2.counts").read_bytes()
     words = np.frombuffer(data, "u8").tolist()
-    assert (data[:8], words[1:8]) == (b"RELBOUND", [1, 0, 0, 2, 0, 0, 2])
+    assert (data[:8], words[1:8]) == (b"RELBOUND", [2, 0xDF20DF20, 0, 2, 0, 0, 2])
+    assert with_run(data, 2) == data  # which computes both checksums anew
     name = f"{words[9]:016x}{words[10]:016x}"
     packed = (firmware / "relbound-units" / f"{name}.unit").read_bytes()
     assert hashlib.sha256(len(packed).to_bytes(8, "little") + packed).hexdigest()[:32] == name

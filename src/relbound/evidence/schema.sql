@@ -1,4 +1,6 @@
--- relbound.db, format version 1. docs/reference/results-format.md describes the JSON and the blobs.
+-- relbound.db, format version 2. docs/reference/results-format.md describes the JSON and the blobs.
+-- A new table or column needs no other code for its checksums or for older files: see migration.py.
+-- Give every table a rowid, and a primary key whose columns are NOT NULL.
 
 CREATE TABLE subjects (
     id INTEGER PRIMARY KEY,
@@ -74,4 +76,9 @@ CREATE TABLE documents (
     name TEXT NOT NULL,
     body TEXT NOT NULL,
     PRIMARY KEY (kind, name)
+);
+
+CREATE TABLE checksums (
+    body BLOB NOT NULL,
+    digest BLOB NOT NULL
 );

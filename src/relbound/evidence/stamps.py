@@ -17,8 +17,8 @@ class Stamp:
 
 def stamps(store: Store) -> dict[int, Stamp]:
     """The time and the versions of each campaign, by its id."""
-    with transaction(store.path) as connection:
-        rows = connection.execute("SELECT id, updated, versions FROM campaigns")
+    with transaction(store.path) as tables:
+        rows = tables["campaigns"].select("id, updated, versions")
         return {
             number: Stamp(time[:16].replace("T", " "), decode(body, type=dict[str, str]))
             for number, time, body in rows

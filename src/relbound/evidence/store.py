@@ -1,13 +1,12 @@
 """Reads and writes the results file. No test is ever deleted from it."""
 
 import os
-import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from msgspec.json import decode, encode
@@ -17,12 +16,14 @@ from relbound._version import VERSION
 from relbound.errors import ResultsError
 from relbound.evidence import path_parts
 from relbound.evidence.block_mapping import block_order
-from relbound.evidence.database import NoResults, transaction
+from relbound.evidence.checksums import Damage
+from relbound.evidence.database import NoResults, Tables, transaction
 from relbound.evidence.matching import difference
 from relbound.evidence.paths import MAX_PATHS, Paths, Repeats, path_name
 from relbound.evidence.values import Counts, Failure, FirstDetection, InputSource, Subject, Tally
 
 RESULTS_NAME = "relbound.db"
+_FAILURE = "test, kind, detail, inputs, path, visit"
 
 
 class ConcurrentUpdate(ResultsError):
@@ -68,26 +69,33 @@ class Store:
             with suppress(NoResults):
                 return self.campaigns()
             return []
-        with transaction(self.path) as connection:
+        with transaction(self.path) as tables:
             subjects = {
                 number: decode(body, type=Subject)
-                for number, body in connection.execute("SELECT id, body FROM subjects")
+                for number, body in tables["subjects"].select("id, body")
             }
-            rows = connection.execute(
-                "SELECT profile, seed, subject, source, tests, counts,"
-                " (SELECT count(*) FROM failures WHERE campaign = campaigns.id), id,"
-                " path_rule, path_settings, (SELECT coalesce(sum(tests), 0) FROM path_parts"
-                " WHERE campaign = campaigns.id AND kind = 'paths')"
-                " FROM campaigns ORDER BY updated, id"
-            ).fetchall()
-            found = []
-            for profile, seed, number, source, tests, blob, *rest in rows:
-                if number not in subjects or len(blob) != 24 * subjects[number].program.size:
-                    raise sqlite3.DatabaseError(f"the counts of '{profile}' do not fit their code")
+            traced, found = path_parts.tests_by_campaign(tables), {}
+            rows = tables["campaigns"].select(
+                "updated, id, profile, seed, subject, source, tests, counts, path_rule,"
+                " path_settings"
+            )
+            for updated, number, profile, seed, code, source, tests, blob, rule, settings in rows:
+                if code not in subjects or len(blob) != 24 * subjects[code].program.size:
+                    raise Damage(f"the counts of '{profile}' do not fit their code")
                 counts = Counts(tests, *np.frombuffer(blob, "<u8").astype(np.uint64).reshape(3, -1))
-                decoded = decode(source, type=InputSource)
-                found.append(Campaign(profile, int(seed), subjects[number], decoded, counts, *rest))
-        return found
+                found[updated, number] = Campaign(
+                    profile,
+                    int(seed),
+                    subjects[code],
+                    decode(source, type=InputSource),
+                    counts,
+                    tables["failures"].count(campaign=number),
+                    number,
+                    rule,
+                    settings,
+                    traced[number],
+                )
+        return [found[order] for order in sorted(found)]
 
     def resume(self, profile: str, seed: int, subject: Subject, source: InputSource) -> Campaign:
         """The campaign to which further tests of this kind are added. It may be new and empty."""
@@ -119,117 +127,103 @@ class Store:
         counted. The visits of `failures` are numbered from the start of `paths`.
         """
         total = campaign.counts + counts
-        with transaction(self.path, write=True) as connection:
-            number = campaign.id or self._insert(connection, campaign, sources)
-            changed = connection.execute(
-                "UPDATE campaigns SET subject = ?, source = ?, updated = ?, tests = ?, counts = ?"
-                " WHERE id = ? AND tests = ?",
-                (
-                    _subject_id(connection, campaign.subject, sources),
-                    encode(campaign.source).decode(),
-                    datetime.now(UTC).isoformat(timespec="microseconds"),
-                    total.tests,
-                    total.stacked().astype("<u8").tobytes(),
-                    number,
-                    campaign.counts.tests,
-                ),
-            )
-            if changed.rowcount != 1:
+        with transaction(self.path, write=True) as tables:
+            number = campaign.id or self._insert(tables, campaign, sources)
+            stored = tables["campaigns"].first("tests, subject", id=number)
+            if stored is None or stored[0] != campaign.counts.tests:
                 raise self._concurrent_update(campaign)
+            changes = {
+                "subject": _subject_id(tables, campaign.subject, sources, likely=stored[1]),
+                "source": encode(campaign.source).decode(),
+                "updated": datetime.now(UTC).isoformat(timespec="microseconds"),
+                "tests": total.tests,
+                "counts": total.stacked().astype("<u8").tobytes(),
+            }
+            tables["campaigns"].update(changes, id=number)
             campaign = replace(campaign, id=number, path_rule=path_rule or campaign.path_rule)
             if paths is not None:
-                failures = self._continue_paths(connection, campaign, failures)
+                failures = self._continue_paths(tables, campaign, failures)
                 for kind, table in (("paths", paths), ("inputs", inputs)):
                     if table is not None and table.tests:
-                        path_parts.add(connection, number, kind, table, most)
-            connection.executemany(
-                "INSERT INTO failures VALUES (?, ?, ?, ?, ?, ?, ?)"
-                " ON CONFLICT (campaign, test)"  # SQLite before 3.35 needs the columns
-                " DO UPDATE SET path = excluded.path, visit = excluded.visit",
+                        path_parts.add(tables, number, kind, table, most)
+            tables["failures"].add_all(
+                f"campaign, {_FAILURE}",
                 (
                     (number, f.test, f.kind, f.detail, f.inputs, path_name(f.path), f.visit)
                     for f in failures
                 ),
+                or_update="path, visit",
             )
-            connection.executemany(
-                "INSERT INTO imported_parts VALUES (?, ?, ?)",
-                ((number, *part) for part in (parts or {}).items()),
-            )
-            query = "SELECT count(*) FROM failures WHERE campaign = ?"
-            failed = connection.execute(query, (number,)).fetchone()[0]
+            imported = sorted((number, *part) for part in (parts or {}).items())
+            tables["imported_parts"].add_all("campaign, name, content", imported)
+            failed = tables["failures"].count(campaign=number)
         traced = campaign.path_tests + (paths.tests if paths else 0)
         return replace(campaign, counts=total, failures=failed, path_tests=traced)
 
     def _continue_paths(
-        self, connection: sqlite3.Connection, campaign: Campaign, failures: Sequence[Failure]
+        self, tables: Tables, campaign: Campaign, failures: Sequence[Failure]
     ) -> Sequence[Failure]:
         """Drop paths recorded under other settings, and add earlier visits to each failure's."""
-        changed = connection.execute(
-            "UPDATE campaigns SET path_rule = :rule, path_settings = :settings"
-            " WHERE id = :id AND (path_rule, path_settings) IS NOT (:rule, :settings)",
-            {"rule": campaign.path_rule, "settings": campaign.path_settings, "id": campaign.id},
-        )
-        if changed.rowcount:
-            connection.execute("DELETE FROM path_parts WHERE campaign = ?", (campaign.id,))
-        if path_parts.count_tests(connection, campaign.id) != campaign.path_tests:
+        settings = {"path_rule": campaign.path_rule, "path_settings": campaign.path_settings}
+        if not tables["campaigns"].count(id=campaign.id, **settings):
+            tables["campaigns"].update(settings, id=campaign.id)
+            tables["path_parts"].delete(campaign=campaign.id)
+        if path_parts.tests_by_campaign(tables)[campaign.id] != campaign.path_tests:
             raise self._concurrent_update(campaign)
         if not any(failure.path for failure in failures):
             return failures
-        stored = path_parts.read(connection, campaign.id, "paths")
-        earlier = stored.counts_of(np.array([f.path for f in failures], dtype=np.uint64)).tolist()
+        ids = np.array([failure.path for failure in failures], dtype=np.uint64)
+        earlier = path_parts.counts_of(tables, campaign.id, ids).tolist()
         return [f.on(f.path, f.visit + more) for f, more in zip(failures, earlier, strict=True)]
 
     def paths(self, campaign: Campaign) -> Paths | None:
-        with transaction(self.path) as connection:
-            found = path_parts.read(connection, campaign.id, "paths")
+        with transaction(self.path) as tables:
+            found = path_parts.read(tables, campaign.id, "paths")
         return found if found.tests else None
 
     def repeats(self, campaign: Campaign) -> Repeats | None:
-        with transaction(self.path) as connection:
-            found = path_parts.read(connection, campaign.id, "inputs")
+        with transaction(self.path) as tables:
+            found = path_parts.read(tables, campaign.id, "inputs")
         return Repeats.of(found) if found.tests else None
 
     def save_document(self, kind: str, name: str, body: bytes) -> None:
         """Store a JSON document, replacing any of the same kind and name."""
-        with transaction(self.path, write=True) as connection:
-            row = kind, name, body.decode()
-            connection.execute("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", row)
+        with transaction(self.path, write=True) as tables:
+            tables["documents"].add(kind=kind, name=name, body=body.decode())
 
     def documents(self, kind: str) -> dict[str, bytes]:
         """The stored documents of one kind, by name, oldest first."""
-        rows = self._select("SELECT name, body FROM documents WHERE kind = ? ORDER BY rowid", kind)
-        return {name: body.encode() for name, body in rows}
+        with transaction(self.path) as tables:
+            rows = sorted(tables["documents"].select("rowid, name, body", kind=kind))
+        return {name: body.encode() for _, name, body in rows}
 
     def failures(self, campaign: Campaign, limit: int | None = None) -> list[Failure]:
-        return self._failures(campaign, "ORDER BY test LIMIT ?", -1 if limit is None else limit)
+        return self._failures(campaign, None if limit is None or limit < 0 else limit)
 
     def failure(self, campaign: Campaign, test: int) -> Failure:
-        return self._failures(campaign, "AND test = ?", test)[0]
+        return self._failures(campaign, 1, test=test)[0]
 
-    def _failures(self, campaign: Campaign, clause: str, value: int) -> list[Failure]:
-        query = "SELECT test, kind, detail, inputs, path, visit FROM failures WHERE campaign = ?"
-        with transaction(self.path) as connection:
-            rows = connection.execute(f"{query} {clause}", (campaign.id, value))
+    def _failures(self, campaign: Campaign, most: int | None, **equal: int) -> list[Failure]:
+        with transaction(self.path) as tables:
+            rows = tables["failures"].select(_FAILURE, campaign=campaign.id, **equal)
             found = [
                 Failure(test, kind, detail, inputs, int(path, 16), visit)
-                for test, kind, detail, inputs, path, visit in rows
+                for test, kind, detail, inputs, path, visit in islice(rows, most)
             ]
-            limit = path_parts.signature_limit(connection, campaign.id) if found else 0
+            limit = path_parts.signature_limit(tables, campaign.id) if found else 0
         # Past the cap on paths a visit is unknown, because it depends on how tests were batched.
         return [f if f.path < limit else f.on(f.path, 0) for f in found]
 
     def failed_tests(self, campaign: Campaign) -> set[int]:
-        rows = self._select("SELECT test FROM failures WHERE campaign = ?", campaign.id)
-        return {test for (test,) in rows}
+        with transaction(self.path) as tables:
+            return {test for (test,) in tables["failures"].select("test", campaign=campaign.id)}
 
     def tally(self, fault: str, profile: str, seed: int, conditions: str) -> Tally | None:
         """The measured tests and failures of a known fault, if they are stored."""
-        query = (
-            "SELECT tests, failures FROM tallies"
-            " WHERE fault = ? AND profile = ? AND seed = ? AND conditions = ?"
-        )
-        rows = self._select(query, fault, profile, str(seed), conditions)
-        return Tally(*rows[0]) if rows else None
+        with transaction(self.path) as tables:
+            key = _tally_key(fault, profile, seed, conditions)
+            row = tables["tallies"].first("tests, failures", **key)
+        return Tally(*row) if row else None
 
     def add_tally(
         self,
@@ -239,57 +233,47 @@ class Store:
         first_detection: FirstDetection | None,
     ) -> None:
         """Store a known fault's tally. `code` is the fingerprint of the unmodified target."""
-        fault, profile, seed, conditions = where
-        body = first_detection and encode(first_detection).decode()
-        with transaction(self.path, write=True) as connection:
-            connection.execute(
-                "INSERT OR IGNORE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                (fault, profile, str(seed), conditions, code, tally.tests, tally.failures, body),
-            )
+        key, body = _tally_key(*where), first_detection and encode(first_detection).decode()
+        with transaction(self.path, write=True) as tables:
+            if not tables["tallies"].count(**key):
+                tables["tallies"].add(
+                    **key, code=code, tests=tally.tests, failures=tally.failures, sighting=body
+                )
 
     def first_detections(self, profile: str, code: str) -> dict[str, FirstDetection]:
         """The latest measured first detection of each known fault under a profile."""
-        query = "SELECT fault, sighting FROM tallies WHERE profile = ? AND code = ? ORDER BY rowid"
-        with transaction(self.path) as connection:
-            latest = dict(connection.execute(query, (profile, code)))
+        with transaction(self.path) as tables:
+            rows = tables["tallies"].select("rowid, fault, sighting", profile=profile, code=code)
+            latest = {fault: body for _, fault, body in sorted(rows)}
             return {f: decode(body, type=FirstDetection) for f, body in latest.items() if body}
 
     def parts(self, campaign: Campaign) -> dict[str, str]:
         """The name and digest of each piece of data that was imported into a campaign."""
-        query = "SELECT name, content FROM imported_parts WHERE campaign = ?"
-        return dict(self._select(query, campaign.id))
+        with transaction(self.path) as tables:
+            return dict(tables["imported_parts"].select("name, content", campaign=campaign.id))
 
     def sources(self, campaign: Campaign) -> dict[str, bytes]:
         """The measured source files, as they were when the campaign was last extended."""
-        query = "SELECT file, content FROM sources JOIN campaigns USING (subject) WHERE id = ?"
-        return dict(self._select(query, campaign.id))
+        with transaction(self.path) as tables:
+            row = tables["campaigns"].first("subject", id=campaign.id)
+            return dict(tables["sources"].select("file, content", subject=row[0])) if row else {}
 
-    def _select(self, query: str, *values: object) -> list[Any]:
-        with transaction(self.path) as connection:
-            return connection.execute(query, values).fetchall()
-
-    def _insert(
-        self, connection: sqlite3.Connection, campaign: Campaign, sources: Mapping[str, bytes]
-    ) -> int:
-        same_seed = connection.execute(
-            "SELECT body, source FROM campaigns JOIN subjects ON subjects.id = subject"
-            " WHERE profile = ? AND seed = ?",
-            (campaign.profile, str(campaign.seed)),
-        )
-        for body, source in same_seed.fetchall():
+    def _insert(self, tables: Tables, campaign: Campaign, sources: Mapping[str, bytes]) -> int:
+        stream = {"profile": campaign.profile, "seed": str(campaign.seed)}
+        for number, source in tables["campaigns"].select("subject, source", **stream):
+            ((body,),) = tables["subjects"].select("body", id=number)
             if campaign.continues(decode(body, type=Subject), decode(source, type=InputSource)):
                 raise self._concurrent_update(campaign)
         versions = {"relbound": VERSION, "numpy": np.__version__, "machine": os.uname().machine}
-        cursor = connection.execute(
-            "INSERT INTO campaigns VALUES (NULL, ?, ?, ?, '', ?, '', 0, x'', NULL, NULL)",
-            (
-                campaign.profile,
-                str(campaign.seed),
-                _subject_id(connection, campaign.subject, sources),
-                encode(versions).decode(),
-            ),
+        return tables["campaigns"].add(
+            **stream,
+            subject=_subject_id(tables, campaign.subject, sources),
+            source="",
+            versions=encode(versions).decode(),
+            updated="",
+            tests=0,
+            counts=b"",
         )
-        return cursor.lastrowid or 0
 
     def _concurrent_update(self, campaign: Campaign) -> ConcurrentUpdate:
         return ConcurrentUpdate(
@@ -298,15 +282,19 @@ class Store:
         )
 
 
+def _tally_key(fault: str, profile: str, seed: int, conditions: str) -> dict[str, str]:
+    return {"fault": fault, "profile": profile, "seed": str(seed), "conditions": conditions}
+
+
 def _subject_id(
-    connection: sqlite3.Connection, subject: Subject, sources: Mapping[str, bytes]
+    tables: Tables, subject: Subject, sources: Mapping[str, bytes], likely: int | None = None
 ) -> int:
-    body = encode(subject).decode()
+    """Find or add a subject. If it has the id `likely`, the other subjects are not read."""
+    body, subjects = encode(subject).decode(), tables["subjects"]
     key = digest(body, *sources.values())
-    if row := connection.execute("SELECT id FROM subjects WHERE digest = ?", (key,)).fetchone():
+    row = subjects.first("id", id=likely, digest=key) if likely else None
+    if row := row or subjects.first("id", digest=key):
         return int(row[0])
-    number = connection.execute("INSERT INTO subjects VALUES (NULL, ?, ?)", (key, body)).lastrowid
-    connection.executemany(
-        "INSERT INTO sources VALUES (?, ?, ?)", ((number, *item) for item in sources.items())
-    )
-    return int(number or 0)
+    number = subjects.add(digest=key, body=body)
+    tables["sources"].add_all("subject, file, content", ((number, *i) for i in sources.items()))
+    return number

@@ -8,10 +8,14 @@ from msgspec import Struct
 
 from relbound.program.structure import Definition, Function, LeftOut
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The format version of counts files and of their descriptions."""
 SUFFIX = ".unit"
 _MAX_BYTES = 1 << 30
+
+
+class _Versioned(Struct):
+    version: int
 
 
 class Description(Struct, frozen=True):
@@ -44,8 +48,14 @@ class Description(Struct, frozen=True):
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
-        """Decode a description. Raises ValueError if the data is not one."""
+        """Decode a description. Raises ValueError if the data is not one, or is too new."""
         try:
-            return msgspec.json.decode(zlib.decompressobj().decompress(data, _MAX_BYTES), type=cls)
+            text = zlib.decompressobj().decompress(data, _MAX_BYTES)
+            if (version := msgspec.json.decode(text, type=_Versioned).version) > FORMAT_VERSION:
+                raise ValueError(
+                    f"it has format version {version}, but this relbound reads version "
+                    f"{FORMAT_VERSION}"
+                )
+            return msgspec.json.decode(text, type=cls)
         except (zlib.error, msgspec.DecodeError) as error:
             raise ValueError(error) from None
