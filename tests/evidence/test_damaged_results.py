@@ -15,7 +15,7 @@ import pytest
 from support import cli, make_project
 
 from relbound import ResultsError
-from relbound.evidence import checksums, schema
+from relbound.evidence import checksums, database, schema
 from relbound.evidence.database import NoResults, transaction
 from relbound.evidence.paths import Paths
 from relbound.evidence.stamps import stamps
@@ -351,3 +351,13 @@ def test_a_new_table_and_column_need_only_the_schema(path, intact, monkeypatch, 
                 tables[name].first(column)
     with pytest.raises(ResultsError, match="Upgrade relbound"):
         Store(path).campaigns()
+
+
+def test_an_interrupt_in_the_middle_of_a_read_leaves_no_lock(path, monkeypatch):
+    as_format_1(path)
+    monkeypatch.setattr(database, "_SECONDS_TO_WAIT", 0)
+    with pytest.raises(KeyboardInterrupt), transaction(path) as tables:
+        rows = tables["failures"].select("test")
+        next(rows)
+        raise KeyboardInterrupt
+    Store(path).save_document("looks", "p", b"1")

@@ -61,8 +61,12 @@ class CheckedTable:
     def count(self, **equal: object) -> int:
         """The number of matching rows. Ranges that match as a whole are not read."""
         prefix = self._prefix(equal)
-        if len(prefix) < len(equal) or not self._sums.ranges:
+        if len(prefix) < len(equal):
             return sum(1 for _ in self.select(self._table.key[0], **equal))
+        if not self._sums.ranges:  # format 1, whose indexes SQLite has checked
+            matches = " AND ".join(f"[{name}] IS ?" for name in equal) or 1
+            query = f"SELECT count(*) FROM {self._table.name} WHERE {matches}"
+            return int(self._connection.execute(query, [*equal.values()]).fetchone()[0])
         places = self._places(prefix)
         ends = (key for at in {places[0], places[-1]} for key in self._read(at, keys_only=True))
         between = sum(self._sums.ranges[at].size for at in places[1:-1])

@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
+from weakref import WeakSet
 
 import msgspec
 
@@ -36,6 +38,23 @@ class NoResults(ResultsError):
     """The results file is missing or empty."""
 
 
+class _Connection(sqlite3.Connection):
+    """Closes its cursors with itself. One that is half read would keep the file locked."""
+
+    def __init__(self, address: str) -> None:
+        self._cursors = WeakSet[sqlite3.Cursor]()
+        super().__init__(address, _SECONDS_TO_WAIT, isolation_level=None, uri=True)
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        self._cursors.add(cursor := self.cursor())
+        return cursor.execute(sql, parameters)
+
+    def close(self) -> None:
+        for cursor in self._cursors:
+            cursor.close()
+        super().close()
+
+
 @contextmanager
 def transaction(path: Path, *, write: bool = False) -> Iterator[Tables]:
     """Open an atomic transaction on a results file, and give its tables by name.
@@ -48,8 +67,7 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[Tables]:
     try:
         if path.is_file() and path.stat().st_size == 1:  # SQLite would take it for an empty file
             raise Damage("it has been cut short")
-        connection = sqlite3.connect(address, _SECONDS_TO_WAIT, isolation_level=None, uri=True)
-        with closing(connection):
+        with closing(_Connection(address)) as connection:
             connection.execute("PRAGMA cell_size_check = ON")
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             version, sums = _open(connection, path, write=write)
