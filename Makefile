@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD := pyproject.toml setup.py $(wildcard src/relbound/campaign/*.pyx src/relbound/campaign/native/*)
+BUILD := pyproject.toml setup.py $(wildcard src/relbound/*/*.pyx src/relbound/*/native/*)
 
 # Tests start many short processes, and each would compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE

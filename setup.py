@@ -1,4 +1,4 @@
-"""What pyproject.toml cannot say: the extension, the bundled folders and `build_targets`."""
+"""What pyproject.toml cannot say: the extensions, the bundled folders and `build_targets`."""
 
 import sys
 from pathlib import Path
@@ -22,13 +22,14 @@ setup(
     },
     ext_modules=[
         Extension(
-            "relbound.campaign._loop",
-            ["src/relbound/campaign/_loop.pyx"],
-            depends=sorted(map(str, Path("src/relbound/campaign/native").glob("*.h"))),
+            f"relbound.{module}",
+            [f"src/relbound/{module.replace('.', '/')}.pyx"],
+            depends=sorted(map(str, Path("src/relbound").glob("*/native/*.h"))),
             # Fused multiply-add would make the drawn inputs differ between machines.
             extra_compile_args=["-O3", "-ffp-contract=off"],
             libraries=["m", "dl"],
         )
+        for module in ("campaign._loop", "profiles._draw")
     ],
     cmdclass={"build_targets": BuildTargets},
 )

@@ -39,7 +39,7 @@ def measure_function(name: str, folder: Path, settings: argparse.Namespace) -> N
     head = [len(plan.runs), len(plan.tables), len(buffers), bool(target.init)]
     parts = (head, plan.runs.ravel(), plan.tables, buffers)
     np.concatenate([np.array(part, dtype=np.uint64) for part in parts]).tofile(folder / "plan")
-    native, loop = ROOT / "src/relbound/campaign/native", folder / "loop"
+    native, loop = ROOT / "src/relbound/profiles/native", folder / "loop"
     compile_loop = ["gcc", "-O3", "-ffp-contract=off", f"-I{native}", ROOT / "benchmarks/loop.c"]
     subprocess.run([*compile_loop, "-o", loop, "-lm", "-ldl"], check=True)
 

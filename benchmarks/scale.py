@@ -15,7 +15,7 @@ import numpy as np
 from timing import campaign, compare_times, project
 
 import relbound
-from relbound.campaign.runners.function import sampler_of
+from relbound.profiles._draw import draw_rows
 from relbound.config import load
 from relbound.models.distributions import SHAPES
 from relbound.studies.workspace import Workspace
@@ -36,8 +36,9 @@ def draws(folder: Path) -> None:
     def repeated(fill):
         return lambda values: [fill() for _ in range(values // (WIDTH * ROWS) + 1)] and None
 
-    def drawing(sampler):
-        return repeated(lambda: len(sampler.draw(0, ROWS)))
+    def drawing(profile):
+        plan, key = profile.plan(), profile.key
+        return repeated(lambda: len(draw_rows(plan, key, 1, 0, ROWS, None)))
 
     random = np.random.default_rng(0)
     contenders = {"numpy": repeated(lambda: len(random.random(WIDTH * ROWS)))}
@@ -45,7 +46,7 @@ def draws(folder: Path) -> None:
         source = f"int f(const {kind} x[{WIDTH}]) {{ return x[0] > 1; }}"
         built = Workspace(load(make(folder, source, "x = { range = [0, 4095] }").config_path)).main
         for shape in SHAPES:
-            contenders[f"{shape} {kind}"] = drawing(sampler_of(built.profile(shape)))
+            contenders[f"{shape} {kind}"] = drawing(built.profile(shape))
     compare_times(
         "One value", contenders, "numpy", argparse.Namespace(cpu=False, rounds=5, seconds=0.3)
     )

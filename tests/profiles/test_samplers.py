@@ -11,7 +11,6 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
-from relbound.campaign.runners.function import sampler_of
 from relbound.config import load
 from relbound.errors import ConfigError, DataError
 from relbound.models.distributions import SHAPES, Scipy
@@ -45,7 +44,7 @@ def profile(tmp_path):
 
 
 def draw(profile, stop=200_000, first=0):
-    slots = sampler_of(profile).draw(first, stop, profile.given(first, stop))
+    slots = profile.draw(first, stop)
     return slots.view(profile.interface.inputs[0].scalar.dtype)
 
 

@@ -13,7 +13,6 @@ import pytest
 
 import relbound
 from relbound.build.target import build
-from relbound.campaign.runners.function import sampler_of
 from relbound.config import load
 from relbound.profiles.resolve import resolve
 from support.launcher import launch
@@ -111,4 +110,4 @@ def drawn(project, tests, profile="uniform", seed=0):
     config = load(project.config_path)
     product = build(config)[0]
     resolved = resolve(config, config.profiles[profile], product.interface, seed)
-    return sampler_of(resolved).draw(0, tests, resolved.given(0, tests)), product
+    return resolved.draw(0, tests), product

@@ -20,17 +20,18 @@ class Phase(IntEnum):
 def differences(rules: NDArray[np.float64], actual: _Words, expected: _Words) -> NDArray[np.uint32]:
     """Compare rows of outputs. Each gives 0 if it is right, or else 1 + its first wrong slot."""
 
+def evaluate(steps: _Words, calls: int, *sides: _Words | None) -> NDArray[np.bool_]:
+    """Evaluate a condition on each call. `sides` are the inputs, expected and actual outputs."""
+
 def count_signatures(signatures: _Words) -> tuple[_Words, _Words, _Words]:
     """Return the distinct signatures in order, the count of each, and its first index."""
 
 def hash_rows(rows: _Words) -> _Words: ...
 
 class Sampler:
-    """Draws the rows of a plan. `given` has a row for each test from `first` to `stop`."""
+    """The plan and the key from which the loop draws each test's inputs."""
 
     def __init__(self, runs: _Words, tables: _Words, key: _Words, cycles: int) -> None: ...
-    def draw(self, first: int, stop: int, given: _Words | None = None) -> _Words:
-        """Return the inputs of some tests, exactly as the loop draws them."""
 
 def float_state_after_loading(path: str) -> bytes:
     """Load a library, and return the floating-point state that its constructors set up."""
@@ -76,21 +77,27 @@ class Library:
         reset_every: int,
         given: _Words | None,
         outputs: _Words | None,
+        expected: _Words | None,
         oracle: Library | None,
         rules: NDArray[np.float64] | None,
         verdicts: NDArray[np.uint32] | None,
         weights: NDArray[np.float64] | None,
         scores: NDArray[np.float64] | None,
         signatures: _Words | None,
+        conditions: _Words | None,
+        marks: _Words | None,
+        reached: _Words | None,
         inverts: bool,
         stderr: int,
     ) -> int:
         """Start a child on some tests, and return its process id. It may end between two tests.
 
         The tests before `count_from` only build up state. The child fills the shared arrays that
-        are given: `outputs`; `verdicts`, as `differences` does; `scores`, with each test's counts
-        weighted by `weights`; and `signatures`, with each test's path. With `inverts`, the outputs
-        start from other values than usual. The child's standard error goes to the file `stderr`.
+        are given: `outputs`, and the oracle's as `expected`; `verdicts`, as `differences` does;
+        `scores`, with each test's counts weighted by `weights`; `signatures`, with each test's
+        path; `marks`, from the `conditions` of the failure modes; and `reached`, with a row for
+        each mode that is not 0 where a demand ran a block. With `inverts`, the outputs are negated
+        before each test. The child's standard error goes to the file `stderr`.
         """
 
     def finish_test(self, counted: bool) -> None:

@@ -14,7 +14,7 @@ from posix.dlfcn cimport RTLD_LOCAL, RTLD_NOW, dlerror, dlopen, dlsym
 from posix.mman cimport MAP_PRIVATE, MAP_SHARED
 from posix.unistd cimport _exit, dup2, fork
 
-cdef extern from "native/draw.h" nogil:
+cdef extern from "../profiles/native/draw.h" nogil:
     ctypedef struct stream:
         pass
     ctypedef struct run:
@@ -38,6 +38,7 @@ cdef extern from "native/drain.h" nogil:
         uint64_t *list
     ctypedef uint64_t drainer(const sums *) noexcept nogil
     drainer *choose_drain(bint may_use_vectors, bint wants_set)
+    void note_reached(const sums *, uint64_t *reached)
     void unpack(const sums *)
 
 cdef extern from "native/table.h" nogil:
@@ -66,6 +67,12 @@ cdef extern from "native/compare.h" nogil:
     ctypedef struct rule:
         pass
     uint32_t first_difference(const rule *, size_t, const uint64_t *actual, const uint64_t *expected)
+
+cdef extern from "native/conditions.h" nogil:
+    ctypedef struct instruction:
+        pass
+    bint holds(const instruction **, const uint64_t **rows)
+    uint64_t mark_modes(const instruction *, size_t modes, const uint64_t **rows)
 
 cdef extern from "native/memory.h" nogil:
     bint forked_by_target
@@ -110,21 +117,6 @@ cdef class Sampler:
             raise ValueError("the given rows do not fit the tests")
         return &given[0, 0]
 
-    def draw(self, uint64_t first, uint64_t stop, given=None):
-        rows = np.empty((stop - first, self.cycles * self.width), dtype=np.uint64)
-        cdef uint64_t[:, ::1] view = rows
-        cdef const uint64_t *source = self.first_given(given, stop - first)
-        cdef stream random
-        cdef size_t test, cycle, at = 0
-        with nogil:
-            for test in range(first, stop):
-                seed_stream(&random, &self.key[0], test)
-                for cycle in range(self.cycles):
-                    draw_row(&random, <const run *>&self.runs[0, 0], self.runs.shape[0],
-                             &self.tables[0], source + at, &view[0, 0] + at)
-                    at += self.width
-        return rows
-
 
 def differences(const double[:, ::1] rules, const uint64_t[:, ::1] actual, const uint64_t[:, ::1] expected):
     if (actual.shape[0], actual.shape[1], actual.shape[1]) != (expected.shape[0], expected.shape[1], rules.shape[0]):
@@ -136,6 +128,30 @@ def differences(const double[:, ::1] rules, const uint64_t[:, ::1] actual, const
         for at in range(actual.shape[0]):
             view[at] = first_difference(<const rule *>&rules[0, 0], rules.shape[0], &actual[at, 0], &expected[at, 0])
     return found
+
+
+def evaluate(const uint64_t[:, ::1] steps, size_t calls, *sides):
+    cdef const uint64_t[:, ::1] view
+    cdef const uint64_t *rows[3]
+    cdef size_t widths[3]
+    cdef size_t call, side
+    cdef const instruction *first
+    for side in range(3):
+        rows[side], widths[side] = NULL, 0
+        if sides[side] is not None:
+            view = sides[side]
+            if <size_t>view.shape[0] != calls:
+                raise ValueError("the rows do not fit the calls")
+            rows[side], widths[side] = &view[0, 0], view.shape[1]
+    found = np.empty(calls, dtype=np.uint8)
+    cdef unsigned char[::1] answers = found
+    with nogil:
+        for call in range(calls):
+            first = <const instruction *>&steps[0, 0]
+            answers[call] = holds(&first, rows)
+            for side in range(3):
+                rows[side] += widths[side]
+    return found.view(np.bool_)
 
 
 def count_signatures(const uint64_t[::1] signatures):
@@ -174,10 +190,15 @@ cdef struct course:
     uint64_t first, stop, count_from, reset_every
     const uint64_t *given
     uint64_t *outputs
+    uint64_t *expected
     uint32_t *verdicts
     const double *weights
     double *scores
     uint64_t *signatures
+    const instruction *conditions
+    size_t modes
+    uint64_t *marks
+    uint64_t *reached
 
 
 cdef void *allocate(size_t size, int sharing, bint is_far=True) except NULL:
@@ -295,10 +316,14 @@ cdef class Library:
         return mark // PHASES, mark % PHASES
 
     def fork(self, Sampler sampler, uint64_t first, uint64_t stop, *, uint64_t count_from,
-             uint64_t reset_every, given, uint64_t[:, ::1] outputs, Library oracle,
-             const double[:, ::1] rules, uint32_t[::1] verdicts, const double[::1] weights,
-             double[::1] scores, uint64_t[::1] signatures, bint inverts, int stderr):
-        cdef course c = course(first, stop, count_from, reset_every, NULL, NULL, NULL, NULL, NULL, NULL)
+             uint64_t reset_every, given, uint64_t[:, ::1] outputs, uint64_t[:, ::1] expected,
+             Library oracle, const double[:, ::1] rules, uint32_t[::1] verdicts,
+             const double[::1] weights, double[::1] scores, uint64_t[::1] signatures,
+             const uint64_t[:, ::1] conditions, uint64_t[::1] marks, uint64_t[:, ::1] reached,
+             bint inverts, int stderr):
+        cdef course c
+        memset(&c, 0, sizeof(c))
+        c.first, c.stop, c.count_from, c.reset_every = first, stop, count_from, reset_every
         cdef const rule *rule_table = NULL
         cdef int child
         c.given = sampler.first_given(given, stop - first)
@@ -307,6 +332,14 @@ cdef class Library:
             shape = outputs.shape[0], outputs.shape[1]
             fits &= shape == (stop - first, sampler.cycles * self.output_width)
             c.outputs = &outputs[0, 0]
+        if expected is not None:
+            shape = expected.shape[0], expected.shape[1]
+            fits &= shape == (stop - first, sampler.cycles * self.output_width)
+            c.expected = &expected[0, 0]
+        if marks is not None:
+            fits &= (marks.shape[0], reached.shape[1]) == (stop - first, self.padded)
+            c.conditions, c.modes = <const instruction *>&conditions[0, 0], reached.shape[0]
+            c.marks, c.reached = &marks[0], &reached[0, 0]
         if oracle is not None:
             fits &= (oracle.width, oracle.output_width) == (self.width, self.output_width)
             fits &= (rules.shape[0], verdicts.shape[0]) == (self.output_width, stop - first)
@@ -338,13 +371,15 @@ cdef class Library:
     cdef void loop(self, Sampler sampler, course c, Library oracle, const rule *rules) noexcept nogil:
         cdef const run *runs = <const run *>&sampler.runs[0, 0]
         cdef stream random
-        cdef uint64_t test, cycle, path, next_reset = c.first
+        cdef uint64_t test, cycle, path, marks, mode, next_reset = c.first
+        cdef const uint64_t *seen[3]
         cdef uint32_t verdict
         cdef bint fresh, judged = rules != NULL
         cdef bint opens_files = self.opens_files or (judged and oracle.opens_files)
         cdef bint share_threads = judged and self.pause_openmp != NULL and oracle.pause_openmp != NULL
         cdef size_t run_count = sampler.runs.shape[0]
         cdef const uint64_t *tables = &sampler.tables[0]
+        seen[0], seen[1], seen[2] = self.row, oracle.outputs if judged else NULL, self.outputs
         seed_stream(&random, &sampler.key[0], c.first)
         draw_row(&random, runs, run_count, tables, c.given, self.row)
         for test in range(c.first, c.stop):
@@ -353,7 +388,7 @@ cdef class Library:
                 if opens_files and test != c.first and short_of_files():
                     return
                 next_reset += c.reset_every - (test % c.reset_every if test == c.first else 0)
-            verdict = 0
+            verdict = marks = 0
             for cycle in range(sampler.cycles):
                 if cycle:
                     draw_row(&random, runs, run_count, tables, c.given, self.row)
@@ -365,8 +400,9 @@ cdef class Library:
                 if c.outputs != NULL:
                     self.read(self.buffers, c.outputs)
                     c.outputs += self.output_width
-                if judged:
+                if judged or c.modes:
                     self.read(self.buffers, self.outputs)
+                if judged:
                     self.mark[0] = PHASES * test + IN_ORACLE
                     if share_threads:
                         self.end_threads_if(self.uses_float_state or oracle.uses_float_state)
@@ -374,6 +410,16 @@ cdef class Library:
                     oracle.read(oracle.buffers, oracle.outputs)
                     if verdict == 0:
                         verdict = first_difference(rules, self.output_width, self.outputs, oracle.outputs)
+                    if c.expected != NULL:
+                        memcpy(c.expected, oracle.outputs, 8 * self.output_width)
+                        c.expected += self.output_width
+                if c.modes:
+                    marks |= mark_modes(c.conditions, c.modes, seen)
+            if marks:
+                c.marks[test - c.first] = marks
+                for mode in range(c.modes):
+                    if marks >> mode & 1:
+                        note_reached(&self.sums, c.reached + mode * self.padded)
             if verdict:
                 c.verdicts[test - c.first] = verdict
             self.mark[0] = PHASES * (test + 1)

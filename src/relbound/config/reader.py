@@ -8,7 +8,10 @@ from typing import Any
 
 import msgspec
 
+from relbound.config.claims import MAX_FAILURE_MODES, read_claim, read_failure_mode
 from relbound.config.schema import (
+    Claim,
+    FailureMode,
     Config,
     Execution,
     Fault,
@@ -35,11 +38,13 @@ _TOP = (
     "execution",
     "paths",
     "modules",
+    "failure_modes",
+    "claims",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
 _MODULE_KEYS = ("entry", "init", "cycles", "inputs", "outputs", "oracle")
 _MODULE_PROFILE_KEYS = ("default", "file", "generator", *_FILE_OPTIONS)
-_PYTHON_FUNCTION = re.compile(r".+\.py:\w+")
+PYTHON_FUNCTION = re.compile(r".+\.py:\w+")
 
 
 def load(path: Path) -> Config:
@@ -70,13 +75,30 @@ def load(path: Path) -> Config:
             for name, kind in (("execution", Execution), ("paths", PathSettings))
             for key in kind.__struct_fields__
         }
-        | {f"faults.{name}": place("faults", name) for name, _ in named("faults")},
+        | {f"faults.{name}": place("faults", name) for name, _ in named("faults")}
+        | {
+            f"{table}.{name}.{key}": place(table, name, key)
+            for table, kind in (("failure_modes", FailureMode), ("claims", Claim))
+            for name, _ in named(table)
+            for key in kind.__struct_fields__
+        },
     )
+    modes = {
+        name: read_failure_mode(tables, ("failure_modes", name), table)
+        for name, table in named("failure_modes")
+    }
+    if len(modes) > MAX_FAILURE_MODES:
+        raise tables.error(("failure_modes",), f"there can be {MAX_FAILURE_MODES} modes at most.")
     return replace(
         _with_interface(tables, (), top, bare),
         faults={name: _fault(tables, ("faults", name), table) for name, table in named("faults")},
         execution=tables.struct(("execution",), top.get("execution", {}), Execution),
         paths=tables.struct(("paths",), top.get("paths", {}), PathSettings),
+        failure_modes=modes,
+        claims={
+            name: read_claim(tables, ("claims", name), table, bare.profiles, modes)
+            for name, table in named("claims")
+        },
         modules={name: _module(tables, ("modules", name), t, bare) for name, t in named("modules")},
     )
 
@@ -100,7 +122,7 @@ def _with_interface(tables: Tables, keys: Keys, table: dict[str, Any], config: C
 def _oracle(tables: Tables, keys: Keys, table: dict[str, Any]) -> Oracle:
     settings = {key: value for key, value in table.items() if key != "tolerance"}
     oracle = tables.struct(keys, settings, Oracle)
-    is_python = len(settings) == 1 and _PYTHON_FUNCTION.fullmatch(oracle.function or "")
+    is_python = len(settings) == 1 and PYTHON_FUNCTION.fullmatch(oracle.function or "")
     is_compiled = oracle.sources and not oracle.function
     if not (is_python or is_compiled):
         raise tables.error(
@@ -157,7 +179,7 @@ def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
     if default not in SHAPES:
         hint = suggest(default, SHAPES, "shapes")
         raise tables.error((*keys, "default"), f"unknown shape '{default}'. {hint}")
-    if "generator" in texts and not _PYTHON_FUNCTION.fullmatch(texts["generator"]):
+    if "generator" in texts and not PYTHON_FUNCTION.fullmatch(texts["generator"]):
         message = 'a generator is a file and a function, such as "scenarios.py:transient".'
         raise tables.error((*keys, "generator"), message)
     allowed = ("dist", "range", "values", "weights", "edges")

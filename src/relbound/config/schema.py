@@ -80,6 +80,32 @@ class PathSettings(Struct, frozen=True):
     distinct: bool = False
 
 
+class FailureMode(Struct, frozen=True):
+    """One table of [failure_modes]. Each key is a condition, or names a Python function."""
+
+    demand: Text | None = None
+    """Which tests are demands. By default all are."""
+    when: Text | None = None
+    """Which demands fail. By default, those whose outputs differ from the oracle's."""
+
+
+class Claim(Struct, frozen=True):
+    """One table of [claims]."""
+
+    operation: Text
+    method: Text
+    pfd: Annotated[float, Meta(gt=0, lt=1)]
+    confidence: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    requirement: str = ""
+    failure_mode: Text | None = None
+    test: Text | tuple[Text, ...] = ()
+    faults: Annotated[float, Meta(gt=0, le=1e15)] | None = None
+    allowed_failures: Annotated[int, Meta(ge=0, le=10**6)] = 0
+    """The number of failures that the plan leaves room for."""
+    justify: dict[str, Text] = {}
+    """The engineer's arguments, by the id of an assumption or a warning."""
+
+
 @dataclass(frozen=True)
 class InputSpec:
     """One entry of [inputs], of [outputs], of a profile's inputs or of the tolerances."""
@@ -95,12 +121,14 @@ class InputSpec:
     absolute: float = 0.0
     relative: float = 0.0
     dist: str | None = None
+    hold: bool | None = None
+    """Whether the input is drawn once for a test, and not for each cycle. None if not stated."""
     parameters: dict[str, Number] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class ProfileSpec:
-    """One table of [profiles]. It has distributions, a file or a generator."""
+    """One table of [profiles]. It has distributions, a file, a generator or a mix."""
 
     name: str
     place: str
@@ -112,6 +140,8 @@ class ProfileSpec:
     """`decimal`, `encoding` and `sheet` say how to read the file, where that is ambiguous."""
     encoding: str | None = None
     sheet: str | None = None
+    mix: tuple[tuple[str, float, float], ...] = ()
+    """The name of each scenario, with the least and the greatest weight that it may have."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +160,8 @@ class Config:
     faults: dict[str, Fault] = field(default_factory=dict)
     execution: Execution = field(default_factory=Execution)
     paths: PathSettings = field(default_factory=PathSettings)
+    failure_modes: dict[str, FailureMode] = field(default_factory=dict)
+    claims: dict[str, Claim] = field(default_factory=dict)
     modules: dict[str, "Config"] = field(default_factory=dict)
     """The module tests. Each has the same code, an inner function as its entry, and one profile."""
 

@@ -1,8 +1,8 @@
-"""Conditions on the inputs, such as `flux[0] > 100 && mode != 2`, evaluated without `eval`."""
+"""Conditions such as `flux[0] > 100 && mode != 2`, evaluated without `eval`."""
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Self
@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from relbound.config import Key
 from relbound.errors import ConfigError
 from relbound.profiles.plan import Slots
-from relbound.program import Interface
+from relbound.program import Interface, Scalar, Variable
 from relbound.program.rows import as_stored
 
 MAX_CHARACTERS = 1000
+ROWS = ("slot", "expected", "actual")
+"""How a condition's code names the slots of the inputs, the oracle and the target."""
 _NAME = r"(?:[^\W\d]|\$)[\w$]*(?:\s*\[\s*\d+\s*\])*"
 _TOKEN = re.compile(rf"\d[\w.]*|\.\d\w*|(?P<name>{_NAME}(?:(?:\.|->){_NAME})*)|&&|\|\||!(?!=)|\s")
 _SPELLINGS = {"&&": " and ", "||": " or ", "!": " not ", "true": "1", "false": "0"}
@@ -51,8 +53,10 @@ class Condition:
     interface: Interface
 
     @classmethod
-    def read(cls, text: str, interface: Interface, place: str) -> Self:
-        constants = {n: v for var in interface.inputs for n, v in var.scalar.enumerators}
+    def read(cls, text: str, interface: Interface, place: str, *, outputs: bool = False) -> Self:
+        """With `outputs`, it may also name `expected.OUTPUT` and `actual.OUTPUT`."""
+        variables = (*interface.outputs, *interface.inputs) if outputs else interface.inputs
+        constants = {n: v for variable in variables for n, v in variable.scalar.enumerators}
 
         def translated(match: re.Match[str]) -> str:
             word = match[0]
@@ -61,20 +65,32 @@ class Condition:
             is_call = word in _FUNCTIONS and text[match.end() :].lstrip().startswith("(")
             if is_call or word in ("and", "or", "not"):
                 return word
-            return f"({constants[word]})" if word in constants else _slot(word, interface, place)
+            if word in constants:
+                return f"({constants[word]})"
+            return _slot(word, interface, place, outputs=outputs)
 
         if len(text) > MAX_CHARACTERS:
             raise ConfigError(f"{place}: a condition has {MAX_CHARACTERS:,} characters at most.")
         code = _TOKEN.sub(translated, text).strip()
         try:
             condition = cls(ast.unparse(ast.parse(code, mode="eval")), interface)
-            condition.holds(np.zeros((1, interface.width), dtype=np.uint64))
+            condition.holds(np.zeros((1, interface.width + interface.output_width), np.uint64))
         except (SyntaxError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
             raise ConfigError(
                 f"{place}: '{text}' is not a condition such as \"flux[0] > 100 && mode != 2\". It "
                 "may have inputs, numbers, + - * / % & |, comparisons, && || !, abs, min and max."
             ) from None
         return condition
+
+    def reads(self, row: str) -> bool:
+        """Whether the condition names any slot of one of the ROWS."""
+        return bool(re.search(rf"\b{row}\d", self.code))
+
+    def source_of(self, name: str) -> tuple[str, int, Scalar]:
+        """The row, the slot and the type that a name in the code stands for."""
+        row = name.rstrip("0123456789")
+        slot = int(name.removeprefix(row))
+        return row, slot, next(v.scalar for v, at in _slots(self.interface, row) if slot <= at[-1])
 
     def holds(self, rows: Slots) -> NDArray[np.bool_]:
         """Evaluate the condition on each row of inputs. A row is the inputs of one call."""
@@ -90,7 +106,7 @@ class Condition:
             case ast.Constant(value=int() | float() as number):
                 return number
             case ast.Name(id=name):
-                return self._column(int(name.removeprefix("slot")), rows)
+                return self._column(name, rows)
             case ast.BoolOp():
                 return reduce(_OPERATORS[type(node.op)], values(*node.values))
             case ast.UnaryOp():
@@ -107,23 +123,39 @@ class Condition:
                 return reduce(_FUNCTIONS[name], values(*node.args))
         raise ValueError
 
-    def _column(self, slot: int, rows: Slots) -> NDArray[Any]:
+    def _column(self, name: str, rows: Slots) -> NDArray[Any]:
         """Return one input's values. Narrow integers become int64, so differences are signed."""
-        scalar = next(v.scalar for v, span in self.interface.input_slots() if slot < span.stop)
+        _, slot, scalar = self.source_of(name)
         column = as_stored(np.ascontiguousarray(rows[:, slot]).view(scalar.dtype), scalar)
         return column.astype(np.int64) if scalar.is_integer and scalar.bits < 64 else column
 
 
-def _slot(name: str, interface: Interface, place: str) -> str:
-    key = Key.parse(name)
-    if key is None or (problem := key.mismatch(interface.inputs)):
-        raise ConfigError(f"{place}: {problem if key else f'{name} is not an input.'}")
+def _slots(interface: Interface, row: str) -> Iterator[tuple[Variable, range]]:
+    """Each variable of a row, with the first slot of each of its elements."""
+    start = 0
+    for variable in interface.inputs if row == ROWS[0] else interface.outputs:
+        size = variable.size if row == ROWS[0] else variable.output_slots
+        yield variable, range(start, start + size, size // variable.size)
+        start += size
+
+
+def _slot(name: str, interface: Interface, place: str, *, outputs: bool) -> str:
+    if (key := Key.parse(name)) is None:
+        raise ConfigError(f"{place}: {name} is not an input.")
+    row, problem = ROWS[0], key.mismatch(interface.inputs)
+    if outputs and problem and key.names[0] in ROWS[1:] and len(key.parts) > 1:
+        row, key = key.names[0], Key(key.parts[1:])
+        problem = (missing := key.mismatch(interface.outputs)) and f"among the outputs, {missing}"
+    elif outputs and problem and not key.mismatch(interface.outputs):
+        problem = f"'{name}' is an output. Write expected.{name} or actual.{name}."
+    if problem:
+        raise ConfigError(f"{place}: {problem}")
     slots = [
         slot
-        for variable, span in interface.input_slots()
+        for variable, at in _slots(interface, row)
         if (index := key.select(variable)) is not None
-        for slot in np.ravel(np.arange(span.start, span.stop).reshape(variable.shape)[index])
+        for slot in np.ravel(np.arange(at.start, at.stop, at.step).reshape(variable.shape)[index])
     ]
     if len(slots) > 1:
         raise ConfigError(f"{place}: '{name}' has {len(slots)} values. Name one of them.")
-    return f"slot{slots[0]}"
+    return f"{row}{slots[0]}"

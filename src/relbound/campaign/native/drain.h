@@ -54,6 +54,16 @@ static uint64_t drain_plain(const sums *s)
     return set;
 }
 
+/* Before a drain: note in `reached`, a row like the others, which blocks the test has run. */
+static inline void note_reached(const sums *s, uint64_t *restrict reached)
+{
+    const uint64_t *restrict counters = s->counters;
+    for (size_t group = 0; group < s->size / GROUP; group++)
+        if (!s->touched || s->touched[group])
+            for (size_t j = group * GROUP; j < (group + 1) * GROUP; j++)
+                reached[j] |= counters[j];
+}
+
 static void unpack(const sums *s)
 {
     for (size_t j = 0; j < s->size; j++) {

@@ -31,17 +31,12 @@ from relbound.errors import CampaignError, DataError
 from relbound.evidence.paths import UNFINISHED, Words
 from relbound.evidence.values import Counts, Failure
 from relbound.models.checks import Floats
-from relbound.profiles.base import Profile
+from relbound.profiles._draw import draw_rows
 from relbound.profiles.cells import cell_scores
 from relbound.profiles.plan import Slots
 from relbound.program.rows import of_one_test
 
 _NO_WORDS = np.zeros(0, dtype=np.uint64)
-
-
-def sampler_of(profile: Profile) -> Sampler:
-    plan = profile.plan()
-    return Sampler(plan.runs, plan.tables, profile.key, profile.cycles)
 
 
 def _shared(rows: int, width: int, dtype: type[np.generic]) -> NDArray[Any]:
@@ -87,7 +82,8 @@ class FunctionRunner:
         self._job, self._heartbeat = job, heartbeat
         self._library = load(job.target)
         self._oracle = load(job.oracle.product) if job.oracle and job.oracle.product else None
-        self._sampler = sampler_of(job.profile)
+        self._plan = plan = job.profile.plan()
+        self._sampler = Sampler(plan.runs, plan.tables, job.profile.key, job.profile.cycles)
         self._names = slot_names(job.target.interface.outputs) if job.oracle else []
         is_sanitized = any(sanitizers.is_sanitized(product.binary) for product in job.products)
         self._errors = sanitizers.ErrorLog(is_kept=is_sanitized)
@@ -253,7 +249,8 @@ class FunctionRunner:
         return sanitizers.finding(self._errors.take(), running.binary) or ending
 
     def _inputs(self, batch: _Batch, first: int, stop: int) -> Slots:
-        return self._sampler.draw(first, stop, batch.rows(batch.given, first, stop))
+        profile, given = self._job.profile, batch.rows(batch.given, first, stop)
+        return draw_rows(self._plan, profile.key, profile.cycles, first, stop, given)
 
     def _failure(self, batch: _Batch, test: int, kind: Any, detail: str) -> Failure:
         return Failure(
