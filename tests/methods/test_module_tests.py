@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from support import call, cli_json, make_project, write
 
@@ -25,7 +26,9 @@ MODULE = '[modules.rare]\nfile = "rare.csv"\n'
 
 
 def project_in(folder, rest=MODULE, source=SOURCE):
-    rows = {"skewed": (9900, 100), "even": (5000, 5000), "rare": (0, 4900)}
+    rows = {"skewed": (9900, 100), "even": (5000, 5000)}
+    values = np.random.default_rng(0).integers(8, 1000, 4900)
+    write(folder, {"rare.csv": "\n".join(["x", *map(str, values)])})
     write(folder, {f"{name}.csv": "x\n" + "0\n" * a + "1\n" * b for name, (a, b) in rows.items()})
     return make_project(folder, source, rest=PROFILES + rest)
 
@@ -119,3 +122,39 @@ def test_a_failed_module_test_leaves_no_bound(tmp_path, modules):
     rescaled = bounds.methods["rescaled"]
     assert rescaled.pfd is None
     assert "of 'rare' failed" in rescaled.reason
+
+
+LOOP = """
+    static int sum(int n, int x) {
+        int s = 0;
+        for (int i = 0; i < n; i++)
+            s = (s + x) & 0xffff;
+        return s;
+    }
+    int f(int mode, int x) { return mode ? x : sum(1, x); }"""
+
+
+def test_module_tests_count_only_as_their_distinct_independent_tests(tmp_path):
+    rng, calls = np.random.default_rng(1), 2000
+    rows = (f"1,{x}" for x in rng.permutation(np.repeat(rng.integers(0, 10**6, 100), 20)))
+    write(tmp_path, {"copies.csv": "\n".join(["n,x", *rows])})
+
+    def bounds(module, tests=calls):
+        profiles = "[profiles.lab]\ninputs.mode.values = [1]\n[profiles.field]\n"
+        rest = f"{profiles}inputs.mode.values = [0]\n[modules.sum]\n{module}"
+        project = make_project(tmp_path, LOOP, "x.range = [0, 9999]", rest=rest)
+        project.run(["lab", "field"], tests=calls, jobs=1)
+        project.run(["sum"], tests=tests, jobs=1)
+        found = project.results().bound(test="lab", operation="field", faults=1)
+        about_modules = {f.id for f in found.findings if f.id.startswith("module-tests-")}
+        return found.scale.value, about_modules - {"module-tests-used"}
+
+    def drawn(n, x):
+        return f"inputs.n.values = [{n}]\ninputs.x.range = {x}"
+
+    one, hundred = (bounds(drawn(1, [0, 999 + tests]), tests)[0] for tests in (1, 100))
+    ordinary, findings = bounds(drawn(1, [0, 9]))
+    assert (one > hundred > ordinary, findings) == (True, set())
+    assert bounds(drawn(1, [5, 5])) == (pytest.approx(one), {"module-tests-discounted"})
+    assert bounds('file = "copies.csv"') == (pytest.approx(hundred), {"module-tests-discounted"})
+    assert bounds(drawn(10_000, [0, 999]), 100) == (hundred, {"module-tests-bunched"})

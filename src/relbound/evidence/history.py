@@ -8,7 +8,9 @@ from typing import Literal, Self
 
 import numpy as np
 
+from relbound.evidence.examinations import Examinations
 from relbound.evidence.matching import build_key, difference, is_other_build
+from relbound.evidence.reused_rows import Reuse, reuse
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Failure, Subject
 from relbound.models.flowpath import Fault
@@ -25,6 +27,11 @@ class Trials:
     """How many of the failures were seen before a fix."""
     left_out: int = 0
     """The number of tests that are left out because they were drawn before a fix."""
+
+    @property
+    def share(self) -> float:
+        """The share of the tests of `campaigns` that count. Part of a log may be left out."""
+        return self.tests / sum(campaign.counts.tests for campaign in self.campaigns)
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ class History:
     """Compares the campaigns of different builds, to find the failures that were fixed."""
 
     def __init__(self, store: Store, campaigns: Sequence[Campaign]) -> None:
-        self._store = store
+        self._store, self._examinations = store, Examinations(store)
         self._run = [campaign for campaign in campaigns if not campaign.subject.is_imported]
 
     def fresh_trials(self, campaigns: Sequence[Campaign]) -> Trials:
@@ -80,8 +87,36 @@ class History:
         A test that is rerun after its fix is bound to pass, so it is no new evidence. A seed is
         left out if it ran on a build that failed any test of the profile: keeping the seeds that
         passed there would select by outcome. If no seed remains, or if any test fails now, all the
-        tests are used, and the original failures are counted.
+        tests are used, and the original failures are counted. Recorded rows are known by their
+        values, so the same holds for them in any other log.
         """
+        trials, reused = self._fresh_streams(campaigns), self._reused(campaigns[-1])
+        if reused.failures <= trials.fixed:
+            return trials
+        if reused.doubtful and not trials.failures:
+            return Trials(campaigns, trials.tests - reused.doubtful, 0, left_out=reused.doubtful)
+        failures = trials.failures - trials.fixed
+        fixed = min(reused.failures, trials.tests - failures)
+        return Trials(campaigns, trials.tests, failures + fixed, fixed=fixed)
+
+    def _reused(self, campaign: Campaign) -> Reuse:
+        if campaign.source.kind != "file":
+            return Reuse()
+        faulty = [
+            old
+            for old in self._run
+            if old.failures and old.source.kind == "file"
+            if is_other_build(old.subject, campaign.subject)
+        ]
+        return reuse(self._store, self._examinations, campaign, faulty)
+
+    def _is_other_log(self, one: Campaign, other: Campaign) -> bool:
+        """Whether two logs differ, and their rows can be compared whatever their names."""
+        return one.source.fingerprint != other.source.fingerprint and all(
+            c.source.kind == "file" and self._examinations.rows(c) for c in (one, other)
+        )
+
+    def _fresh_streams(self, campaigns: Sequence[Campaign]) -> Trials:
         tests, failures = sum(c.counts.tests for c in campaigns), sum(c.failures for c in campaigns)
         latest = campaigns[-1]
         faulty = [
@@ -93,7 +128,8 @@ class History:
         ]
         fresh, failed_before = [], {}
         for new in campaigns:
-            builds = {build_key(other.subject) for other in self._on_other_builds(new)}
+            earlier = (c for c in self._on_other_builds(new) if not self._is_other_log(c, new))
+            builds = {build_key(other.subject) for other in earlier}
             if failed := {old.id: old for old in faulty if build_key(old.subject) in builds}:
                 failed_before.update(failed)
             else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relbound.errors import listed
 from relbound.evidence.maximum import MaxScale
+from relbound.evidence.module_counts import ModuleCounts, module_counts
 from relbound.evidence.values import Evidence
 from relbound.findings import Finding
 from relbound.models.checks import Floats
@@ -36,9 +37,12 @@ class Pair:
     remarks: tuple[Finding, ...] = ()
 
     @cached_property
+    def _of_modules(self) -> list[ModuleCounts]:
+        return [module_counts(module, self.test, self.operation) for module in self.modules]
+
+    @cached_property
     def module_counts(self) -> Floats:
-        totals = (module.counts.total.astype(np.float64) for module in self.modules)
-        return sum(totals, np.zeros(self.lengths.size))
+        return sum((module.counts for module in self._of_modules), np.zeros(self.lengths.size))
 
     @property
     def is_rescaled(self) -> bool:
@@ -118,6 +122,7 @@ class Pair:
                 "module-tests-used",
                 f"The module tests of {names} add to the tests. --no-modules leaves them out.",
             )
+            yield from (finding for module in self._of_modules for finding in module.findings)
         if self.outside:
             yield Finding(
                 "code-out-of-scope",

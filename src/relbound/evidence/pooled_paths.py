@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound.errors import counted, listed
+from relbound.evidence.examinations import Examinations
 from relbound.evidence.importers.path_table import NAMED, NAMES, TABLE_RULES
 from relbound.evidence.matching import identities
 from relbound.evidence.paths import (
@@ -123,7 +124,9 @@ class PathTable:
             if self.subject.stated.distinct
             else "The Bayesian estimates count them all, unless [paths] has distinct = true."
         )
-        if not all(campaign.source.traits.independent for campaign in self.campaigns):
+        last = self.campaigns[-1]
+        outcome = Examinations(self.store).independence(last)
+        if not (last.source.traits.independent or (outcome and outcome.repeats_by_chance)):
             effect += " Every bound treats them as independent demands: check that none is a copy."
         return Finding(
             "repeated-inputs",

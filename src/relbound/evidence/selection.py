@@ -7,6 +7,7 @@ from operator import add
 from typing import Protocol
 
 from relbound.errors import ResultsError, counted, listed, suggest
+from relbound.evidence.examinations import Examinations
 from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
 from relbound.evidence.matching import difference, identities, module_difference
@@ -45,6 +46,7 @@ class Selection:
         self._tables: dict[tuple[int | None, ...], PathTable] = {}
         self._checked: set[tuple[str, str]] = set()
         self._known: list[tuple[Subject, KnownFailures]] = []
+        self._examinations = Examinations(store)
         self.history = History(store, self._campaigns)
 
     @property
@@ -88,6 +90,7 @@ class Selection:
                 counts=reduce(add, (campaign.counts for campaign in campaigns)),
                 failures=sum(campaign.failures for campaign in campaigns),
                 campaigns=len(campaigns),
+                independence=self._examinations.independence(campaigns[-1]),
             )
         return self._evidence[name]
 

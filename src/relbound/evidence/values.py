@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from relbound.errors import listed
 from relbound.evidence.block_mapping import block_order
+from relbound.evidence.independence import Independence
 from relbound.findings import Finding
 from relbound.models.checks import Floats
 from relbound.models.distributions import Drawn
@@ -245,9 +246,33 @@ class Evidence:
     counts: Counts
     failures: int
     campaigns: int = 1
+    independence: Independence | None = None
+    """The outcome of the tests of independence, if the inputs were examined."""
+
+    @property
+    def _trials(self) -> int:
+        return -(-self.counts.tests // self.subject.reset_every)
+
+    @property
+    def effective_tests(self) -> int | None:
+        """The number of independent tests that these are worth, or None if it is unknown."""
+        if self.independence:
+            return self.independence.effective_of(self._trials)
+        return self._trials if self.source.traits.independent else None
+
+    @property
+    def dependence(self) -> str | None:
+        """How the tests have failed a test of independence, if they have."""
+        found = self.independence
+        return found.violation(self.profile, self._trials) if found else None
+
+    def independence_findings(self) -> Iterator[Finding]:
+        if self.independence:
+            yield from self.independence.findings(self.profile, self._trials)
 
     def findings(self) -> Iterator[Finding]:
         yield from self.subject.findings()
+        yield from self.independence_findings()
         yield from (Finding("import-caution", caution) for caution in self.source.cautions)
 
     def on(self, scope: Subject) -> "Evidence":

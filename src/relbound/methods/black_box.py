@@ -1,7 +1,10 @@
 """The black-box confidence bound, from the numbers of tests and of failures alone."""
 
+from collections.abc import Iterator
 from functools import partial
 
+from relbound.document.numbers import pfd as pfd_text
+from relbound.findings import Finding
 from relbound.methods.common.assumptions import SHARED_STATE
 from relbound.methods.common.base import BoundingMethod, Method
 from relbound.methods.common.options import NoOptions
@@ -25,7 +28,7 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
         return result(
             pfd=self.pfd_after(question, options, question.test.counts.tests),
             tests_needed=needed,
-            findings=tuple(question.fixes()),
+            findings=(*question.fixes(), *_at_effective_number(question)),
         )
 
     def pfd_after(self, question: Question, options: NoOptions, tests: int) -> float | None:
@@ -33,3 +36,13 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
         return black_box_pfd(
             tests=tests - fresh.left_out, failures=fresh.failures, confidence=question.confidence
         )
+
+
+def _at_effective_number(question: Question) -> Iterator[Finding]:
+    """The effective number is an estimate, so this figure is a guide and meets no requirement."""
+    test, fresh = question.test, question.fresh
+    if test.dependence and (tests := test.effective_tests):
+        failures = -(-fresh.failures * tests // fresh.tests)
+        pfd = black_box_pfd(tests=tests, failures=failures, confidence=question.confidence)
+        said = f"With the effective number of tests, {tests:,}, the bound would be {pfd_text(pfd)}."
+        yield Finding("bound-at-effective-tests", said)

@@ -30,6 +30,9 @@ class Bounds(WithFindings, frozen=True):
     max_scale_reason: str | None
     methods: dict[str, Method]
     requirement: Requirement | None
+    effective_tests: int | None = None
+    operation_effective_tests: int | None = None
+    """The number of independent tests that each profile's are worth. None if it is unknown."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ class Evaluation:
             max_scale_reason=pair.maximum.reason if pair else question.without_blocks,
             methods=results,
             requirement=judge(question.required, self.method, results[self.method], findings),
+            effective_tests=test.effective_tests,
+            operation_effective_tests=operation.effective_tests,
             findings=findings,
         )
 

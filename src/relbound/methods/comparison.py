@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Mapping, Sequence
 
+from msgspec import field
+
 from relbound.errors import ResultsError
 from relbound.evidence.pair import Pair
 from relbound.evidence.selection import Selection
@@ -26,6 +28,8 @@ class Comparison(WithFindings, frozen=True):
     safest: str
     """The test profile whose largest scale factor is least."""
     worst: Scale
+    effective_tests: dict[str, int | None] = field(default_factory=dict)
+    """The number of independent tests that each profile's are worth. None if it is unknown."""
 
 
 def compare(
@@ -62,6 +66,7 @@ def compare(
         confidence=confidence,
         safest=_safest(pairs),
         worst=scale_of(worst, selection.sources(worst.scope), confidence),
+        effective_tests={evidence.profile: evidence.effective_tests for evidence in profiles},
         findings=distinct(left_out, selection.findings_on(every)),
     )
 

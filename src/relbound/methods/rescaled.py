@@ -11,7 +11,13 @@ from relbound.errors import ArgumentError, counted, listed
 from relbound.evidence.pair import Pair
 from relbound.findings import Finding
 from relbound.methods.common import worst_case
-from relbound.methods.common.assumptions import Assumption, about_code, checked, left_to_user
+from relbound.methods.common.assumptions import (
+    Assumption,
+    about_code,
+    checked,
+    left_to_user,
+    sampled_independently,
+)
 from relbound.methods.common.base import BoundingMethod, Method
 from relbound.methods.common.known_faults import growth, stored_rates
 from relbound.methods.common.options import NoOptions
@@ -104,16 +110,26 @@ def _assumptions(question: Question, pair: Pair) -> tuple[tuple[Assumption, ...]
     checks, findings = list(worst_case.assumptions(question)), list[Finding]()
     if pair.modules:
         text = "Module tests are independent, and show a fault as often per execution as tests do."
-        checks.append(left_to_user("module-tests", text))
+        checks.append(left_to_user("module-tests", text, _distinct_inputs(pair)))
     if pair.is_rescaled:
         of_faults, findings = _about_faults(question)
         represents = f"The tests of '{pair.operation.profile}' represent operation."
-        checks += [
-            *of_faults,
-            _execution_limits(pair),
-            left_to_user("operation-sample", represents),
-        ]
+        sample = sampled_independently("operation-sample", represents, pair.operation)
+        if question.options.operation_exact:
+            sample = left_to_user(sample.id, represents)
+        checks += [*of_faults, _execution_limits(pair), sample]
     return (*checks, *about_code(pair.test.subject)), findings
+
+
+def _distinct_inputs(pair: Pair) -> str | None:
+    """Name the module tests that keep repeating a few inputs, which may be all that there are."""
+    each = (
+        f"'{module.profile}' has {counted(found.distinct, 'distinct input')} in the "
+        f"{found.examined:,} tests examined."
+        for module in pair.modules
+        if (found := module.independence) and 2 * found.distinct < found.examined
+    )
+    return " ".join(each) or None
 
 
 def _about_faults(question: Question) -> tuple[list[Assumption], list[Finding]]:

@@ -27,6 +27,8 @@ class SequencePart(Struct, frozen=True):
     operation: str
     method: Stratified
     """The bound of this part alone."""
+    effective_tests: int | None = None
+    operation_effective_tests: int | None = None
 
 
 class SequenceReport(Struct, frozen=True):
@@ -57,7 +59,10 @@ def in_sequence(
     )
     reason = next((result.reason for result in results if result.reason), None)
     total = combined(reason=reason) if reason else combined(pfd=_pfd(questions, of_part))
-    each = (SequencePart(t, o, result) for (t, o), result in zip(parts, results, strict=True))
+    each = (
+        SequencePart(t, o, result, q.test.effective_tests, q.operation.effective_tests)
+        for (t, o), result, q in zip(parts, results, questions, strict=True)
+    )
     verdict = judge(options.require, _METHOD.name, total, total.findings)
     return SequenceReport(total, tuple(each), verdict)
 

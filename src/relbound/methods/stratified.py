@@ -16,7 +16,7 @@ from relbound.errors import counted
 from relbound.evidence.path_listing import largest
 from relbound.evidence.pooled_paths import NoPaths
 from relbound.findings import Finding, distinct
-from relbound.methods.common.assumptions import Assumption, left_to_user
+from relbound.methods.common.assumptions import Assumption, sampled_independently
 from relbound.methods.common.base import BoundingMethod, Method, References
 from relbound.methods.common.question import Question
 from relbound.methods.common.strata import (
@@ -179,15 +179,16 @@ def _about_operation(question: Question) -> Assumption:
         return operation_is_exact(question)
     if question.is_same:
         return question.same_profile()
-    return left_to_user(
+    return sampled_independently(
         "operation-random-sample",
         f"The demands of '{question.operation.profile}' are a random sample of operation, "
         "independent of the tests.",
+        question.operation,
     )
 
 
 def _prerequisites(paths: Stratification) -> Iterator[Prerequisite]:
-    fresh, sample = paths.question.fresh, paths.sample
+    test, fresh, sample = paths.question.test, paths.question.fresh, paths.sample
     is_stated = paths.tested.is_table or paths.operated.is_table
     yield Prerequisite("same-code", "Both profiles ran the same code.", None if is_stated else True)
     even = ", not even before a fix" if fresh.fixed or sample.fixed else ""
@@ -197,7 +198,7 @@ def _prerequisites(paths: Stratification) -> Iterator[Prerequisite]:
     yield Prerequisite(
         "independent-tests",
         "The runs are independent, and none influences a later one.",
-        paths.question.test.source.traits.independent or None,
+        False if test.dependence else test.source.traits.independent or None,
     )
     yield Prerequisite("two-tests-per-path", TWO_TESTS, not (paths.thin or paths.strata.untested))
     yield from (Prerequisite(name, text, None) for name, text in _LEFT_TO_THE_USER.items())

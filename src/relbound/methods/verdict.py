@@ -16,6 +16,8 @@ _RESERVATIONS = (
     "not-rerun",
     "failures-set-aside",
     "failures-not-matched",
+    "few-distinct-inputs",
+    "operation-not-exact",
 )
 """The ids of the findings that the verdict itself must state."""
 
@@ -32,7 +34,7 @@ class Requirement(Struct, frozen=True):
     reason: str | None = None
     """Why the method's number cannot meet any requirement, however low it is."""
     reservations: tuple[Finding, ...] = ()
-    """The findings that qualify the verdict: a missing oracle, and failures under any profile."""
+    """The findings that qualify the verdict, such as a missing oracle or a known failure."""
 
 
 def judge(

@@ -10,9 +10,12 @@ from functools import cache
 from pathlib import Path, PurePath
 from typing import Self
 
+import numpy as np
+
 from relbound._files import decoded, digest, file_digest
 from relbound.config import Config, ProfileSpec
 from relbound.errors import CampaignError, ConfigError, DataError
+from relbound.evidence.recorded_rows import COMMAND_WIDTH, command_row
 from relbound.evidence.values import InputSource
 from relbound.profiles.base import Excerpt, Profile
 from relbound.profiles.invocations import (
@@ -23,6 +26,7 @@ from relbound.profiles.invocations import (
     is_inside,
     read_within_limit,
 )
+from relbound.profiles.plan import Slots
 from relbound.program import Interface
 
 _log = logging.getLogger(__name__)
@@ -64,6 +68,8 @@ class CommandLines(ProgramProfile):
     """The folder of the file. Paths in the lines are relative to it."""
     lines: tuple[_Line, ...]
     fingerprint: str = ""
+    hashes: bytes = b""
+    """The `command_row` of each line."""
     received: Excerpt | None = None
     """On a cluster's worker, the tests that stand in for `lines`."""
 
@@ -86,7 +92,8 @@ class CommandLines(ProgramProfile):
             _log.warning("%s: '%s' is taken as the program's name, not as an argument.", name, word)
             lines = [replace(line, words=line.words[1:]) for line in lines]
         profile = cls(spec.name, 0, interface, 1, common, name, path.parent, tuple(lines))
-        return replace(profile, fingerprint=profile._fingerprint(profile._contents()))
+        contents, hashes = profile._contents()
+        return replace(profile, fingerprint=profile._fingerprint(contents), hashes=hashes)
 
     @property
     def source(self) -> InputSource:
@@ -95,6 +102,11 @@ class CommandLines(ProgramProfile):
     @property
     def size(self) -> int:
         return len(self.lines)
+
+    def rows(self, start: int, stop: int) -> Slots:
+        """Return some lines as rows of hashes, which do not depend on the names of files."""
+        rows = np.frombuffer(self.hashes, "<u8").reshape(-1, COMMAND_WIDTH)
+        return rows[start:stop].astype(np.uint64)
 
     def invocations(self, start: int, stop: int) -> Iterator[Invocation]:
         if self.received:
@@ -114,7 +126,7 @@ class CommandLines(ProgramProfile):
             yield Invocation(tuple(arguments), b"".join(stdin.values()), files)
 
     def portable(self) -> Profile:
-        return replace(self, lines=())
+        return replace(self, lines=(), hashes=b"")
 
     def excerpt(self, start: int, stop: int) -> Excerpt:
         contents: dict[bytes, bytes] = {}  # so that a file that many runs name is held once
@@ -136,8 +148,9 @@ class CommandLines(ProgramProfile):
                 )
         return replace(self, received=excerpt)
 
-    def _contents(self) -> str:
-        """A digest of the lines, and of every file that they name."""
+    def _contents(self) -> tuple[str, bytes]:
+        """Return a digest of the lines and of every file that they name, and `hashes`."""
+        hashes = bytearray()
 
         @cache
         def of_files(name: str) -> str:
@@ -148,10 +161,13 @@ class CommandLines(ProgramProfile):
         def of_line(line: _Line) -> str:
             if line.stdin is not None and not of_files(line.stdin):
                 raise DataError(f"{self.reference}:{line.number}: there is no file '{line.stdin}'.")
-            named = (of_files(_path_in(word)[1]) for word in line.words)
-            return digest(*line.words, *named, of_files(line.stdin or ""))
+            paths, stdin = list(map(_path_in, line.words)), of_files(line.stdin or "")
+            named = [of_files(name) for _, name in paths]
+            words = [os.fsencode(option + (of_files(name) or name)) for option, name in paths]
+            hashes.extend(command_row(words, stdin.encode()))
+            return digest(*line.words, *named, stdin)
 
-        return digest(*map(of_line, self.lines))
+        return digest(*map(of_line, self.lines)), bytes(hashes)
 
 
 def _digest_at(name: str) -> str | None:

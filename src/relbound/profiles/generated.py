@@ -17,10 +17,18 @@ from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers
 from relbound.program import Variable
 
+EXAMINED_SHARDS = 8
+"""How many of a generator's first batches are tested for independence."""
+_MIN_SHARED = 32
+"""The fewest tests in a batch for which a constant input is not put down to chance."""
 
-def check_randomness(script: Script, draw: Callable[[int], object]) -> None:
+
+class SharedScalar(DataError):
+    """A generator gave all the tests of a batch one random value."""
+
+
+def check_randomness(script: Script, first: object, draw: Callable[[int], object]) -> None:
     """Refuse a generator whose tests could not be reproduced, or would repeat in every shard."""
-    first = draw(0)
     if draw(0) != first:
         raise DataError(
             f"{script.reference} gave different tests for the same `rng`, so they could not be "
@@ -38,6 +46,8 @@ class Scripted(Profile):
     """A profile whose tests come from the user's generator."""
 
     script: Script
+    _known: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    """What this process has found out about the generator."""
 
     @property
     def scripts(self) -> Sequence[Script]:
@@ -66,17 +76,54 @@ class Generated(Scripted):
         return True
 
     def shard(self, number: int) -> Slots:
-        if number == 0:
-            check_randomness(self.script, lambda shard: self._draw(shard).tobytes())
-        return self._draw(number)
+        rows, scalars = self._draw(number)
+        if number == 0 and "checked" not in self._known:
+            check_randomness(self.script, rows.tobytes(), lambda at: self._draw(at)[0].tobytes())
+            self._known["checked"] = True
+        self._check_sharing(number, rows, scalars)
+        return rows
 
-    def _draw(self, shard: int) -> Slots:
+    def _check_sharing(self, shard: int, rows: Slots, scalars: NDArray[np.bool_]) -> None:
+        """Refuse an input that is the same throughout a batch, but not in every batch.
+
+        Unless it is a single number, that is left to the tests of independence where they see it.
+        """
+        if shard == 0 or self.shard_tests == 1:
+            return
+        if "first" not in self._known:
+            self._known["first"] = self._constants(0)
+        first, was_constant = self._known["first"]
+        is_constant = scalars.copy()
+        if shard >= EXAMINED_SHARDS and self.shard_tests >= _MIN_SHARED:
+            suspects = np.flatnonzero(was_constant & (rows[0] != first))
+            is_constant[suspects] |= (rows[:, suspects] == rows[0, suspects]).all(axis=0)
+        changed = is_constant & (~was_constant | (rows[0] != first))
+        if (changed & ~scalars).any():
+            for values, is_same in map(self._constants, range(1, EXAMINED_SHARDS)):
+                changed &= scalars | (is_same & (values == first))
+        if changed.any():
+            slot = int(changed.argmax()) % self.interface.width
+            domain = next(d for d in self.domains if d.slots.start <= slot < d.slots.stop)
+            name = domain.element(slot - domain.slots.start)
+            raise SharedScalar(
+                f"{self.script.reference} gave one value of {name} to a whole batch of "
+                f"{self.shard_tests:,} tests, and another value in another batch, so the tests are "
+                "not independent. Draw a value for each test, with `size=n`."
+            )
+
+    def _constants(self, shard: int) -> tuple[Slots, NDArray[np.bool_]]:
+        """Return a shard's first test, and whether each slot is the same in all its tests."""
+        rows = self._draw(shard)[0]
+        return rows[0].copy(), (rows == rows[0]).all(axis=0)
+
+    def _draw(self, shard: int) -> tuple[Slots, NDArray[np.bool_]]:
+        """Return a shard's tests, and whether each slot was given as a single number."""
         tests = self.shard_tests
         made = self.script(self.stream(shard), tests)
         if not isinstance(made, Mapping):
             raise self._error(f"must return a dict of arrays, not {type(made).__name__}.")
         rows = np.zeros((tests, self.cycles, self.interface.width), dtype=np.uint64)
-        filled = np.zeros(self.interface.width, dtype=bool)
+        filled, scalars = np.zeros((2, self.interface.width), dtype=bool)
         for name, values in made.items():
             if name not in self._named:
                 self._named[name] = self._slots(name)
@@ -84,10 +131,10 @@ class Generated(Scripted):
             array = self._shaped(name, values, slots.shape).reshape(tests, self.cycles, -1)
             self._check(variable, array, slots.ravel())
             rows[:, :, slots.ravel()] = array.astype(variable.scalar.dtype).view(np.uint64)
-            filled[slots] = True
+            filled[slots], scalars[slots] = True, np.ndim(values) == 0
         if missing := [d.name for d in self.domains if not filled[d.slots].all()]:
             raise self._error(f"returned nothing for {listed(missing)}. It must give every input.")
-        return rows.reshape(tests, -1)
+        return rows.reshape(tests, -1), np.tile(scalars, self.cycles)
 
     def _slots(self, name: object) -> tuple[Variable, NDArray[np.intp]]:
         if (key := Key.parse(str(name))) is None:

@@ -104,10 +104,12 @@ class GeneratedRuns(Scripted, ProgramProfile):
         return InputSource("generator", fingerprint, self.script.reference)
 
     def invocations(self, start: int, stop: int) -> Iterator[Invocation]:
-        if start == 0:
-            check_randomness(self.script, self._draw)
         for first in range(start - start % _SHARD_TESTS, stop, _SHARD_TESTS):
-            yield from self._draw(first // _SHARD_TESTS)[max(0, start - first) : stop - first]
+            runs = self._draw(first // _SHARD_TESTS)
+            if start == first == 0 and "checked" not in self._known:
+                check_randomness(self.script, runs, self._draw)
+                self._known["checked"] = True
+            yield from runs[max(0, start - first) : stop - first]
 
     def _draw(self, shard: int) -> list[Invocation]:
         made = self.script(self.stream(shard), _SHARD_TESTS)

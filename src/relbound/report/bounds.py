@@ -110,7 +110,10 @@ def with_numbers(results: Mapping[str, Method]) -> dict[str, Method]:
 def overview(report: Bounds) -> Iterator[Part]:
     faults = "" if report.faults is None else f", assuming N = {report.faults:g}"
     yield Heading(f"Tested with {report.test}, operated with {report.operation}{faults}")
-    yield Text(f"{counted(report.tests, 'test')}, {counted(report.failures, 'failure')}.")
+    tests = counted(report.tests, "test")
+    if report.effective_tests not in (None, report.tests):
+        tests += f" (effective number {report.effective_tests:,})"
+    yield Text(f"{tests}, {counted(report.failures, 'failure')}.")
     yield figures(report)
 
 

@@ -30,6 +30,7 @@ def profiles(report: RunReport) -> Table:
         [
             columns.name("profile"),
             columns.number("tests"),
+            columns.optional(columns.number("effective tests")),
             columns.number("failures"),
             columns.number("blocks reached", str),
             columns.number("new tests"),
@@ -39,6 +40,7 @@ def profiles(report: RunReport) -> Table:
             (
                 name,
                 r.tests,
+                None if r.effective_tests == r.tests else r.effective_tests,
                 r.failures,
                 f"{r.blocks_reached:,} of {r.blocks:,}",
                 r.new_tests,

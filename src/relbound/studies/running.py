@@ -15,6 +15,7 @@ from relbound.evidence.maximum import check_counts
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
+from relbound.studies.independence import examine_before_run, examine_stored
 from relbound.studies.workspace import Progress, Workspace, reporter
 
 _log = logging.getLogger(__name__)
@@ -29,6 +30,8 @@ class ProfileRun(Struct, frozen=True):
     seconds: float
     blocks: int
     blocks_reached: int
+    effective_tests: int | None = None
+    """The number of independent tests that `tests` are worth. None if it is unknown."""
 
 
 class Stopping(WithFindings, frozen=True):
@@ -66,6 +69,7 @@ def run(
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built = workspace.target_of(name)
         before = store.resume(name, profile.seed, built.subject, profile.source)
+        examine_before_run(workspace, before, pool)
         report = reporter(progress, name, tests)
         job, sources = built.job(profile, Coverage(built.paths)), built.sources
         after = extend(store, before, tests, pool=pool, job=job, sources=sources, progress=report)
@@ -84,13 +88,16 @@ def run(
             seconds=time.perf_counter() - began + (earlier.seconds if earlier else 0),
             blocks=built.product.program.size,
             blocks_reached=evidence.counts.blocks_reached,
+            effective_tests=evidence.effective_tests,
         )
+    examine_stored(workspace, pool)
     subjects = (workspace.subject_of(name) for name in runs)
     of_code = (subject.findings() for subject in subjects if not subject.is_module)
     selection = workspace.selection()
     set_aside = (selection.known_failures(workspace.subject_of(name)).set_aside for name in runs)
+    of_inputs = (selection.evidence(name).independence_findings() for name in runs)
     faults = fixed_faults(selection, list(runs))
-    return RunReport(runs, faults, findings=distinct(findings, *of_code, set_aside))
+    return RunReport(runs, faults, findings=distinct(findings, *of_code, *of_inputs, set_aside))
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:

@@ -130,9 +130,11 @@ def _barrier(
         if (source := workspace.source_of(profile)) and source.fingerprint == inputs:
             return selection.not_rerun(subject)
     if result.confidence and selection.history.fresh_trials(selection.campaigns(name)).fixed:
+        is_seeded = selection.evidence(name).source.traits.seeded
         return Finding(
             "tests-not-fresh",
-            "These tests led to a fix, so they are not fresh evidence. Give a new --seed.",
+            "These tests led to a fix, so they are not fresh evidence. "
+            + ("Give a new --seed." if is_seeded else "Record a new log."),
         )
     return None
 

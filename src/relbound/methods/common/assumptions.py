@@ -44,6 +44,17 @@ def none_failed(
     return checked(id, text, finding, unless=unless)
 
 
+def sampled_independently(id: str, text: str, sample: Evidence) -> Assumption:
+    """An assumption that the tests of independence can refute. Passing them proves nothing."""
+    finding = None
+    if sample.independence and sample.independence.repeats_by_chance:
+        finding = (
+            f"No sign of copies or of serial correlation was found in '{sample.profile}', so the "
+            f"effective number of tests is taken as {sample.effective_tests:,}."
+        )
+    return left_to_user(id, text, finding, unless=sample.dependence)
+
+
 def about_code(subject: Subject) -> Iterator[Assumption]:
     """What is assumed of the code that has no part in the figures."""
     if subject.stated.unreachable:
@@ -72,9 +83,8 @@ def about_tests(test: Evidence, *, counts_runs: bool = False) -> Iterator[Assump
             name, "The imported tests were independent demands, and every failure was recorded."
         )
     elif not test.source.traits.independent:
-        yield left_to_user(
-            name, f"The tests of {test.source.reference} are independent random demands."
-        )
+        text = f"The tests of {test.source.reference} are independent random demands."
+        yield sampled_independently(name, text, test)
     elif hidden := subject.remark("hidden-inputs"):
         yield left_to_user(name, independent, hidden)
     elif run == 1:

@@ -45,7 +45,9 @@ def tested_paths(question: Question) -> PathTable:
 
 def repeats(question: Question) -> Finding | None:
     """The warning on repeated inputs. In independent draws they matter only to these estimates."""
-    if obstacle(question) and question.test.source.traits.independent:
+    test = question.test
+    by_chance = test.independence and test.independence.repeats_by_chance
+    if obstacle(question) and (test.source.traits.independent or by_chance):
         return None
     try:
         return tested_paths(question).repeats()

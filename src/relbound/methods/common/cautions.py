@@ -1,5 +1,6 @@
 """The findings that go with every number for a question, whichever command shows it."""
 
+from relbound.errors import counted
 from relbound.findings import Finding, distinct
 from relbound.methods.common.bayesian import repeats
 from relbound.methods.common.question import Question
@@ -19,4 +20,16 @@ def cautions(question: Question) -> tuple[Finding, ...]:
         failures = selection.open_failures(test.subject)
         on_evidence = distinct(test.findings(), question.operation.findings(), failures)
     few_faults = _LESS_THAN_ONE_FAULT if faults is not None and faults < 1 else None
-    return distinct(on_evidence, [repeats(question), few_faults])
+    return distinct(on_evidence, [repeats(question), few_faults, _not_exact(question)])
+
+
+def _not_exact(question: Question) -> Finding | None:
+    operation = question.operation
+    if not (question.options.operation_exact and operation.source.traits.seeded):
+        return None
+    return Finding(
+        "operation-not-exact",
+        f"--operation-exact takes the counts of '{operation.profile}' as the profile itself, but "
+        f"they are a random sample of {counted(operation.counts.tests, 'demand')} that relbound "
+        "drew. The bounds ignore whatever that sample missed.",
+    )

@@ -194,14 +194,17 @@ class Question:
 
     def fixes(self) -> Iterator[Finding]:
         """How a confidence bound has treated the tests from before a fix."""
+        is_seeded = self.test.source.traits.seeded
         if fixed := self.fresh.fixed:
+            remedy = "Another --seed draws fresh tests." if is_seeded else "A new log is needed."
             yield Finding(
                 "earlier-failures-counted",
                 f"The bound counts {counted(fixed, 'failure')} of these same tests from before the "
-                "code was changed. Another --seed draws fresh tests.",
+                f"code was changed. {remedy}",
             )
         if left_out := self.fresh.left_out:
+            when = "drawn" if is_seeded else "that an older log may have held"
             yield Finding(
                 "earlier-tests-left-out",
-                f"The bound leaves out {counted(left_out, 'test')} drawn before a fix.",
+                f"The bound leaves out {counted(left_out, 'test')} {when} before a fix.",
             )

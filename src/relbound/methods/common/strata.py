@@ -104,9 +104,9 @@ class Stratification:
             raise NoPaths(SHARED_STATE)
         if self.disproof:
             raise NoPaths(self.disproof)
-        demanded = self.operated.finished
+        demanded, share = self.operated.finished, question.fresh.share
         return Strata.of(
-            np.append(self.tested.finished.counts_of(demanded.ids).astype(np.float64), 0),
+            np.append(np.floor(self.tested.finished.counts_of(demanded.ids) * share), 0),
             np.append(demanded.counts.astype(np.float64), demanded.unkept),
             failures=question.fresh.failures,
             proven=np.append(is_among(demanded.ids, self.proven), False),
@@ -154,7 +154,9 @@ class Stratification:
         """The black-box bound of the operational sample, where the strata could lie below it."""
         question, counts = self.question, None
         if self.tests_are_the_sample:
-            tests = int(self.tested.paths.tests / self.options.test_inaccuracy)
+            tests = int(
+                min(self.tested.paths.tests, question.fresh.tests) / self.options.test_inaccuracy
+            )
             counts = max(1, tests, question.fresh.failures), question.fresh.failures
         elif self.sample.failures and not question.is_same:
             counts = self.sample.tests, self.sample.failures

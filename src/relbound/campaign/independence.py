@@ -1,0 +1,29 @@
+"""Tests the inputs of a generator or a module for independence. No test is run."""
+
+from dataclasses import dataclass
+
+from relbound.campaign.job import Measurement, Outcome, Runner, Task
+from relbound.campaign.runners.function import sampler_of
+from relbound.evidence.independence import Independence
+from relbound.evidence.values import Counts
+from relbound.profiles.base import Profile
+from relbound.profiles.examination import examine_drawn, examine_generator
+
+
+@dataclass(frozen=True)
+class InputExamination(Measurement[Independence]):
+    """Examines a profile's first tests in a worker, since a generator is the user's code."""
+
+    profile: Profile
+    reset_every: int
+    is_module: bool
+    is_evidence = False
+
+    def run(self, runner: Runner, task: Task) -> Outcome[Independence]:
+        profile = self.profile
+        if profile.traits.independent:
+            tests = profile.shard_tests
+            outcome = examine_drawn(sampler_of(profile).draw(0, tests, profile.given(0, tests)))
+        else:
+            outcome = examine_generator(profile, self.reset_every, is_module=self.is_module)
+        return Outcome(Counts.zeros(0), [], outcome)

@@ -1,0 +1,169 @@
+"""Reads the tests of a log or a generator in bounded memory, and tests them for independence."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import TypeVar
+
+import numpy as np
+from msgspec import structs
+
+from relbound.errors import DataError
+from relbound.evidence.independence import Independence
+from relbound.evidence.recorded_rows import COMMAND_WIDTH, RecordedRows
+from relbound.models.independence import (
+    MAX_HASHES,
+    Repeats,
+    Stretches,
+    dependences,
+    is_pool,
+    stretch_starts,
+)
+from relbound.models.repeats import HashCounts, Words, row_hashes
+from relbound.profiles import series
+from relbound.profiles.base import Profile
+from relbound.profiles.command_lines import CommandLines
+from relbound.profiles.generated import EXAMINED_SHARDS, SharedScalar
+from relbound.profiles.invocations import Invocation, ProgramProfile
+from relbound.profiles.plan import Slots
+
+_Item = TypeVar("_Item")
+
+_STRETCHES = 12
+"""A log that was pasted 2, 3, 4 or 6 times has the same rows in several of its stretches."""
+_SLOTS_AT_ONCE = 1 << 19
+_VALUES = 1 << 17
+"""The values that are tested for serial dependence, or more for a long log or many inputs."""
+_MAX_VALUES = 1 << 22
+_MAX_TESTS = 1 << 18
+_MIN_TESTS = 384
+_PROGRAM_SHARDS = 4
+_LINES = 1200
+_POOL_SERIES = 64
+_DOMINANT = 0.999
+"""Module tests of which one input has this share are one test, repeated."""
+
+
+def examine_log(
+    profile: Profile, run: int, watched: Words, *, is_module: bool
+) -> tuple[Independence, RecordedRows]:
+    """Examine a recorded profile. Of each `run` tests that share state, the first is taken.
+
+    The rows whose hashes are `watched`, which are sorted, are counted exactly.
+    """
+    assert profile.size
+    tests = -(-profile.size // run)
+    read: Callable[[int, int], Slots]
+    if isinstance(profile, CommandLines):
+        read, repeats, wanted = profile.rows, Repeats(COMMAND_WIDTH), _LINES
+        step = _SLOTS_AT_ONCE // COMMAND_WIDTH
+    else:
+        read, repeats = _reader(profile), Repeats(profile.interface.width, profile.cycles)
+        wanted, step = _sample_size(profile, tests), _SLOTS_AT_ONCE // profile.slots + 1
+    every = HashCounts(MAX_HASHES) if run > 1 else repeats.whole
+    seen = np.zeros(watched.size, dtype=np.int64)
+    for first in range(0, profile.size, step):
+        rows = read(first, min(first + step, profile.size))
+        hashes = repeats.add(rows[-first % run :: run])
+        if run > 1:
+            every.add(hashes := row_hashes(rows))
+        if watched.size:
+            at = np.minimum(np.searchsorted(watched, hashes), watched.size - 1)
+            np.add.at(seen, at[watched[at] == hashes], 1)
+    starts, length = stretch_starts(tests, wanted, _STRETCHES)
+    if isinstance(profile, CommandLines):
+        picked = (run * (start + at) for start in starts for at in range(length))
+        sample, rows = series.of_invocations(next(profile.invocations(t, t + 1)) for t in picked)
+    else:
+        parts = (read(run * start, run * (start + length))[::run] for start in starts)
+        slots = np.concatenate([series.sampled_slots(profile, part) for part in parts])
+        sample, rows = series.of_slots(profile, slots), slots.reshape(len(slots), -1)
+    window = length if len(starts) > 1 else max(1, length // _STRETCHES)
+    outcome = _outcome(repeats, sample, rows, window, is_module=is_module)
+    return outcome, RecordedRows.of(profile.size, every, watched, seen)
+
+
+def examine_generator(profile: Profile, run: int, *, is_module: bool) -> Independence:
+    """Examine the first batches of a generator. This calls the user's code."""
+    try:
+        return _examine_batches(profile, run, is_module=is_module)
+    except SharedScalar as error:
+        tests = -(-profile.shard_tests // run) * EXAMINED_SHARDS
+        return Independence(tests, tests, EXAMINED_SHARDS, "shared-batch", refusal=str(error))
+
+
+def _examine_batches(profile: Profile, run: int, *, is_module: bool) -> Independence:
+    size, count = profile.shard_tests, -(-profile.shard_tests // run)
+    if isinstance(profile, ProgramProfile):
+        batches = (profile.invocations(at * size, (at + 1) * size) for at in range(_PROGRAM_SHARDS))
+        runs: Iterable[Invocation] = chain.from_iterable(islice(b, 0, None, run) for b in batches)
+        sample, rows = series.of_invocations(_while_valid(runs))
+        repeats, window = Repeats(COMMAND_WIDTH), count
+        repeats.add(rows)
+    else:
+        repeats, parts = Repeats(profile.interface.width, profile.cycles), []
+        window = min(count, _sample_size(profile, 0) // EXAMINED_SHARDS)
+        for shard in _while_valid(map(profile.shard, range(EXAMINED_SHARDS))):
+            repeats.add(shard[::run])
+            parts.append(series.sampled_slots(profile, shard[::run][:window]))
+        slots = np.concatenate(parts)
+        sample, rows = series.of_slots(profile, slots), slots.reshape(len(slots), -1)
+    outcome = _outcome(repeats, sample, rows, window, is_module=is_module)
+    is_one_for_each_batch = outcome.effective <= 2 * outcome.examined / count
+    if outcome.dependence == "level-shifts" or (outcome.input and is_one_for_each_batch):
+        return structs.replace(outcome, dependence="shared-batch")
+    return outcome
+
+
+def examine_drawn(rows: Slots) -> Independence:
+    """Examine module tests that relbound drew. They are independent, but may all be the same."""
+    counts = HashCounts(MAX_HASHES)
+    counts.add(row_hashes(rows))
+    tests = len(rows)
+    return _one_input(counts, tests) or Independence(tests, counts.distinct(tests), tests)
+
+
+def _reader(profile: Profile) -> Callable[[int, int], Slots]:
+    return lambda start, stop: np.asarray(profile.given(start, stop))
+
+
+def _while_valid(items: Iterable[_Item]) -> Iterator[_Item]:
+    """Stop at an error in a later batch, which the campaign reports if it gets that far."""
+    remaining = iter(items)
+    yield next(remaining)
+    try:
+        yield from remaining
+    except DataError as error:
+        if isinstance(error, SharedScalar):
+            raise
+
+
+def _sample_size(profile: Profile, tests: int) -> int:
+    """The number of tests to examine for serial dependence, at a small share of the run's time."""
+    count = series.series_count(profile)
+    wanted = min(max(_VALUES // count, tests // 64, _MIN_TESTS), _MAX_TESTS)
+    return max(min(wanted, _MAX_VALUES // count), 4 * _STRETCHES)
+
+
+def _one_input(counts: HashCounts, tests: int) -> Independence | None:
+    if (commonest := int(counts.counts.max())) < max(2, _DOMINANT * tests):
+        return None
+    return Independence(tests, counts.distinct(tests), tests - commonest + 1, "one-input")
+
+
+def _outcome(
+    repeats: Repeats,
+    sample: series.Series,
+    rows: Slots,
+    window: int,
+    *,
+    is_module: bool,
+) -> Independence:
+    tests, distinct = repeats.rows, repeats.whole.distinct(repeats.rows)
+    if (is_module or repeats.are_identical) and (same := _one_input(repeats.whole, tests)):
+        return same
+    found = dependences(repeats, Stretches(sample.values, window, row_hashes(rows), sample.pairs))
+    if not found:
+        numbers = sample.values[: min(sample.numbers, _POOL_SERIES)]
+        return Independence(tests, distinct, tests, is_pool=is_pool(repeats.whole, numbers))
+    kind, at, effective = found[0]
+    return Independence(tests, distinct, effective, kind, None if at is None else sample.names[at])

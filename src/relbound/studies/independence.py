@@ -1,0 +1,87 @@
+"""Has the inputs of each campaign tested for independence, once, and stores the outcome."""
+
+import logging
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from relbound.campaign.independence import InputExamination
+from relbound.campaign.job import Task
+from relbound.campaign.workers.pool import LocalPool, Pool
+from relbound.errors import DataError, RelboundError, ResultsError
+from relbound.evidence.examinations import Examinations, same_inputs
+from relbound.evidence.recorded_rows import failure_hashes
+from relbound.evidence.store import Campaign, Store
+from relbound.models.repeats import Words
+from relbound.profiles.examination import examine_log
+from relbound.program import WHOLE_PROGRAM
+from relbound.studies.workspace import Workspace
+
+_log = logging.getLogger(__name__)
+
+
+def examine_before_run(workspace: Workspace, campaign: Campaign, pool: Pool) -> None:
+    _examine(workspace, campaign, pool)
+    if (outcome := Examinations(workspace.store).independence(campaign)) and outcome.refusal:
+        raise DataError(outcome.refusal)
+
+
+def _examine(workspace: Workspace, campaign: Campaign, pool: Pool | None) -> None:
+    """Examine the inputs of a campaign that the project can draw, unless that has been done.
+
+    A generator is examined under the seed 0. So the outcome is the same however many tests and
+    seeds are run, and they add no chances of a false alarm.
+    """
+    stored, subject = Examinations(workspace.store), campaign.subject
+    if not _is_due(stored, campaign):
+        return
+    built = workspace.target_of(campaign.profile)
+    profile, run = built.profile(campaign.profile), subject.reset_every
+    if profile.size:
+        watched = _failed_rows(workspace.store)
+        stored.save(campaign, *examine_log(profile, run, watched, is_module=subject.is_module))
+        return
+    job = built.job(profile, InputExamination(profile, run, subject.is_module))
+    with ExitStack() as stack:
+        if pool is None or pool.is_remote:
+            pool = stack.enter_context(LocalPool(1, workspace.config.folder))
+        stored.save(campaign, pool.run_task(job, Task(0, 0)).data, None)
+
+
+def examine_stored(workspace: Workspace, pool: Pool | None = None) -> None:
+    """Examine the campaigns of an older release, where the project still has their inputs."""
+    stored = Examinations(workspace.store)
+    with suppress(ResultsError):  # whoever reads the results reports that
+        for campaign in workspace.store.campaigns():
+            if campaign.profile in workspace.order and _is_due(stored, campaign):
+                try:
+                    if _can_draw(workspace, campaign):
+                        _examine(workspace, campaign, pool)
+                except RelboundError as error:
+                    _log.warning(
+                        "'%s' was not tested for independence: %s", campaign.profile, error
+                    )
+
+
+def _is_due(stored: Examinations, campaign: Campaign) -> bool:
+    subject = campaign.subject
+    if subject.is_imported or (campaign.source.traits.independent and not subject.is_module):
+        return False
+    has_inputs = subject.interface.width or subject.setup["target.entry"] == WHOLE_PROGRAM
+    return bool(has_inputs) and stored.independence(campaign) is None
+
+
+def _can_draw(workspace: Workspace, campaign: Campaign) -> bool:
+    built = workspace.target_of(campaign.profile)
+    file = built.config.profiles[campaign.profile].file
+    if file and not (built.config.folder / file).exists():
+        return False
+    source = built.profile(campaign.profile).source
+    return same_inputs(campaign, replace(campaign, subject=built.subject, source=source))
+
+
+def _failed_rows(store: Store) -> Words:
+    logs = (c for c in store.campaigns() if c.failures and c.source.kind == "file")
+    hashes = [failure_hashes(log.subject, store.failures(log)) for log in logs]
+    return np.unique(np.concatenate([np.zeros(0, dtype=np.uint64), *hashes]))
