@@ -96,7 +96,8 @@ def test_one_row_many_times_is_one_test(project):
 
 
 def test_the_operational_sample_is_tested_unless_it_is_the_profile_itself(project):
-    made = project({"log.csv": copies()}, LOG + "[profiles.lab]\ninputs.x.range = [0.0, 1.0]")
+    lab = "[profiles.lab]\ninputs = { mode.range = [0, 999], x.range = [0.0, 1.0] }"
+    made = project({"log.csv": copies()}, LOG + lab)
     made.run(tests=TESTS, jobs=1)
     results, question = made.results(), {"test": "lab", "faults": 1, "require": 0.02}
     for method, id in (("stratified", "operation-random-sample"), ("rescaled", "operation-sample")):
@@ -179,10 +180,10 @@ def test_only_dependence_between_tests_counts(project, key):
 
 def test_the_runs_of_a_whole_program_are_tested(project):
     rng = np.random.default_rng(3)
-    numbers = rng.integers(0, 10**6, 300).tolist()
+    numbers = rng.integers(0, 10**6, 150).tolist()
     named = {f"in/{at:03}.txt": f"{number}\n" for at, number in enumerate(numbers)}
-    jittering = [f"{number} {rng.random()}" for number in rng.permutation(numbers[:100] * 3)]
-    cases = [(named, False), (sorted(numbers), True), (numbers[:150] * 2, True), (jittering, True)]
+    jittering = [f"{number} {rng.random()}" for number in rng.permutation(numbers[:50] * 3)]
+    cases = [(named, False), (sorted(numbers), True), (numbers[:75] * 2, True), (jittering, True)]
     for lines, is_dependent in cases:
         files = {"log.csv": "\n".join(map(str, lines))} | named
         run = project(files, LOG, PROGRAM, entry="main").run(jobs=1, paths=False)

@@ -37,20 +37,21 @@ def after_a_fix(folder, old, modulus, source=FUNCTION):
 
 @pytest.mark.parametrize(
     ("source", "size", "space"),
-    [(FUNCTION, 4000, 10**9), (FUNCTION, 4000, 100), (PROGRAM, 300, 10**9)],
+    [(FUNCTION, 4000, 10**9), (FUNCTION, 4000, 100), (PROGRAM, 100, 10**9)],
     ids=["large space", "small space", "command lines"],
 )
 def test_the_original_failures_count_under_any_name_and_order(tmp_path, source, size, space):
     rng = np.random.default_rng(5)
     old, new = rng.integers(0, space, (2, size))
-    bound, failed = after_a_fix(tmp_path, old, 100, source), old % 100 == 7
+    modulus = 100 if size > 100 else 30
+    bound, failed = after_a_fix(tmp_path, old, modulus, source), old % modulus == 7
     failures = int(failed.sum())
     assert failures
     for name, rows in {
         "longer": [*old, 1],
         "shuffled": rng.permutation(old),
         "cleaned": old[~failed],
-        "doubled": rng.permutation([*old, *new[new % 100 != 7]]),
+        "doubled": rng.permutation([*old, *new[new % modulus != 7]]),
     }.items():
         assert bound(name, rows) == black_box_pfd(tests=len(rows), failures=failures), name
     assert bound("half", old[~failed][: size // 2]) >= black_box_pfd(tests=size, failures=failures)

@@ -82,7 +82,7 @@ DEPENDENT = {
     "pasted and shuffled": (lambda r: r.permutation(np.tile(r.random(N // 2), 2)), N / 2),
     "small space pasted": (lambda r: np.tile(r.integers(0, 3, N // 2), 2), N / 2),
     "partly pasted": (lambda r: r.permutation(np.resize(r.random(16_000), N)), 16_000),
-    "sample and hold": (lambda r: held(r, r.random(N), 0.9), N / 14),
+    "sample and hold": (lambda r: held(r, r.random(N), 0.9), N / 19),
     "seldom held": (lambda r: held(r, r.random(N), 0.01), N),
     "autoregressive": (lambda r: autoregressive(r, N, 0.9), N / 19),
     "weak": (lambda r: autoregressive(r, N, 0.1), N / 1.2),

@@ -59,7 +59,8 @@ def serial_dependence(
         signals += _neighbours(tails, needed)
         for feature in (level, spread, tails):
             signals += _level_shifts(feature, window, needed)
-        signals += _transitions(ranks, needed)
+        measured = {signal.series for signal in signals}  # by better estimates than the next
+        signals += (each for each in _transitions(ranks, needed) if each.series not in measured)
         found += (signal._replace(series=first + signal.series) for signal in signals)
     for first in range(0, len(pairs), step):
         ones, others = np.array(pairs[first : first + step]).T
@@ -144,7 +145,7 @@ def _inflation(correlations: _Scores, length: int) -> float:
     sizes = np.abs(correlations)
     first = sizes[: int(np.append(sizes < 2 / math.sqrt(length), True).argmax())]
     noise = math.sqrt((1 + 2 * float(np.square(first).sum())) / length)  # Bartlett's formula
-    peaks = sizes[sizes > 6 * noise]
+    peaks = sizes[sizes > max(6 * noise, sizes.max() / 3)]
     return min(length, 1 + 2 * float(max(first.sum(), peaks.sum(), sizes.max())))
 
 
