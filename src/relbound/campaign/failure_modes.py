@@ -5,7 +5,8 @@ mode's `when` holds for it. With `cycles`, both are judged call by call.
 """
 
 import ast
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +20,9 @@ from relbound.campaign._loop import evaluate
 from relbound.campaign.condition_code import TooComplex, steps_of
 from relbound.config import Config
 from relbound.config.reader import PYTHON_FUNCTION
-from relbound.errors import ConfigError, DataError
+from relbound.errors import ConfigError, DataError, listed
 from relbound.evidence.paths import Words
+from relbound.evidence.mode_counts import ModeCounts
 from relbound.profiles.conditions import Condition
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers
@@ -28,6 +30,7 @@ from relbound.program import WHOLE_PROGRAM, Interface, Scalar, Variable
 
 PROGRAM_INTERFACE = Interface((), (Variable((("status", ()),), Scalar("int", "signed", 32)),))
 """What a condition can name of a whole program."""
+_Flags = NDArray[np.bool_]
 _OUTPUTS = ("expected", "actual")
 
 
@@ -48,6 +51,12 @@ class Observed(NamedTuple):
     actual: Values | None = None
 
 
+class Marked(NamedTuple):
+    marks: Words
+    reached: Sequence[_Flags]
+    """For each mode, the blocks that its demands have run."""
+
+
 @dataclass(frozen=True)
 class _Function:
     """A Python function, whose parameters `expected` and `actual` get those outputs."""
@@ -55,7 +64,7 @@ class _Function:
     script: Script
     parameters: tuple[str, ...]
 
-    def __call__(self, seen: Observed, cycles: int) -> NDArray[np.bool_]:
+    def __call__(self, seen: Observed, cycles: int) -> _Flags:
         sides = zip(_OUTPUTS, (seen.expected, seen.actual), strict=True)
         outputs = {side: values.by_name() for side, values in sides if values}
         dotted = {f"{side}.{n}": v for side, named in outputs.items() for n, v in named.items()}
@@ -151,11 +160,45 @@ class FailureModes:
                 marks |= failed.astype(np.uint64) << np.uint64(32 + bit)
         return marks
 
-    def _holds(self, rule: _Rule, seen: Observed) -> NDArray[np.bool_]:
+    def sorted_out(
+        self, marked: Marked, start: int, aborted: Sequence[int], wrong: Sequence[int]
+    ) -> tuple[dict[str, ModeCounts], dict[int, dict[str, int]]]:
+        """Count the demands and failures of each mode, in the tests from `start` on.
+
+        The `aborted` tests did not return, and the `wrong` ones differ from the oracle. Also return
+        the modes in which each test failed, with its number among their demands, from 1.
+        """
+        marks, reached = marked
+        counts, failed = {}, defaultdict[int, dict[str, int]](dict)
+        for bit, mode in enumerate(self.modes):
+            demands = np.flatnonzero(has_bit(marks, bit))
+            fails = has_bit(marks[demands], 32 + bit)
+            fails |= np.isin(start + demands, [*aborted, *wrong] if mode.when is False else aborted)
+            for number in np.flatnonzero(fails).tolist():
+                failed[start + int(demands[number])][mode.name] = number + 1
+            counts[mode.name] = ModeCounts(len(demands), int(fails.sum()), reached[bit])
+        return counts, failed
+
+    def of_one_test(self, marks: int, *, is_aborted: bool, is_wrong: bool) -> dict[str, bool]:
+        """The modes of which a test is a demand, each with whether it fails."""
+        marked = Marked(np.array([marks], np.uint64), [np.zeros(0, bool)] * len(self.modes))
+        counts = self.sorted_out(marked, 0, [0] if is_aborted else [], [0] if is_wrong else [])[0]
+        return {name: bool(each.failures) for name, each in counts.items() if each.demands}
+
+    def _holds(self, rule: _Rule, seen: Observed) -> _Flags:
         if isinstance(rule, _Function):
             return rule(seen, self.cycles)
         rows = (values and values.rows for values in seen[1:])
         return evaluate(steps_of(rule), seen.tests * self.cycles, *rows).reshape(-1, self.cycles)
+
+
+def occurred(modes: Iterable[str]) -> str:
+    """Describe a failure that no oracle has found."""
+    return f"the failure mode {listed(map(repr, modes))} occurred"
+
+
+def has_bit(marks: Words, bit: int) -> _Flags:
+    return np.asarray(marks & np.uint64(1 << bit) != 0)
 
 
 def _reads_expected(rule: _Rule) -> bool:

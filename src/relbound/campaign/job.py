@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from relbound.build.product import Product
+from relbound.campaign.failure_modes import FailureModes, Marked
 from relbound.campaign.oracle import Oracle
 from relbound.campaign.path_signatures import PathRecording
 from relbound.evidence.paths import Words
 from relbound.evidence.values import Counts, Failure
 from relbound.models.checks import Floats
 from relbound.profiles.base import Profile
+from relbound.profiles.script import Script
 
 Data = TypeVar("Data")
 Heartbeat = Callable[[int], None]
@@ -69,11 +71,13 @@ class Executed:
     """The tests that crashed, hung or called exit. The last may instead be unjudged."""
     wrong: list[int]
     """The tests whose outputs differ from the oracle's."""
-    describe_wrong: Callable[[], list[Failure]]
+    describe: Callable[[int, str | None], Failure]
+    """Makes the failure of a test that returned. Without a description, it is one of `wrong`."""
     signatures: Words
     """The signature of each test's path. Like `input_hashes`, it is empty without paths."""
     input_hashes: Words
     """The hashes of the tests that are checked for repeated inputs."""
+    marked: Marked | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,8 @@ class Record:
     path: int
     trace: Words | None
     """The keys that make up the test's path, if the target was built to log them."""
+    marks: int = 0
+    """What the failure modes make of the test."""
 
 
 @dataclass(frozen=True)
@@ -105,10 +111,10 @@ class Runner(Protocol):
     """Executes the tests of one job."""
 
     def execute(
-        self, task: Task, *, paths: PathRecording | None = None, limit: CrashLimit | None = None
+        self, task: Task, *, paths: PathRecording | None = None, modes: FailureModes | None = None, limit: CrashLimit | None = None
     ) -> Executed: ...
 
-    def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]: ...
+    def record(self, test: int, paths: PathRecording | None, modes: FailureModes | None) -> Outcome[Record]: ...
 
     def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
         """Run every `stride`th test from the first, as many as the task has."""
@@ -122,6 +128,7 @@ class Measurement(ABC, Generic[Data]):
 
     paths: PathRecording | None = None
     """How paths are recorded. If they are, a task keeps every test's signature in memory."""
+    modes: FailureModes | None = None
     holds_inputs = False
     """Whether a task keeps the inputs of all its tests in memory."""
     is_evidence = True
@@ -142,6 +149,12 @@ class Job(Generic[Data]):
     measure: Measurement[Data]
     reset_every: int
     timeout: float
+
+    @property
+    def scripts(self) -> list[Script]:
+        """The user's Python functions that judge the tests."""
+        oracle, modes = self.oracle, self.measure.modes
+        return [*filter(None, [oracle and oracle.script]), *(modes.scripts if modes else ())]
 
     @property
     def products(self) -> list[Product]:

@@ -1,9 +1,11 @@
 """The kinds of measurement that a job can make. Each has its own type of data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
+from relbound.campaign.failure_modes import FailureModes, occurred
 from relbound.campaign.job import (
     CrashLimit,
     Measurement,
@@ -23,14 +25,25 @@ class Coverage(Measurement[PathBatch | None]):
     """Measures a campaign: the block counts, each failure with its inputs, and the paths."""
 
     paths: PathRecording | None
+    modes: FailureModes | None = None
 
     def run(self, runner: Runner, task: Task) -> Outcome[PathBatch | None]:
-        ran = runner.execute(task, paths=self.paths)
-        failures = sorted([*ran.aborted, *ran.describe_wrong()], key=lambda failure: failure.test)
+        ran = runner.execute(task, paths=self.paths, modes=self.modes)
+        counts = ran.counts
+        failed = {failure.test: failure for failure in ran.aborted}
+        aborted = list(failed)
+        failed |= {test: ran.describe(test, None) for test in ran.wrong}
+        if self.modes and ran.marked:
+            of_modes, in_modes = self.modes.sorted_out(ran.marked, task.start, aborted, ran.wrong)
+            counts = replace(counts, modes=of_modes)
+            for test, modes in in_modes.items():
+                failure = failed.get(test) or ran.describe(test, occurred(modes))
+                failed[test] = structs.replace(failure, modes=modes)
+        failures = [failed[test] for test in sorted(failed)]
         if self.paths is None:
-            return Outcome(ran.counts, failures, None)
+            return Outcome(counts, failures, None)
         batch = self.paths.batch(ran.signatures, task.start, ran.input_hashes)
-        return Outcome(ran.counts, with_paths(failures, ran.signatures, task.start), batch)
+        return Outcome(counts, with_paths(failures, ran.signatures, task.start), batch)
 
 
 @dataclass(frozen=True)
@@ -90,6 +103,7 @@ class SingleTest(Measurement[Record]):
     """Records the first test of a task in full, for `replay`."""
 
     paths: PathRecording | None
+    modes: FailureModes | None = None
 
     def run(self, runner: Runner, task: Task) -> Outcome[Record]:
-        return runner.record(task.start, self.paths)
+        return runner.record(task.start, self.paths, self.modes)

@@ -2,12 +2,14 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from relbound.campaign.early_stop import (
     CHECKPOINTS,
@@ -18,7 +20,7 @@ from relbound.campaign.early_stop import (
 )
 from relbound.campaign.job import Job, Outcome, Task
 from relbound.campaign.path_signatures import PathRecording
-from relbound.campaign.schedule import outcomes
+from relbound.campaign.schedule import every_outcome, up_to_demands
 from relbound.campaign.workers.pool import Pool
 from relbound.errors import CampaignError, ResultsError
 from relbound.evidence.paths import PathBatch, merged
@@ -66,7 +68,7 @@ class _Saver:
             campaign = self._store.extend(
                 campaign,
                 sum((outcome.counts for outcome in done), none),
-                list(_failures(done)),
+                list(_failures(campaign.counts, done)),
                 self._sources,
                 paths=None if paths is None else paths.capped(self._max_paths),
                 inputs=merged([data.inputs for data in taken]).capped(self._max_paths),
@@ -77,14 +79,17 @@ class _Saver:
         return campaign
 
 
-def _failures(done: Sequence[_Outcome]) -> Iterator[Failure]:
-    """Yield the failures, with each visit counted from the start of the first outcome."""
+def _failures(before: Counts, done: Sequence[_Outcome]) -> Iterator[Failure]:
+    """Yield the failures. Visits are counted from the first outcome, and demands from test 0."""
+    demands = Counter({name: mode.demands for name, mode in before.modes.items()})
     for at, outcome in enumerate(done):
         paths = np.array([failure.path for failure in outcome.failures], dtype=np.uint64)
         tables = [before.data.paths for before in done[:at] if before.data] if len(paths) else []
         earlier = sum((table.counts_of(paths) for table in tables), np.zeros_like(paths))
         for failure, more in zip(outcome.failures, earlier.tolist(), strict=True):
-            yield failure.on(failure.path, failure.visit + more)
+            modes = {name: number + demands[name] for name, number in failure.modes.items()}
+            yield structs.replace(failure, modes=modes).on(failure.path, failure.visit + more)
+        demands.update({name: mode.demands for name, mode in outcome.counts.modes.items()})
 
 
 def extend(
@@ -96,8 +101,12 @@ def extend(
     job: Job[PathBatch | None],
     sources: Mapping[str, bytes],
     progress: Callable[[int], None],
+    demands: tuple[str, int] | None = None,
 ) -> Campaign:
-    """Run the tests that a campaign lacks. Finished tests are saved, however the run ends."""
+    """Run the tests that a campaign lacks. Finished tests are saved, however the run ends.
+
+    With `demands`, a failure mode and a number, the run ends at the test that brings that number.
+    """
     start, paths = campaign.counts.tests, job.measure.paths
     if paths and campaign.path_settings != paths.settings:
         campaign = replace(
@@ -117,11 +126,15 @@ def extend(
     try:
         if paths and campaign.path_tests < start:
             # Tests that ran without paths, or under other settings, run again for their paths only.
-            for outcome in _every_outcome(pool, job, Task(campaign.path_tests, start), report):
+            for outcome in every_outcome(pool, job, Task(campaign.path_tests, start), report):
                 saver.add(replace(outcome, counts=Counts.zeros(outcome.counts.total.size)))
         check_early_stop(reached := start)
         may_warn = not campaign.failures
-        for outcome in _every_outcome(pool, job, Task(start, tests), report, CHECKPOINTS):
+        new = every_outcome(pool, job, Task(start, tests), report, CHECKPOINTS)
+        if demands:
+            mode, lacking = demands[0], demands[1] - campaign.counts.demands(demands[0])
+            new = up_to_demands(pool, job, new, start, mode, lacking)
+        for outcome in new:
             saver.add(outcome)
             check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests
@@ -133,7 +146,7 @@ def extend(
                 _warn(job, failed[0])
                 may_warn = False
         # With nothing to run, the layout may still be new.
-        campaign = saver.save(even_empty=start >= tests)
+        campaign = saver.save(even_empty=reached == start)
     except ResultsError:
         raise
     except BaseException:
@@ -144,21 +157,6 @@ def extend(
         failures = store.failures(campaign)
         raise CampaignError(explanation(job, len(failures), failures))
     return campaign
-
-
-def _every_outcome(
-    pool: Pool,
-    job: Job[PathBatch | None],
-    whole: Task,
-    progress: Callable[[int], None],
-    cuts: Sequence[int] = (),
-) -> Iterator[_Outcome]:
-    """Yield the outcomes of all the tests, going on after a task that the oracle ended early."""
-    reached = whole.start
-    while reached < whole.stop:
-        for outcome in outcomes(pool, job, Task(reached, whole.stop), progress, cuts):
-            reached += outcome.counts.tests
-            yield outcome
 
 
 def _warn(job: Job[Any], first: Failure) -> None:

@@ -59,6 +59,49 @@ def outcomes(
         progress(yielded + pool.done + sum(early))
 
 
+def every_outcome(
+    pool: Pool,
+    job: Job[Data],
+    whole: Task,
+    progress: Callable[[int], None],
+    cuts: Sequence[int] = (),
+) -> Iterator[Outcome[Data]]:
+    """Yield the outcomes of all the tests, going on after a task that the oracle ended early."""
+    reached = whole.start
+    while reached < whole.stop:
+        for outcome in outcomes(pool, job, Task(reached, whole.stop), progress, cuts):
+            reached += outcome.counts.tests
+            yield outcome
+
+
+def up_to_demands(
+    pool: Pool, job: Job[Data], coming: Iterator[Outcome[Data]], start: int, mode: str, lacking: int
+) -> Iterator[Outcome[Data]]:
+    """Pass on the outcomes from the test `start` on, up to the test that brings the last demand.
+
+    The task in which that test lies is run again in halves. Only the demands decide where the run
+    ends, so leaving out the later tests favours no result.
+    """
+    stop = None
+    while lacking > 0:
+        if stop is not None:
+            outcome = pool.run_task(job, Task(start, (start + stop + 1) // 2))
+        elif (found := next(coming, None)) is None:
+            return
+        else:
+            outcome = found
+        demands, tests = outcome.counts.demands(mode), outcome.counts.tests
+        if demands >= lacking:
+            pool.abandon()
+        if demands >= lacking and tests > 1:
+            stop = start + tests
+            continue
+        start, lacking = start + tests, lacking - demands
+        yield outcome
+        if stop is not None and start >= stop:  # only if the tests are not repeatable
+            stop = start + 2 * lacking
+
+
 class _Sizer:
     """Sizes tasks: long enough to hide their overhead, short enough to balance the workers."""
 
@@ -67,9 +110,9 @@ class _Sizer:
         self._end = whole.stop
         self._size = _FIRST_SIZE
         self._reset_every = job.reset_every
-        self._max_size = _MAX_SIGNATURES if job.measure.paths else self._end
+        self._max_size = _MAX_SIGNATURES if job.measure.paths or job.measure.modes else self._end
         self._shard_tests = 1
-        holds_outputs = bool(job.oracle and job.oracle.script)
+        holds_outputs = bool(job.scripts)
         if job.profile.works_in_shards or holds_outputs or job.measure.holds_inputs:
             outputs = job.profile.cycles * job.target.interface.output_width if holds_outputs else 0
             slots = max(1, job.profile.slots + outputs)

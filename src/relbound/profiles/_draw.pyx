@@ -18,10 +18,14 @@ def draw_rows(plan, const uint64_t[::1] key, size_t cycles, uint64_t first, uint
               const uint64_t[:, ::1] given):
     cdef const uint64_t[:, ::1] runs = plan.runs
     cdef const uint64_t[::1] tables = plan.tables
-    cdef size_t test, cycle, at = 0, width = plan.runs[:, 1].sum()
+    cdef size_t test, cycle, k, at = 0, width = 0
+    cdef bint needs_given = False
     cdef const uint64_t *source = NULL
     cdef stream random
-    if plan.runs[plan.runs[:, 0] == 0, 1].any():
+    for k in range(<size_t>runs.shape[0]):
+        width += runs[k, 1]
+        needs_given |= runs[k, 0] == 0 and runs[k, 1] > 0
+    if needs_given:
         if given is None or (given.shape[0], given.shape[1]) != (stop - first, cycles * width):
             raise ValueError("the given rows do not fit the tests")
         source = &given[0, 0]

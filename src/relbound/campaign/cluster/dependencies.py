@@ -23,8 +23,7 @@ def dependencies(job: Job[Any], folder: Path) -> dict[Path, bytes]:
     strings = {os.fsdecode(text) for binary in code.values() for text in _STRING.findall(binary)}
     named = (folder / text for text in strings if _is_relative(text) and not _is_source(text))
     data = set(filter(os.path.isfile, named))
-    scripts = [*job.profile.scripts, *filter(None, [job.oracle.script if job.oracle else None])]
-    for script in scripts:
+    for script in (*job.profile.scripts, *job.scripts):
         code |= {module: module.read_bytes() for module in script.modules}
         data.update(_named_by(script, folder))
     if sum(path.stat().st_size for path in data) > MAX_BYTES:

@@ -124,6 +124,9 @@ class Shipment:
                 product=oracle.product and _moved_product(oracle.product),
                 script=oracle.script and oracle.script.relocated(_moved),
             )
+        if modes := job.measure.modes:
+            measure: Any = job.measure
+            job = replace(job, measure=replace(measure, modes=modes.relocated(_moved)))
         profile = job.profile.relocated(_moved)
         return replace(job, target=_moved_product(job.target), profile=profile, oracle=oracle)
 

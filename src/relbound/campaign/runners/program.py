@@ -6,7 +6,8 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn, cast
+from itertools import compress
+from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
@@ -23,7 +24,9 @@ from relbound.campaign.job import (
 )
 from relbound.campaign.path_signatures import PathRecording, hash_text
 from relbound.campaign.runners.fork_server import ForkServer, Run
-from relbound.campaign.runners.shared import counts_from, judged_rows, unjudged
+from relbound.campaign.failure_modes import FailureModes, Marked
+from relbound.campaign.runners.program_modes import by_name, program_marks
+from relbound.campaign.runners.shared import Ending, counts_from, judged_rows, unjudged
 from relbound.errors import CampaignError, DataError
 from relbound.evidence.paths import UNFINISHED
 from relbound.evidence.values import Counts, Failure
@@ -37,20 +40,35 @@ _BATCH_TESTS = 256
 _OUTPUTS = ("stdout", "status")
 
 
+class _Judged(NamedTuple):
+    ending: Ending | None
+    """How the test failed, unless it did so by its outputs."""
+    differing: list[str]
+    marks: int
+    expected: Run | None
+
+
 class ProgramRunner:
     """Runs each test as a process of the fork server, in batches."""
 
     def __init__(self, job: Job[Any], heartbeat: Heartbeat) -> None:
         self._job, self._heartbeat = job, heartbeat
         self._profile = cast(ProgramProfile, job.profile)
-        self._server = ForkServer(job.target, self._profile.common, job.timeout, bool(job.oracle))
+        keeps_output = bool(job.oracle or job.measure.modes)
+        self._server = ForkServer(job.target, self._profile.common, job.timeout, keeps_output)
 
     def execute(
-        self, task: Task, *, paths: PathRecording | None = None, limit: CrashLimit | None = None
+        self,
+        task: Task,
+        *,
+        paths: PathRecording | None = None,
+        modes: FailureModes | None = None,
+        limit: CrashLimit | None = None,
     ) -> Executed:
         counts = Counts.zeros(self._job.target.program.size)
-        aborted, wrong = list[Failure](), list[Failure]()
-        signatures, hashes = list[int](), list[int]()
+        aborted, wrong, inputs = list[Failure](), dict[int, str](), dict[int, bytes]()
+        signatures, hashes, marks = list[int](), list[int](), list[int]()
+        reached = [counts.total != 0 for _ in (modes.modes if modes else ())]
 
         def report(done: int) -> None:
             self._heartbeat(counts.tests + done)
@@ -59,17 +77,22 @@ class ProgramRunner:
             start = task.start + counts.tests
             sums, runs = self._server.run(batch, report, limit.timeouts if limit else math.inf)
             ran = batch[: len(runs)]
-            expected = self._expected(ran, lambda _: report(0))
-            for test, (given, run, wanted) in enumerate(
-                zip(ran, runs, expected, strict=True), start
-            ):
-                if wanted and wanted.failure and not run.failure and test + 1 < task.stop:
-                    return self.execute(Task(task.start, test + 1), paths=paths, limit=limit)
-                if failure := run.failure or (wanted and wanted.failure):
-                    aborted.append(Failure(test, *failure, given.to_json()))
-                elif differing := _differing(run, wanted):
-                    detail = f"{differing[0]} differs from the oracle's"
-                    wrong.append(Failure(test, "output", detail, given.to_json()))
+            judged = self._judged(ran, runs, modes, lambda _: report(0))
+            for test, (given, each) in enumerate(zip(ran, judged, strict=True), start):
+                if each.ending and each.ending[0] == "unjudged" and test + 1 < task.stop:
+                    shorter = Task(task.start, test + 1)
+                    return self.execute(shorter, paths=paths, modes=modes, limit=limit)
+                if each.ending:
+                    aborted.append(Failure(test, *each.ending, given.to_json()))
+                elif each.differing:
+                    wrong[test] = f"{each.differing[0]} differs from the oracle's"
+                if each.differing or each.marks >> 32:
+                    inputs[test] = given.to_json()
+                marks.append(each.marks)
+            for bit, blocks in enumerate(reached):
+                is_demand = (each.marks >> bit & 1 and not each.ending for each in judged)
+                if (sums[0, :-1] != 0)[~blocks].any():
+                    blocks |= self._server.run(list(compress(ran, is_demand)), report)[0][0, :-1] != 0
             if paths:
                 signatures += (run.path for run in runs)
                 checked = ran[: paths.checked(start, start + len(ran))]
@@ -78,8 +101,35 @@ class ProgramRunner:
             if limit and limit.is_reached(aborted):
                 break
         _check_disk_space()
-        columns = (np.array(column, dtype=np.uint64) for column in (signatures, hashes))
-        return Executed(counts, aborted, [f.test for f in wrong], lambda: wrong, *columns)
+        return Executed(
+            counts,
+            aborted,
+            list(wrong),
+            lambda test, detail: Failure(test, "output", detail or wrong[test], inputs[test]),
+            np.array(signatures, dtype=np.uint64),
+            np.array(hashes, dtype=np.uint64),
+            Marked(np.array(marks, dtype=np.uint64), reached) if modes else None,
+        )
+
+    def _judged(
+        self,
+        batch: Sequence[Invocation],
+        runs: Sequence[Run],
+        modes: FailureModes | None,
+        report: Callable[[int], None],
+    ) -> list[_Judged]:
+        """A test that cannot be judged is a demand of every failure mode."""
+        expected = self._expected(batch, report)
+        marks = program_marks(modes, batch, runs, expected) if modes else [0] * len(batch)
+        found = []
+        for run, wanted, mark in zip(runs, expected, marks, strict=True):
+            ending = wanted.failure if wanted else None
+            if isinstance(mark, DataError) or ending:
+                ending = unjudged(mark) if isinstance(mark, DataError) and not ending else ending
+                mark = (1 << len(modes.modes)) - 1 if modes else 0
+            ending = run.failure or ending
+            found.append(_Judged(ending, [] if ending else _differing(run, wanted), mark, wanted))
+        return found
 
     def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
         server, hashes = replace(self._server, keeps_output=True), list[int]()
@@ -125,10 +175,10 @@ class ProgramRunner:
         rest = self._expected(batch[judged + 1 :], report)
         return [*(answers or []), Run(unjudged(error), 0, b""), *rest]
 
-    def record(self, test: int, paths: PathRecording | None) -> Outcome[Record]:
+    def record(self, test: int, paths: PathRecording | None, modes: FailureModes | None) -> Outcome[Record]:
         batch = list(self._profile.invocations(test, test + 1))
         sums, (run,) = replace(self._server, keeps_output=True).run(batch, self._heartbeat)
-        (wanted,) = self._expected(batch, self._heartbeat)
+        (judged,) = self._judged(batch, [run], modes, self._heartbeat)
 
         def named(run: Run | None) -> dict[str, object] | None:
             if run is None or run.failure:
@@ -136,9 +186,8 @@ class ProgramRunner:
             return {"stdout": run.stdout.decode("latin-1"), "status": run.status}
 
         inputs = batch[0].to_json()
-        differing = _differing(run, wanted) if named(run) and named(wanted) else []
         path = run.path if paths else UNFINISHED
-        record = Record(json.loads(inputs), named(run), named(wanted), differing, path, run.trace)
+        record = Record(json.loads(inputs), named(run), named(judged.expected), judged.differing, path, run.trace, judged.marks)
         failures = [Failure(test, *run.failure, inputs)] if run.failure else []
         _check_disk_space()
         return Outcome(counts_from(1, sums), failures, record)
@@ -159,7 +208,7 @@ def _differing(run: Run, wanted: Run | None) -> list[str]:
 
 
 def _run_script(script: Script, batch: Sequence[Invocation]) -> list[Run]:
-    made = script({key: [getattr(run, key) for run in batch] for key in ("args", "stdin", "files")})
+    made = script(by_name(batch))
     try:
         if not isinstance(made, Mapping) or made.keys() != set(_OUTPUTS):
             raise TypeError
