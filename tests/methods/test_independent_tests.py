@@ -1,8 +1,6 @@
 """Logs, generators and module tests are tested for independence, and the verdict follows."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -197,11 +195,13 @@ def test_the_runs_of_a_whole_program_are_tested(project):
         assert ("dependent-tests" in ids(run)) == is_dependent
 
 
-def test_an_older_campaign_is_tested_while_its_project_has_the_inputs(project, tmp_path):
+def test_an_older_campaign_is_tested_while_its_project_has_the_inputs(
+    project, tmp_path, monkeypatch
+):
     made = project({"log.csv": copies()}, LOG)
-    made.run(jobs=1)
-    with closing(sqlite3.connect(made.results_path)) as database, database:
-        database.execute("DELETE FROM documents")
+    with monkeypatch.context() as older:
+        older.setattr("relbound.studies.independence._examine", lambda *_: None)
+        made.run(jobs=1)
     alone = black_box(relbound.Results.open(shutil.copy(made.results_path, tmp_path)))
     assert (status(alone.methods["black-box"]), alone.effective_tests) == ("user", None)
     examine_stored(Workspace(load(made.config_path)))

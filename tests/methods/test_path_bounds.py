@@ -113,7 +113,8 @@ def test_untested_paths_add_their_share_unless_they_are_proven(results):
             )
         )
     )
-    assert [p.met for p in method.prerequisites[:4]] == [True, True, None, False]
+    # The rows of these logs are sorted, so they are not independent.
+    assert [p.met for p in method.prerequisites[:4]] == [True, True, False, False]
     proven = results.bound(**question, proven=[p.id for p in method.dominant[:2]])
     assert proven.methods["stratified"].pfd == pytest.approx(method.pfd - 0.4)
     with pytest.raises(relbound.ArgumentError, match="neither profile took a path 'x'"):

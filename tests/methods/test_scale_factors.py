@@ -1,6 +1,7 @@
 """From stored counts to scale factors and bounds, and when the counts no longer apply."""
 
 import math
+import random
 
 import pytest
 from support import make_project, marked, write
@@ -28,7 +29,9 @@ PROFILES += "[profiles.zero]\ninputs.x.values = [0]\n"
 
 
 def project_in(folder, source=SOURCE, target=""):
-    write(folder, {f"{name}.csv": "x\n" + "0\n" * a + "1\n" * b for name, (a, b) in ROWS.items()})
+    for name, (a, b) in ROWS.items():
+        rows = random.Random(0).sample(["0\n", "1\n"], a + b, counts=[a, b])
+        write(folder, {f"{name}.csv": "".join(["x\n", *rows])})
     return make_project(folder, source, "x.values = [0, 1]", rest=PROFILES, target=target)
 
 

@@ -138,7 +138,10 @@ def test_the_counts_do_not_depend_on_how_the_rows_arrive():
 
 
 def test_stored_hashes_never_change():
-    assert row_hashes(np.array([[0, 0], [1, 2]], dtype=np.uint64)).tolist() == [7437148352942219171, 16872705137153925242]
+    assert row_hashes(np.array([[0, 0], [1, 2]], dtype=np.uint64)).tolist() == [
+        7437148352942219171,
+        16872705137153925242,
+    ]
 
 
 def test_a_list_out_of_a_large_space_is_told_from_a_small_or_skewed_space():

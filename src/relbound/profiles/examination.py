@@ -31,7 +31,7 @@ _Item = TypeVar("_Item")
 _STRETCHES = 12
 """A log that was pasted 2, 3, 4 or 6 times has the same rows in several of its stretches."""
 _SLOTS_AT_ONCE = 1 << 19
-_VALUES = 1 << 17
+_LOG_VALUES, _GENERATOR_VALUES = 1 << 17, 1 << 16
 """The values that are tested for serial dependence, or more for a long log or many inputs."""
 _MAX_VALUES = 1 << 22
 _MAX_TESTS = 1 << 18
@@ -58,7 +58,7 @@ def examine_log(
         step = _SLOTS_AT_ONCE // COMMAND_WIDTH
     else:
         read, repeats = _reader(profile), Repeats(profile.interface.width, profile.cycles)
-        wanted, step = _sample_size(profile, tests), _SLOTS_AT_ONCE // profile.slots + 1
+        wanted, step = _sample_size(profile), _SLOTS_AT_ONCE // profile.slots + 1
     every = HashCounts(MAX_HASHES) if run > 1 else repeats.whole
     seen = np.zeros(watched.size, dtype=np.int64)
     for first in range(0, profile.size, step):
@@ -101,7 +101,7 @@ def _examine_batches(profile: Profile, run: int, *, is_module: bool) -> Independ
         repeats.add(rows)
     else:
         repeats, parts = Repeats(profile.interface.width, profile.cycles), []
-        window = min(count, _sample_size(profile, 0) // EXAMINED_SHARDS)
+        window = min(count, _sample_size(profile) // EXAMINED_SHARDS)
         for shard in _while_valid(map(profile.shard, range(EXAMINED_SHARDS))):
             repeats.add(shard[::run])
             parts.append(series.sampled_slots(profile, shard[::run][:window]))
@@ -137,10 +137,11 @@ def _while_valid(items: Iterable[_Item]) -> Iterator[_Item]:
             raise
 
 
-def _sample_size(profile: Profile, tests: int) -> int:
+def _sample_size(profile: Profile) -> int:
     """The number of tests to examine for serial dependence, at a small share of the run's time."""
     count = series.series_count(profile)
-    wanted = min(max(_VALUES // count, tests // 64, _MIN_TESTS), _MAX_TESTS)
+    values = _LOG_VALUES if profile.size else _GENERATOR_VALUES
+    wanted = min(max(values // count, (profile.size or 0) // 64, _MIN_TESTS), _MAX_TESTS)
     return max(min(wanted, _MAX_VALUES // count), 4 * _STRETCHES)
 
 
