@@ -15,9 +15,9 @@ import numpy as np
 from timing import campaign, compare_times, project
 
 import relbound
-from relbound.profiles._draw import draw_rows
 from relbound.config import load
 from relbound.models.distributions import SHAPES
+from relbound.profiles._draw import draw_rows
 from relbound.studies.workspace import Workspace
 
 WIDTH, ROWS = 64, 512

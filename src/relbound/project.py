@@ -13,16 +13,18 @@ from relbound.methods.table import method_named
 from relbound.models.checks import probability, whole
 from relbound.results import Results
 from relbound.studies import running
+from relbound.studies.demands import DemandGoal, run_to_demands
 from relbound.studies.demo import FAULTS, TESTS, DemoReport, copy_example
 from relbound.studies.fair import FairReport, find_fair
 from relbound.studies.faults import measure_faults
+from relbound.studies.independence import examine_stored
 from relbound.studies.replay import Replay, replay
 from relbound.studies.running import RunReport
 from relbound.studies.until import Goal, run_until
 from relbound.studies.workspace import MAX_TESTS, BuildReport, Progress, Workspace
 
 _UNTIL_LIMIT = 100
-"""Unless `tests` is given, `until` stops at this many times the default number of tests."""
+"""Unless `tests` is given, `until` and `demands` stop at this many times its default."""
 
 
 class Project:
@@ -53,6 +55,8 @@ class Project:
         jobs: int | None = None,
         scheduler: str | None = None,
         paths: bool = True,
+        demands: int | None = None,
+        failure_mode: str | None = None,
         until: float | None = None,
         method: str | None = None,
         operation: str | None = None,
@@ -64,30 +68,40 @@ class Project:
         """Bring each profile and module, or some, to `tests` tests of this seed.
 
         A file of recorded inputs is run whole, each row once. Tests that the results already hold
-        are not run again. With `until`, each profile runs until `method` shows that pfd, and
-        `tests` is the limit. The arguments after it are as for `Results.bound`.
+        are not run again. With `demands`, each profile runs until it has that many demands of the
+        `failure_mode`. With `until`, it runs until `method` shows that pfd. `tests` is then the
+        limit. The arguments after `until` are as for `Results.bound`.
         """
         workspace, seed = self._workspace(paths=paths), whole("seed", seed, 0)
         if until is None and (method or operation or faults is not None or operation_exact):
             raise ArgumentError("A method, an operation and faults go with --until only.")
         if method is not None:
             method_named(method)
+        if failure_mode and until is None and demands is None:
+            raise ArgumentError(
+                "--failure-mode goes with --demands or --until. Every mode is counted."
+            )
+        if until is not None and demands is not None:
+            raise ArgumentError("--demands and --until both say when to stop. Give only one.")
         with workspace.pool(jobs, scheduler) as pool:
             targets = {name: workspace.target_of(name) for name in workspace.chosen(profiles)}
             wanted = [(built.profile(n, seed), built.tests(tests)) for n, built in targets.items()]
-            if until is None:
+            if until is None and demands is None:
                 return running.run(workspace, wanted, pool, progress)
+            limits = [
+                (profile, usual * (1 if tests else _UNTIL_LIMIT))
+                for profile, usual in wanted
+                if profiles or profile.name in workspace.config.profiles
+            ]
+            if until is None:
+                goal = DemandGoal.of(workspace.config, failure_mode, demands)
+                return run_to_demands(workspace, limits, goal, pool, progress, gives_up=not tests)
             options = CommonOptions(
                 require=probability("until", until),
                 faults=faults,
                 confidence=confidence,
                 operation_exact=operation_exact,
             )
-            limits = [
-                (profile, usual * (1 if tests else _UNTIL_LIMIT))
-                for profile, usual in wanted
-                if profiles or profile.name in workspace.config.profiles
-            ]
             return run_until(workspace, limits, Goal(options, method, operation), pool, progress)
 
     def rerun(
@@ -143,7 +157,9 @@ class Project:
 
     def results(self) -> Results:
         """The stored results, as far as they still describe the code and the profiles."""
-        return Results(self._workspace().selection())
+        workspace = self._workspace()
+        examine_stored(workspace)
+        return Results(workspace.selection())
 
 
 def demo(

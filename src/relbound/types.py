@@ -8,6 +8,7 @@ from relbound.evidence.listings import (
     FailuresReport,
     FixedFault,
 )
+from relbound.evidence.mode_counts import ModeSummary
 from relbound.evidence.path_listing import Discovery, PathCount, PathsReport
 from relbound.findings import Finding
 from relbound.methods.bounds import Bounds
@@ -93,6 +94,7 @@ __all__ = [
     "Model",
     "ModuleAdvice",
     "NoEstimate",
+    "ModeSummary",
     "Nodal",
     "NodalEstimate",
     "PageReport",

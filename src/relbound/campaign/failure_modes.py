@@ -21,8 +21,8 @@ from relbound.campaign.condition_code import TooComplex, steps_of
 from relbound.config import Config
 from relbound.config.reader import PYTHON_FUNCTION
 from relbound.errors import ConfigError, DataError, listed
-from relbound.evidence.paths import Words
 from relbound.evidence.mode_counts import ModeCounts
+from relbound.evidence.paths import Words
 from relbound.profiles.conditions import Condition
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers

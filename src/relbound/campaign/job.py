@@ -111,10 +111,17 @@ class Runner(Protocol):
     """Executes the tests of one job."""
 
     def execute(
-        self, task: Task, *, paths: PathRecording | None = None, modes: FailureModes | None = None, limit: CrashLimit | None = None
+        self,
+        task: Task,
+        *,
+        paths: PathRecording | None = None,
+        modes: FailureModes | None = None,
+        limit: CrashLimit | None = None,
     ) -> Executed: ...
 
-    def record(self, test: int, paths: PathRecording | None, modes: FailureModes | None) -> Outcome[Record]: ...
+    def record(
+        self, test: int, paths: PathRecording | None, modes: FailureModes | None
+    ) -> Outcome[Record]: ...
 
     def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
         """Run every `stride`th test from the first, as many as the task has."""
@@ -154,7 +161,8 @@ class Job(Generic[Data]):
     def scripts(self) -> list[Script]:
         """The user's Python functions that judge the tests."""
         oracle, modes = self.oracle, self.measure.modes
-        return [*filter(None, [oracle and oracle.script]), *(modes.scripts if modes else ())]
+        of_oracle = [oracle.script] if oracle and oracle.script else []
+        return [*of_oracle, *(modes.scripts if modes else ())]
 
     @property
     def products(self) -> list[Product]:

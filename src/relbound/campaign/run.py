@@ -135,6 +135,8 @@ def extend(
             mode, lacking = demands[0], demands[1] - campaign.counts.demands(demands[0])
             new = up_to_demands(pool, job, new, start, mode, lacking)
         for outcome in new:
+            if job.scripts and reached + outcome.counts.tests == 1:
+                check_judged(job, outcome.failures)  # the script does not work at all, so far
             saver.add(outcome)
             check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests

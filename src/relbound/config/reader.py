@@ -11,9 +11,9 @@ import msgspec
 from relbound.config.claims import MAX_FAILURE_MODES, read_claim, read_failure_mode
 from relbound.config.schema import (
     Claim,
-    FailureMode,
     Config,
     Execution,
+    FailureMode,
     Fault,
     Oracle,
     PathSettings,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -79,7 +79,13 @@ class History:
 
     def __init__(self, store: Store, campaigns: Sequence[Campaign]) -> None:
         self._store, self._examinations = store, Examinations(store)
-        self._run = [campaign for campaign in campaigns if not campaign.subject.is_imported]
+        run = [campaign for campaign in campaigns if not campaign.subject.is_imported]
+        self._judged = {c.id: _judged_later(store, c, run) for c in run if c.failures}
+        self._run = [replace(c, failures=c.failures - len(self._judged.get(c.id, ()))) for c in run]
+
+    def failed_tests(self, campaign: Campaign) -> set[int]:
+        """The tests that failed, without those that a repaired oracle has since passed."""
+        return self._store.failed_tests(campaign).difference(self._judged.get(campaign.id, ()))
 
     def fresh_trials(self, campaigns: Sequence[Campaign]) -> Trials:
         """Select the tests that a confidence bound may use after the code has been changed.
@@ -139,7 +145,7 @@ class History:
             return Trials(fresh, kept, 0, left_out=tests - kept)
         original: defaultdict[int, set[int]] = defaultdict(set)
         for old in failed_before.values():
-            original[stream(old)] |= self._store.failed_tests(old)
+            original[stream(old)] |= self.failed_tests(old)
         for new in campaigns:
             original[stream(new)] -= self._store.failed_tests(new)
         fixed = min(sum(map(len, original.values())), tests - failures)
@@ -158,7 +164,7 @@ class History:
             if old.failures and is_other_build(old.subject, subject):
                 same_inputs = (c for c in here if c.source.fingerprint == old.source.fingerprint)
                 run = max((c.counts.tests for c in same_inputs if same_tests(old, c)), default=0)
-                failed = self._store.failed_tests(old)
+                failed = self.failed_tests(old)
                 missing[old.profile, old.source.fingerprint] |= {
                     (old.seed, test) for test in failed if test >= run
                 }
@@ -213,8 +219,26 @@ class History:
         """The tests that failed in `old` and passed in `new`."""
         if not old.failures:
             return set()
-        rerun = {test for test in self._store.failed_tests(old) if test < new.counts.tests}
+        rerun = {test for test in self.failed_tests(old) if test < new.counts.tests}
         return rerun - self._store.failed_tests(new)
+
+
+def _judged_later(store: Store, campaign: Campaign, others: Sequence[Campaign]) -> set[int]:
+    """The unjudged tests of a campaign that passed on the same build with another oracle."""
+    reruns = [
+        other
+        for other in others
+        if other is not campaign and other.subject.has_oracle and same_tests(other, campaign)
+        if other.source.fingerprint == campaign.source.fingerprint
+        if not is_other_build(other.subject, campaign.subject)
+    ]
+    unjudged = store.failed_tests(campaign, kind="unjudged") if reruns else set()
+    return {
+        test
+        for other in (reruns if unjudged else ())
+        for test in unjudged - store.failed_tests(other)
+        if test < other.counts.tests
+    }
 
 
 def stream(campaign: Campaign) -> int:

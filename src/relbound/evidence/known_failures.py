@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from relbound.errors import counted, listed
-from relbound.evidence.history import same_tests, stream
+from relbound.evidence.history import History, same_tests, stream
 from relbound.evidence.matching import difference, is_other_build
-from relbound.evidence.store import Campaign, Store
+from relbound.evidence.store import Campaign
 from relbound.evidence.values import Subject
 from relbound.findings import Finding
 
@@ -20,14 +20,14 @@ class KnownFailures:
 
     def __init__(
         self,
-        store: Store,
+        history: History,
         campaigns: Sequence[Campaign],
         subject: Subject,
         modules: dict[str, Subject],
         can_rerun: Callable[[Campaign], bool],
     ) -> None:
         """`modules` are the module tests of this code, by name."""
-        self._store, self._campaigns, self._can_rerun = store, campaigns, can_rerun
+        self._history, self._campaigns, self._can_rerun = history, campaigns, can_rerun
         self._standing: defaultdict[str, set[tuple[object, ...]]] = defaultdict(set)
         self._set_aside: defaultdict[tuple[str, str], set[tuple[object, ...]]] = defaultdict(set)
         self._imported: dict[str, int] = {}
@@ -64,7 +64,7 @@ class KnownFailures:
         if change and (subject.is_imported or is_other_build(campaign.subject, subject)):
             return
         inputs = campaign.source.fingerprint, stream(campaign)
-        failed = self._store.failed_tests(campaign)
+        failed = self._history.failed_tests(campaign)
         if not change:
             self.campaigns.append(campaign)
             self._standing[name] |= {(*inputs, test) for test in failed}
@@ -75,7 +75,7 @@ class KnownFailures:
             if other.source.fingerprint == inputs[0] and same_tests(other, campaign)
             if not difference(other.subject, subject)
         ]
-        failed = failed.difference(*map(self._store.failed_tests, reruns))
+        failed = failed.difference(*map(self._history.failed_tests, reruns))
         run = max((other.counts.tests for other in reruns), default=0)
         waiting = {test for test in failed if test >= run} if self._can_rerun(campaign) else set()
         self._standing[name] |= {(*inputs, test) for test in waiting}

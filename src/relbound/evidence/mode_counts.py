@@ -42,6 +42,20 @@ class ModeCounts:
         return ModeCounts(self.demands, self.failures, np.append(self.reached, False)[blocks])
 
 
+class ModeSummary(Struct, frozen=True):
+    demands: int
+    failures: int
+    blocks_reached: int
+    """The number of blocks that the demands have run."""
+
+
+def summaries(modes: Mapping[str, ModeCounts]) -> dict[str, ModeSummary]:
+    return {
+        name: ModeSummary(mode.demands, mode.failures, int(mode.reached.sum()))
+        for name, mode in modes.items()
+    }
+
+
 class _Stored(Struct):
     demands: int
     failures: int

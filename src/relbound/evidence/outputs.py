@@ -38,10 +38,11 @@ def surveys(store: Store, campaigns: Sequence[Campaign]) -> list[OutputSurvey]:
     return [decode(body, type=OutputSurvey) for body in found if body]
 
 
-def output_findings(profile: str, found: Sequence[OutputSurvey]) -> Iterator[Finding]:
+def output_findings(store: Store, campaigns: Sequence[Campaign]) -> Iterator[Finding]:
     """The findings on the outputs of one profile's campaigns."""
-    if not found:
+    if not (found := surveys(store, campaigns)):
         return
+    profile, subject = campaigns[-1].profile, campaigns[-1].subject
     never = [n for n in found[0].never_written if all(n in s.never_written for s in found)]
     sometimes = dict.fromkeys(n for s in found for n in s.unwritten if n not in never)
     said = [f"No sampled test of '{profile}' wrote {listed(never, 6)}."] if never else []
@@ -55,10 +56,12 @@ def output_findings(profile: str, found: Sequence[OutputSurvey]) -> Iterator[Fin
         )
         yield Finding("unwritten-outputs", " ".join([*said, consequence]))
     largest = max(found, key=lambda survey: survey.tests)
-    if largest.tests >= _MIN_TESTS and largest.commonest >= _NEARLY_ALL * largest.tests:
+    is_alike = largest.tests >= _MIN_TESTS and largest.commonest >= _NEARLY_ALL * largest.tests
+    if is_alike and not (subject.failure_modes or subject.is_module):
         yield Finding(
             "outputs-alike",
             f"Nearly all outputs of '{profile}' are alike: {largest.commonest:,} of a sample of "
             f"{counted(largest.tests, 'test')}. A pfd per test then says little about the rare "
-            "tests that call for another output, such as a trip.",
+            "tests that call for another output, such as a trip. Name those demands in "
+            "[failure_modes].",
         )

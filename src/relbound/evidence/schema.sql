@@ -26,7 +26,8 @@ CREATE TABLE campaigns (
     tests INTEGER NOT NULL,
     counts BLOB NOT NULL,
     path_rule TEXT,
-    path_settings TEXT
+    path_settings TEXT,
+    modes TEXT NOT NULL DEFAULT '{}'
 );
 
 CREATE TABLE path_parts (
@@ -49,6 +50,7 @@ CREATE TABLE failures (
     inputs BLOB NOT NULL,
     path TEXT NOT NULL,
     visit INTEGER NOT NULL,
+    modes TEXT NOT NULL DEFAULT '',
     PRIMARY KEY (campaign, test)
 );
 

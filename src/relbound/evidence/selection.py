@@ -12,6 +12,7 @@ from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
 from relbound.evidence.matching import difference, identities, module_difference
 from relbound.evidence.maximum import check_counts
+from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooled_paths import PathTable
 from relbound.evidence.store import Campaign, Store
@@ -91,6 +92,7 @@ class Selection:
                 failures=sum(campaign.failures for campaign in campaigns),
                 campaigns=len(campaigns),
                 independence=self._examinations.independence(campaigns[-1]),
+                remarks=tuple(output_findings(self.store, campaigns)),
             )
         return self._evidence[name]
 
@@ -252,7 +254,7 @@ class Selection:
             with suppress(Outdated):  # the tests that a bound would use need not be the latest
                 if not module_difference(subject, current := self.evidence(name).subject):
                     modules[name] = current
-        known = KnownFailures(self.store, self._campaigns, subject, modules, self._can_rerun)
+        known = KnownFailures(self.history, self._campaigns, subject, modules, self._can_rerun)
         self._known.append((subject, known))
         return known
 

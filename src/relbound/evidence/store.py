@@ -14,7 +14,7 @@ from msgspec.json import decode, encode
 from relbound._files import digest
 from relbound._version import VERSION
 from relbound.errors import ResultsError
-from relbound.evidence import path_parts
+from relbound.evidence import mode_counts, path_parts
 from relbound.evidence.block_mapping import block_order
 from relbound.evidence.checksums import Damage
 from relbound.evidence.database import NoResults, Tables, transaction
@@ -23,7 +23,7 @@ from relbound.evidence.paths import MAX_PATHS, Paths, Repeats, path_name
 from relbound.evidence.values import Counts, Failure, FirstDetection, InputSource, Subject, Tally
 
 RESULTS_NAME = "relbound.db"
-_FAILURE = "test, kind, detail, inputs, path, visit"
+_FAILURE = "test, kind, detail, inputs, path, visit, modes"
 
 
 class ConcurrentUpdate(ResultsError):
@@ -77,12 +77,14 @@ class Store:
             traced, found = path_parts.tests_by_campaign(tables), {}
             rows = tables["campaigns"].select(
                 "updated, id, profile, seed, subject, source, tests, counts, path_rule,"
-                " path_settings"
+                " path_settings, modes"
             )
-            for updated, number, profile, seed, code, source, tests, blob, rule, settings in rows:
+            for updated, number, profile, seed, code, source, tests, blob, *rest in rows:
+                rule, settings, modes = rest
                 if code not in subjects or len(blob) != 24 * subjects[code].program.size:
                     raise Damage(f"the counts of '{profile}' do not fit their code")
-                counts = Counts(tests, *np.frombuffer(blob, "<u8").astype(np.uint64).reshape(3, -1))
+                total, hit, most = np.frombuffer(blob, "<u8").astype(np.uint64).reshape(3, -1)
+                counts = Counts(tests, total, hit, most, mode_counts.from_json(modes, len(total)))
                 found[updated, number] = Campaign(
                     profile,
                     int(seed),
@@ -138,6 +140,7 @@ class Store:
                 "updated": datetime.now(UTC).isoformat(timespec="microseconds"),
                 "tests": total.tests,
                 "counts": total.stacked().astype("<u8").tobytes(),
+                "modes": mode_counts.to_json(total.modes),
             }
             tables["campaigns"].update(changes, id=number)
             campaign = replace(campaign, id=number, path_rule=path_rule or campaign.path_rule)
@@ -148,10 +151,7 @@ class Store:
                         path_parts.add(tables, number, kind, table, most)
             tables["failures"].add_all(
                 f"campaign, {_FAILURE}",
-                (
-                    (number, f.test, f.kind, f.detail, f.inputs, path_name(f.path), f.visit)
-                    for f in failures
-                ),
+                ((number, *_row_of(failure)) for failure in failures),
                 or_update="path, visit",
             )
             imported = sorted((number, *part) for part in (parts or {}).items())
@@ -207,16 +207,25 @@ class Store:
         with transaction(self.path) as tables:
             rows = tables["failures"].select(_FAILURE, campaign=campaign.id, **equal)
             found = [
-                Failure(test, kind, detail, inputs, int(path, 16), visit)
-                for test, kind, detail, inputs, path, visit in islice(rows, most)
+                Failure(test, kind, detail, inputs, int(path, 16), visit, _modes_of(modes))
+                for test, kind, detail, inputs, path, visit, modes in islice(rows, most)
             ]
             limit = path_parts.signature_limit(tables, campaign.id) if found else 0
         # Past the cap on paths a visit is unknown, because it depends on how tests were batched.
         return [f if f.path < limit else f.on(f.path, 0) for f in found]
 
-    def failed_tests(self, campaign: Campaign) -> set[int]:
+    def failed_tests(self, campaign: Campaign, **equal: str) -> set[int]:
+        """The numbers of the tests that failed, or of those with a given `kind`."""
         with transaction(self.path) as tables:
-            return {test for (test,) in tables["failures"].select("test", campaign=campaign.id)}
+            rows = tables["failures"].select("test", campaign=campaign.id, **equal)
+            return {test for (test,) in rows}
+
+    def failed_demands(self, campaign: Campaign, mode: str) -> dict[int, int]:
+        """The tests that failed in one mode, each with its number among the mode's demands."""
+        with transaction(self.path) as tables:
+            rows = tables["failures"].select("test, modes", campaign=campaign.id)
+            each = ((test, _modes_of(text)) for test, text in rows)
+            return {test: modes[mode] for test, modes in each if mode in modes}
 
     def tally(self, fault: str, profile: str, seed: int, conditions: str) -> Tally | None:
         """The measured tests and failures of a known fault, if they are stored."""
@@ -280,6 +289,15 @@ class Store:
             f"Another run has added to '{campaign.profile}' in {self.path} meanwhile, so this one "
             "stops. No test was counted twice. Run the command again when the other has ended."
         )
+
+
+def _row_of(f: Failure) -> tuple[object, ...]:
+    modes = encode(f.modes).decode() if f.modes else ""
+    return f.test, f.kind, f.detail, f.inputs, path_name(f.path), f.visit, modes
+
+
+def _modes_of(text: str) -> dict[str, int]:
+    return decode(text, type=dict[str, int]) if text else {}
 
 
 def _tally_key(fault: str, profile: str, seed: int, conditions: str) -> dict[str, str]:

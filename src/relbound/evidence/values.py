@@ -1,8 +1,8 @@
 """The results of tests as values: counts, failures, and a description of what was tested."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from relbound.errors import listed
 from relbound.evidence.block_mapping import block_order
 from relbound.evidence.independence import Independence
+from relbound.evidence.mode_counts import ModeCounts, ModeDefinition, added
 from relbound.findings import Finding
 from relbound.models.checks import Floats
 from relbound.models.distributions import Drawn
@@ -39,6 +40,7 @@ class Counts:
     """The number of tests that reached each block."""
     most: Counters
     """Each block's maximum executions in one test."""
+    modes: Mapping[str, ModeCounts] = field(default_factory=dict)
 
     @classmethod
     def zeros(cls, blocks: int) -> Self:
@@ -50,12 +52,13 @@ class Counts:
             self.total + other.total,
             self.hit + other.hit,
             np.maximum(self.most, other.most),
+            added(self.modes, other.modes),
         )
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Counts)
-            and self.tests == other.tests
+            and (self.tests, self.modes) == (other.tests, other.modes)
             and np.array_equal(self.stacked(), other.stacked())
         )
 
@@ -63,12 +66,17 @@ class Counts:
     def blocks_reached(self) -> int:
         return int(np.count_nonzero(self.total))
 
+    def demands(self, mode: str) -> int:
+        return self.modes[mode].demands if mode in self.modes else 0
+
     def stacked(self) -> Counters:
         return np.stack([self.total, self.hit, self.most])
 
     def take(self, blocks: NDArray[np.intp]) -> "Counts":
         """The counts of some blocks, in a new order. The index −1 gives a block that never ran."""
-        return Counts(self.tests, *np.pad(self.stacked(), ((0, 0), (0, 1)))[:, blocks])
+        total, hit, most = np.pad(self.stacked(), ((0, 0), (0, 1)))[:, blocks]
+        modes = {name: mode.take(blocks) for name, mode in self.modes.items()}
+        return Counts(self.tests, total, hit, most, modes)
 
 
 class Failure(Struct, frozen=True):
@@ -82,6 +90,8 @@ class Failure(Struct, frozen=True):
     path: int = 0
     visit: int = 0
     """The number of this visit to the path, from 1. `path` and `visit` are 0 if unknown."""
+    modes: dict[str, int] = {}
+    """The failure modes in which the test failed, each with the number of this demand, from 1."""
 
     def on(self, path: int, visit: int) -> Self:
         return structs.replace(self, path=path, visit=visit if path else 0)
@@ -112,23 +122,47 @@ _TRAITS = {
 class InputSource(Struct, frozen=True):
     """How a profile made its inputs."""
 
-    kind: Literal["distributions", "generator", "file", "imported"]
+    kind: Literal["distributions", "generator", "file", "imported", "mix"]
     fingerprint: str
     """Changes whenever the inputs would."""
     reference: str = ""
-    """The generator or the file."""
+    """The generator, the file, or the names of the scenarios."""
     drawn: tuple[Drawn, ...] = ()
     totals_only: bool = False
     """Only totals are known, so `hit` and `most` of the counts are meaningless."""
     cautions: tuple[str, ...] = ()
+    scenarios: tuple["Scenario", ...] = ()
+    """The parts of a mix. None of them is a mix whose weights are ranges."""
 
     @property
     def traits(self) -> Traits:
-        return _TRAITS[self.kind]
+        if self.kind != "mix":
+            return _TRAITS[self.kind]
+        each = [scenario.source.traits for scenario in self.scenarios]
+        return Traits(
+            independent=all(traits.independent for traits in each),
+            has_density=all(traits.has_density for traits in each),
+            seeded=all(traits.seeded for traits in each),
+            origin="drawn from a mix of {}",
+        )
+
+    @property
+    def can_run(self) -> bool:
+        """Whether tests can be drawn. From a mix they can if it has no range and no log."""
+        return all(each.low == each.high and each.source.traits.seeded for each in self.scenarios)
 
     @property
     def origin(self) -> str:
         return self.traits.origin.format(self.reference)
+
+
+class Scenario(Struct, frozen=True):
+    """One profile of a mix, with the least and the greatest share of tests that it may have."""
+
+    name: str
+    low: float
+    high: float
+    source: InputSource
 
 
 class Tally(Struct, frozen=True):
@@ -166,6 +200,7 @@ class Subject(Struct, frozen=True, dict=True):
     """Describes the oracle for the user: its sources or function, and its tolerances."""
     remarks: tuple[Finding, ...] = ()
     """What the build found in the code, such as a variable that nothing compares."""
+    failure_modes: dict[str, ModeDefinition] = {}
 
     @cached_property
     def lengths(self) -> Floats:
@@ -211,10 +246,13 @@ class Subject(Struct, frozen=True, dict=True):
         """The findings that apply to every result on this subject."""
         yield from self.remarks
         if not (self.is_imported or self.has_oracle):
+            judged = [repr(name) for name, mode in self.failure_modes.items() if mode.when]
+            seen = f"crashes, hangs and the failure mode {listed(judged)}"
             yield Finding(
                 "no-oracle",
-                "There is no oracle, so only crashes and hangs could have been seen. The bounds "
-                "cover wrong outputs only if you have checked the outputs of these same tests.",
+                f"There is no oracle, so only {seen if judged else 'crashes and hangs'} could have "
+                "been seen. The bounds cover wrong outputs only if you have checked the outputs of "
+                "these same tests.",
             )
         if self.reset_every > 1:
             yield Finding(
@@ -248,6 +286,8 @@ class Evidence:
     campaigns: int = 1
     independence: Independence | None = None
     """The outcome of the tests of independence, if the inputs were examined."""
+    remarks: tuple[Finding, ...] = ()
+    """What a sample of the outputs has shown."""
 
     @property
     def _trials(self) -> int:
@@ -270,9 +310,14 @@ class Evidence:
         if self.independence:
             yield from self.independence.findings(self.profile, self._trials)
 
+    def campaign_findings(self) -> Iterator[Finding]:
+        """The findings on the inputs and the outputs of these tests."""
+        yield from self.independence_findings()
+        yield from self.remarks
+
     def findings(self) -> Iterator[Finding]:
         yield from self.subject.findings()
-        yield from self.independence_findings()
+        yield from self.campaign_findings()
         yield from (Finding("import-caution", caution) for caution in self.source.cautions)
 
     def on(self, scope: Subject) -> "Evidence":

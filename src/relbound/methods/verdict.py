@@ -12,6 +12,11 @@ from relbound.methods.table import METHODS
 _log = logging.getLogger(__name__)
 _RESERVATIONS = (
     "no-oracle",
+    "uncompared-variables",
+    "unwritten-outputs",
+    "state-reset",
+    "hidden-inputs",
+    "outputs-alike",
     "known-fault",
     "not-rerun",
     "failures-set-aside",

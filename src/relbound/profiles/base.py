@@ -11,6 +11,7 @@ import numpy as np
 
 from relbound.evidence.values import InputSource, Traits
 from relbound.models.distributions import Drawn
+from relbound.profiles._draw import draw_rows
 from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Plan, Slots, make_plan
 from relbound.profiles.script import Script
@@ -99,6 +100,10 @@ class Profile(ABC):
             wanted = self.shard(first // size)[max(0, start - first) : stop - first]
             rows[max(0, first - start) :][: len(wanted)] = wanted
         return rows
+
+    def draw(self, start: int, stop: int) -> Slots:
+        """Return the input slots of some tests, exactly as a campaign draws them."""
+        return draw_rows(self.plan(), self.key, self.cycles, start, stop, self.given(start, stop))
 
     # A profile with a density also lets `fair` adjust it.
 

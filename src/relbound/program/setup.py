@@ -13,6 +13,8 @@ INPUTS = "the inputs"
 ENTRY_POINTS = "the entry points"
 ORACLE = "the oracle"
 """Only a setup with an oracle has this key."""
+FAILURE_MODES = "the failure modes"
+"""Only a setup with failure modes has this key."""
 
 _DESCRIPTIONS = {MEASURED: "the set of measured functions"}
 

@@ -28,6 +28,10 @@ def replay(report: Replay) -> Iterator[Part]:
     yield Heading(f"Test {report.test} of {report.profile}, seed {report.seed}: {verdict}")
     if len(report.differing) > 1:
         yield Text(f"These differ: {listed(report.differing, 40)}.")
+    for name, fails in report.modes.items():
+        yield Text(
+            f"It is a demand of '{name}', and {'FAILS' if fails else 'passes'} in that mode."
+        )
     for title, values in (
         ("Inputs", report.inputs),
         ("Outputs", report.outputs),

@@ -51,8 +51,26 @@ def profiles(report: RunReport) -> Table:
     )
 
 
+def modes(report: RunReport) -> Table:
+    return Table(
+        "",
+        [
+            columns.name("profile"),
+            columns.name("failure mode"),
+            columns.number("demands"),
+            columns.number("failures"),
+            columns.number("blocks that demands reached", str),
+        ],
+        [
+            (name, mode, each.demands, each.failures, f"{each.blocks_reached:,} of {r.blocks:,}")
+            for name, r in report.profiles.items()
+            for mode, each in r.modes.items()
+        ],
+    )
+
+
 def run(report: RunReport) -> Iterator[Part]:
-    yield profiles(report)
+    yield from (profiles(report), modes(report))
     for name, end in report.until.items():
         figure = "" if end.pfd is None else f" {end.method} gives {pfd(end.pfd)}."
         outcome = (

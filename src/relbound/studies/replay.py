@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from relbound._files import source_lines
 from relbound.build.target import build
+from relbound.campaign.failure_modes import occurred
 from relbound.campaign.job import Task
 from relbound.campaign.measurements import SingleTest
 from relbound.errors import ArgumentError, counted
@@ -47,6 +48,8 @@ class Replay(WithFindings, frozen=True):
     path: str | None
     """The path's id. A test that crashes or hangs has none, and its steps lead up to that."""
     steps: tuple[PathStep, ...]
+    modes: dict[str, bool] = field(default_factory=dict)
+    """The failure modes of which the test is a demand, each with whether it fails."""
 
 
 def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
@@ -60,7 +63,11 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
     profile = built.profile(name, seed)
     if profile.size is not None and test >= profile.size:
         raise ArgumentError(f"'{name}' has the tests 0 to {profile.size - 1:,}, and no {test:,}.")
-    job, task, keys = built.job(profile, SingleTest(built.paths)), Task(test, test + 1), list[int]()
+    job, task, keys = (
+        built.job(profile, SingleTest(built.paths, built.modes)),
+        Task(test, test + 1),
+        list[int](),
+    )
     recording, findings = built.product.recording, list(built.subject.findings())
     with workspace.pool(1) as pool:
         outcome = pool.run_task(job, task)
@@ -76,10 +83,14 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
     failure = outcome.failures[0].detail if outcome.failures else None
     if record.differing:
         failure = f"{record.differing[0]} differs from the oracle's"
-    if built.oracle and record.expected is None:
-        findings.append(
-            Finding("oracle-failed", "The oracle itself crashes or hangs on this test.")
-        )
+    is_unjudged, modes = bool(built.oracle and record.expected is None), {}
+    if built.modes:
+        is_aborted, is_wrong = bool(outcome.failures) or is_unjudged, bool(record.differing)
+        modes = built.modes.of_one_test(record.marks, is_aborted=is_aborted, is_wrong=is_wrong)
+        if not (failure or is_unjudged) and any(modes.values()):
+            failure = occurred(name for name, fails in modes.items() if fails)
+    if is_unjudged:
+        findings.append(Finding("oracle-failed", "The oracle itself fails on this test."))
     if len(keys) == MAX_EVENTS:
         said = f"Only the first {MAX_EVENTS:,} steps of the path are given."
         findings.append(Finding("steps-cut-short", said))
@@ -100,6 +111,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         ),
         path=None if record.path == UNFINISHED else path_name(record.path),
         steps=tuple(_steps(built, keys)),
+        modes=modes,
         findings=tuple(findings),
     )
 

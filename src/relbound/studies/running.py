@@ -12,10 +12,12 @@ from relbound.campaign.workers.pool import Pool
 from relbound.errors import ResultsError, counted
 from relbound.evidence.listings import FixedFault, fixed_faults
 from relbound.evidence.maximum import check_counts
+from relbound.evidence.mode_counts import ModeSummary, summaries
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
 from relbound.studies.independence import examine_before_run, examine_stored
+from relbound.studies.output_survey import survey_outputs
 from relbound.studies.workspace import Progress, Workspace, reporter
 
 _log = logging.getLogger(__name__)
@@ -32,6 +34,7 @@ class ProfileRun(Struct, frozen=True):
     blocks_reached: int
     effective_tests: int | None = None
     """The number of independent tests that `tests` are worth. None if it is unknown."""
+    modes: dict[str, ModeSummary] = field(default_factory=dict)
 
 
 class Stopping(WithFindings, frozen=True):
@@ -62,8 +65,9 @@ def run(
     progress: Progress | None,
     findings: Sequence[Finding] = (),
     earlier_runs: Mapping[str, ProfileRun] | None = None,
+    demands: tuple[str, int] | None = None,
 ) -> RunReport:
-    """Bring each profile, which has its seed, to a number of tests."""
+    """Bring each profile, which has its seed, to a number of tests, or sooner to some `demands`."""
     store, runs = workspace.store, dict(earlier_runs or {})
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
@@ -71,8 +75,18 @@ def run(
         before = store.resume(name, profile.seed, built.subject, profile.source)
         examine_before_run(workspace, before, pool)
         report = reporter(progress, name, tests)
-        job, sources = built.job(profile, Coverage(built.paths)), built.sources
-        after = extend(store, before, tests, pool=pool, job=job, sources=sources, progress=report)
+        job, sources = built.job(profile, Coverage(built.paths, built.modes)), built.sources
+        after = extend(
+            store,
+            before,
+            tests,
+            pool=pool,
+            job=job,
+            sources=sources,
+            progress=report,
+            demands=demands,
+        )
+        survey_outputs(store, after, built, profile, pool)
         if workspace.records_paths and not built.paths and not built.subject.is_module:
             said = "No paths are recorded: the code starts threads or processes."
             findings = [*findings, Finding("threads-have-no-paths", said)]
@@ -89,15 +103,16 @@ def run(
             blocks=built.product.program.size,
             blocks_reached=evidence.counts.blocks_reached,
             effective_tests=evidence.effective_tests,
+            modes=summaries(evidence.counts.modes),
         )
     examine_stored(workspace, pool)
     subjects = (workspace.subject_of(name) for name in runs)
     of_code = (subject.findings() for subject in subjects if not subject.is_module)
     selection = workspace.selection()
     set_aside = (selection.known_failures(workspace.subject_of(name)).set_aside for name in runs)
-    of_inputs = (selection.evidence(name).independence_findings() for name in runs)
+    of_tests = (selection.evidence(name).campaign_findings() for name in runs)
     faults = fixed_faults(selection, list(runs))
-    return RunReport(runs, faults, findings=distinct(findings, *of_code, *of_inputs, set_aside))
+    return RunReport(runs, faults, findings=distinct(findings, *of_code, *of_tests, set_aside))
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:

@@ -1,4 +1,4 @@
-"""Runs a batch of a function's tests in forked children, and restarts after a crash or a timeout."""
+"""Runs a batch of a function's tests in forked children. It restarts after a crash or a hang."""
 
 from dataclasses import dataclass, replace
 from typing import Any

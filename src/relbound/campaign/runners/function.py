@@ -55,7 +55,9 @@ class FunctionRunner:
         if error:
             test = task.start + max(len(verdicts), len(marks))
             if test + 1 < task.start + counts.tests:
-                return self.execute(Task(task.start, test + 1), paths=paths, modes=modes, limit=limit)
+                return self.execute(
+                    Task(task.start, test + 1), paths=paths, modes=modes, limit=limit
+                )
             if all(failure.test != test for failure in aborted):
                 aborted.append(children.failure(batch, test, unjudged(error)))
             marks = np.append(marks, np.uint64(0))

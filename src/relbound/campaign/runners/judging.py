@@ -53,10 +53,9 @@ class Judge:
         return replace(batch, conditions=self._modes.steps, marks=batch.column(), reached=reached)
 
     def judge(self, batch: Batch, counts: Counts) -> Judged:
-        verdicts, marks = (
-            np.zeros(0, dtype) if array is None else batch.counted(array, counts)
-            for array, dtype in ((batch.verdicts, np.uint32), (batch.marks, np.uint64))
-        )
+        verdicts, marks = np.zeros(0, dtype=np.uint32), np.zeros(0, dtype=np.uint64)
+        verdicts = verdicts if batch.verdicts is None else batch.counted(batch.verdicts, counts)
+        marks = marks if batch.marks is None else batch.counted(batch.marks, counts)
         if not self._in_python:
             return Judged(verdicts, marks)
         inputs = self._children.inputs(batch, batch.task.start, batch.task.start + counts.tests)
@@ -138,5 +137,7 @@ class Judge:
             by_test = calls.reshape(tests, cycles, calls.shape[1]) if cycles > 1 else calls
             return Values(calls, partial(arrays, variables, by_test, outputs=outputs))
 
-        sides = (None if rows is None else values(rows, outputs=True) for rows in (expected, actual))
+        sides = (
+            None if rows is None else values(rows, outputs=True) for rows in (expected, actual)
+        )
         return Observed(tests, values(inputs, outputs=False), *sides)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
+from relbound.campaign.failure_modes import FailureModes, Marked
 from relbound.campaign.job import (
     SAMPLE_LIMIT,
     CrashLimit,
@@ -24,7 +25,6 @@ from relbound.campaign.job import (
 )
 from relbound.campaign.path_signatures import PathRecording, hash_text
 from relbound.campaign.runners.fork_server import ForkServer, Run
-from relbound.campaign.failure_modes import FailureModes, Marked
 from relbound.campaign.runners.program_modes import by_name, program_marks
 from relbound.campaign.runners.shared import Ending, counts_from, judged_rows, unjudged
 from relbound.errors import CampaignError, DataError
@@ -92,7 +92,9 @@ class ProgramRunner:
             for bit, blocks in enumerate(reached):
                 is_demand = (each.marks >> bit & 1 and not each.ending for each in judged)
                 if (sums[0, :-1] != 0)[~blocks].any():
-                    blocks |= self._server.run(list(compress(ran, is_demand)), report)[0][0, :-1] != 0
+                    blocks |= (
+                        self._server.run(list(compress(ran, is_demand)), report)[0][0, :-1] != 0
+                    )
             if paths:
                 signatures += (run.path for run in runs)
                 checked = ran[: paths.checked(start, start + len(ran))]
@@ -175,7 +177,9 @@ class ProgramRunner:
         rest = self._expected(batch[judged + 1 :], report)
         return [*(answers or []), Run(unjudged(error), 0, b""), *rest]
 
-    def record(self, test: int, paths: PathRecording | None, modes: FailureModes | None) -> Outcome[Record]:
+    def record(
+        self, test: int, paths: PathRecording | None, modes: FailureModes | None
+    ) -> Outcome[Record]:
         batch = list(self._profile.invocations(test, test + 1))
         sums, (run,) = replace(self._server, keeps_output=True).run(batch, self._heartbeat)
         (judged,) = self._judged(batch, [run], modes, self._heartbeat)
@@ -187,7 +191,15 @@ class ProgramRunner:
 
         inputs = batch[0].to_json()
         path = run.path if paths else UNFINISHED
-        record = Record(json.loads(inputs), named(run), named(judged.expected), judged.differing, path, run.trace, judged.marks)
+        record = Record(
+            json.loads(inputs),
+            named(run),
+            named(judged.expected),
+            judged.differing,
+            path,
+            run.trace,
+            judged.marks,
+        )
         failures = [Failure(test, *run.failure, inputs)] if run.failure else []
         _check_disk_space()
         return Outcome(counts_from(1, sums), failures, record)

@@ -79,8 +79,8 @@ def finding(stderr: bytes, binary: Path) -> Ending | None:
     names = str(binary), binary.name
     frames = (offset for module, offset in _FRAME.findall(text) if module in names)
     places = (_place(binary, offset) for offset, _ in zip(frames, range(_MAX_FRAMES), strict=False))
-    if place := next(filter(None, places), None):
-        parts.append(f"at {place}")
+    if line := next(filter(None, places), None):
+        parts.append(f"at {line}")
     return "sanitizer", f"{sanitizer}: {', '.join(parts)}"
 
 

@@ -73,6 +73,13 @@ def build(config: Path | None, as_json: bool) -> None:
 @options.seed
 @click.option("--paths/--no-paths", default=True, help="Record paths too.  [default: paths]")
 @click.option(
+    "--demands",
+    type=options.whole_number,
+    metavar="D",
+    help="Go on until there are this many demands, or else exit with 1. --tests is then the limit.",
+)
+@click.option("--failure-mode", metavar="M", help="The failure mode of --demands or --until.")
+@click.option(
     "--until",
     type=float,
     metavar="PFD",
@@ -95,7 +102,8 @@ def run(**settings: Any) -> int:
     Tests that it already holds are not run again. A file of recorded inputs is always run whole.
     """
     report = _with_progress("run", **settings)
-    return 0 if all(end.met for end in report.until.values()) else 1
+    is_short = any(finding.id == "too-few-demands" for finding in report.findings)
+    return 0 if all(end.met for end in report.until.values()) and not is_short else 1
 
 
 def _with_progress(action: str, config: Path | None, as_json: bool, **settings: Any) -> Any:
