@@ -6,15 +6,20 @@ from pathlib import Path
 
 from msgspec import structs
 
+from relbound.build.likeness import Likeness
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.errors import ConfigError, suggest
 from relbound.languages.base import Code, GuestCode, HostCode
 from relbound.languages.calling import Exposure, OtherCode, Signature
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.reading import deep_recursion
 from relbound.languages.unit import Linked, Unit, link
 from relbound.program.setup import ENTRY_POINTS
 from relbound.program.structure import EXCLUDED
+
+MAX_FRAMES = 200_000
+"""The depth of recursion that the analysis of deeply nested code may need."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,16 @@ class Entry:
     """The names by which units refer to the entry and target.init."""
     setup: dict[str, str]
     """What the entry points of guest languages add to the build's setup."""
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The names of the functions that run although no source calls them."""
+
+    entry: str
+    init: Sequence[str]
+    automatic: Sequence[str]
+    callbacks: Sequence[str]
 
 
 class TargetCode:
@@ -85,6 +100,27 @@ class TargetCode:
         known = [name for part in self.parts for name in part.function_names]
         _require_match(found, pattern, known, "function", place)
         return found
+
+    def roots(self, config: Config, called: Sequence[str]) -> Roots:
+        """`called` has the entry, followed by target.init if there is one."""
+        automatic = [name for part in self.parts for unit in part.units for name in unit.automatic]
+        callbacks = [
+            name
+            for part in self.parts
+            for name in part.function_names
+            for pattern in config.target.callbacks
+            if Exclusions.matches_function(part.fold_case(pattern), name)
+        ]
+        return Roots(called[0], called[1:], automatic, callbacks)
+
+    def likeness(self, called: Sequence[str]) -> Likeness:
+        """The tokens of the code that `called` reach. They are empty if they cannot be read."""
+        try:
+            with deep_recursion(MAX_FRAMES):
+                pieces = {key: piece for part in self.parts for key, piece in part.pieces().items()}
+        except Exception:
+            return Likeness()
+        return Likeness.of(pieces, called[0], called[1:])
 
     def measured(self, config: Config, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         """Link the functions that the roots and the callbacks can reach."""

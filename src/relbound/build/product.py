@@ -5,12 +5,15 @@ from pathlib import Path
 from msgspec import Struct
 
 from relbound._files import digest
+from relbound.build.likeness import Likeness
 from relbound.findings import Finding
 from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
 from relbound.program import WHOLE_PROGRAM, Interface, Program
 
 BINARY = "target"
+UNCOMPARED = "uncompared-variables"
+"""The id of the one finding of a build that applies only if there is an oracle."""
 
 
 class Product(Struct, frozen=True):
@@ -34,6 +37,7 @@ class Product(Struct, frozen=True):
     recording: Recording = Recording()
     findings: tuple[Finding, ...] = ()
     """What the code does that every result must mention."""
+    likeness: Likeness = Likeness()
 
     @property
     def slots(self) -> Slots:

@@ -11,6 +11,7 @@ from msgspec import structs
 
 from relbound._files import digest
 from relbound.build.code import TargetCode
+from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
 from relbound.build.product import BINARY, Product
 from relbound.build.sources import Sources
@@ -21,6 +22,7 @@ from relbound.languages import flags
 from relbound.languages.compiler import CompilerFailed, as_path
 from relbound.languages.counters import MAX_EVENTS, PlacedFunction, Recording, Slots
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.operations import Members
 from relbound.languages.runtime import CODE_FLAGS, MARGIN, Probing, is_threaded
 from relbound.languages.table import NAMES
 from relbound.languages.unit import Linked, Unit, link
@@ -74,6 +76,7 @@ class Recipe:
         runtime = self._runtime("target.c", linked, harness.runtime_flags)
         self._link([*objects, runtime], linked, _LIBRARY)
         product = self._product(units, linked.program)
+        product = self._with_findings(product, code, entry.roots, code.host.members)
         inputs = digest(repr((harness.signature.interface.inputs, harness.buffers)))
         return structs.replace(
             product,
@@ -93,7 +96,18 @@ class Recipe:
         linked = self._measured(code, units, [WHOLE_PROGRAM, *automatic])
         runtime = [self._runtime(name, linked) for name in ("target.c", "server.c")]
         self._link([*runtime, *self._compile(code, units, linked)], linked, _EXECUTABLE)
-        return self._product(units, replace(linked.program, automatic=automatic))
+        product = self._product(units, replace(linked.program, automatic=automatic))
+        return self._with_findings(product, code, [WHOLE_PROGRAM], None)
+
+    def _with_findings(
+        self, product: Product, code: TargetCode, called: Sequence[str], members: Members | None
+    ) -> Product:
+        """Add what the source shows. Of a variant, only its likeness to the target matters."""
+        product = structs.replace(product, likeness=code.likeness(called))
+        if self.like:
+            return product
+        found = source_findings(code, self.config, code.roots(self.config, called), members)
+        return structs.replace(product, findings=found)
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)

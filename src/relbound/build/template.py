@@ -1,14 +1,16 @@
 """Writes a first relbound.toml, for `relbound init`."""
 
 import os
+import textwrap
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
+from relbound.build.effects.findings import MAX_NAMES
 from relbound.build.survey import survey
 from relbound.config import CONFIG_NAME, Config, Target
 from relbound.config.writer import as_key, named_profiles, quoted
-from relbound.errors import ArgumentError
+from relbound.errors import ArgumentError, listed
 from relbound.languages.calling import Candidate
 from relbound.program import WHOLE_PROGRAM
 
@@ -23,7 +25,7 @@ cflags = {cflags}
 _FUNCTION = """\
 # init = "set_up"    # a function to call at the start of each test
 # cycles = 10        # the calls in one test; they share state
-
+{state}
 [inputs]
 # Give each input `range = [LOW, HIGH]`, with both ends included, or `values = [A, B, C]`.
 # For example: level = {{ range = [0, 4095] }}. A name such as "level[2]" overrides one element.
@@ -78,12 +80,14 @@ def init(
         raise ArgumentError("Name at least one source file.")
     places = dict.fromkeys(("sources", "entry", "inputs"), "init")
     config = Config(file, Target(tuple(names), entry, tuple(cflags)), (), None, {}, places)
-    inputs = "\n".join(_input_lines(survey(config)))
+    candidates, state = survey(config)
+    inputs = "\n".join(_input_lines(candidates))
     profiles = named_profiles().rstrip()
     text = _TARGET.format(sources=quoted(names), entry=quoted(entry), cflags=quoted(list(cflags)))
-    text += (
-        _PROGRAM if entry == WHOLE_PROGRAM else _FUNCTION.format(inputs=inputs, profiles=profiles)
-    )
+    if entry == WHOLE_PROGRAM:
+        text += _PROGRAM
+    else:
+        text += _FUNCTION.format(state=_state_comment(state), inputs=inputs, profiles=profiles)
     try:
         content = text.encode()
         with file.open("xb") as written:
@@ -93,6 +97,17 @@ def init(
     except OSError as error:
         raise ArgumentError(f"{file} cannot be written: {error.strerror}.") from None
     return file
+
+
+def _state_comment(names: Sequence[str]) -> str:
+    if not names:
+        return ""
+    said = (
+        f"The code may carry state from one call to the next, in {listed(names, MAX_NAMES)}. "
+        "relbound resets that state before each test. To test from other states, set `cycles` or "
+        "`reset_every` above, or make the state an input."
+    )
+    return f"\n{textwrap.fill(said, 100, initial_indent='# ', subsequent_indent='# ')}\n"
 
 
 def _input_lines(candidates: Sequence[Candidate]) -> Iterator[str]:

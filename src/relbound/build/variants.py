@@ -1,6 +1,7 @@
 """Builds variants of the target, without probes: the oracle and the known faults."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,13 +9,16 @@ from msgspec import structs
 
 from relbound._files import digest
 from relbound.build.cache import work_folder
+from relbound.build.likeness import SELF_ORACLE, shared_code, shared_float_flags
 from relbound.build.product import Product
 from relbound.build.sources import Sources
 from relbound.build.target import build
 from relbound.config import Config
 from relbound.config.schema import Fault, Oracle
 from relbound.errors import BuildError, ConfigError, suggest
+from relbound.findings import Finding
 from relbound.languages.table import language_of
+from relbound.program.setup import LINKED_FILES
 
 
 def build_oracle(config: Config, oracle: Oracle, like: Product) -> Product:
@@ -22,6 +26,27 @@ def build_oracle(config: Config, oracle: Oracle, like: Product) -> Product:
     changes = {key: value for key in keys if (value := getattr(oracle, key)) is not None}
     places = {key: config.places[f"oracle.{key}"] for key in keys}
     return _build_variant(config, like, places, **changes)
+
+
+def oracle_findings(config: Config, target: Product, built: Product) -> Iterator[Finding]:
+    """What a compiled oracle has in common with the target."""
+    links_alike = built.setup[LINKED_FILES] == target.setup[LINKED_FILES]
+    is_readable = target.likeness.pieces and built.likeness.pieces
+    if is_readable:
+        yield from shared_code(target.likeness, built.likeness, links_alike=links_alike)
+    elif links_alike and _code_of(built) == _code_of(target):
+        yield SELF_ORACLE
+    inherited = [
+        flag
+        for key in ("cflags", "ldflags")
+        if getattr(config.oracle, key) is None
+        for flag in getattr(config.target, key)
+    ]
+    yield from shared_float_flags(inherited, built.likeness)
+
+
+def _code_of(product: Product) -> tuple[str, str]:
+    return product.program.fingerprint, product.setup["target.entry"]
 
 
 def build_fault(config: Config, name: str, like: Product) -> Product:

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound._files import digest
-from relbound.build.product import Product
+from relbound.build.likeness import SELF_ORACLE
+from relbound.build.product import UNCOMPARED, Product
 from relbound.build.target import build
-from relbound.build.variants import build_oracle
+from relbound.build.variants import build_oracle, oracle_findings
 from relbound.config import Config, InputSpec
 from relbound.errors import ConfigError, DataError, suggest
+from relbound.findings import Finding
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers
 from relbound.program import WHOLE_PROGRAM, Interface, Variable
@@ -102,6 +104,13 @@ class Oracle:
             high = np.where(stored < 0, ~np.uint64(0), np.uint64(0)).reshape(slots.shape)
             slots = np.concatenate([slots, high], axis=-1)
         return slots.reshape(*lead, -1)
+
+
+def findings_of(config: Config, target: Product, oracle: Oracle | None) -> tuple[Finding, ...]:
+    """What the sources show about a target, and about the oracle that judges it."""
+    shared = [*oracle_findings(config, target, oracle.product)] if oracle and oracle.product else []
+    is_judged = oracle is not None and SELF_ORACLE not in shared
+    return (*shared, *(found for found in target.findings if is_judged or found.id != UNCOMPARED))
 
 
 def describe_oracle(config: Config) -> str:

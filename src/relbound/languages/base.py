@@ -21,6 +21,8 @@ from relbound.languages.calling import Candidate, Exposure, Harness, OtherCode, 
 from relbound.languages.compiler import Compiler
 from relbound.languages.counters import PlacedFunction, Slots
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.operations import Listing, Members
+from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
 from relbound.languages.standalone import StandaloneSource
 from relbound.languages.unit import Unit
@@ -126,6 +128,14 @@ class Code(ABC):
         """The global variables that these functions mention, and that a test could set."""
 
     @abstractmethod
+    def listing(self, config: Config) -> Listing:
+        """What each function reads, writes and calls. Excluded functions are listed too."""
+
+    @abstractmethod
+    def pieces(self) -> dict[str, Piece]:
+        """The tokens of each definition, by its key, for comparison with another build."""
+
+    @abstractmethod
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         """Compile with probes into object files. `placed` has the functions of each unit."""
 
@@ -137,6 +147,9 @@ class GuestCode(Code):
 
 
 class HostCode(Code):
+    members: Members
+    """The possible inputs and outputs, once `add_harness` or `survey_parameters` has run."""
+
     @abstractmethod
     def parameter_names(self, function: str, place: str) -> list[str]: ...
 

@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 
 from relbound.build.target import build
 from relbound.campaign.job import Data, Job, Measurement
-from relbound.campaign.oracle import Oracle, describe_oracle
+from relbound.campaign.oracle import Oracle, describe_oracle, findings_of
 from relbound.campaign.workers.pool import LocalPool, Pool
 from relbound.config import Config
 from relbound.config.places import stated
@@ -74,7 +74,7 @@ class BuiltTarget:
             ),
             is_module=is_module,
             oracle=describe_oracle(config),
-            remarks=product.findings,
+            remarks=findings_of(config, product, self.oracle),
         )
         self.paths = path_recording(config, product) if product.recording.cut else None
 

@@ -1,7 +1,7 @@
 """The C sources of one build: parsed, given a harness, and compiled with probes."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from relbound.config import Config
@@ -11,7 +11,10 @@ from relbound.languages.c import declarations, guests, survey
 from relbound.languages.c.binding import Binding, bind
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.harness import harness
+from relbound.languages.c.listing import listing
 from relbound.languages.c.loop_bounds import with_loop_bounds
+from relbound.languages.c.outline import Outline
+from relbound.languages.c.pieces import pieces
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import CSource, instrument
 from relbound.languages.c.variant_binding import bind_like
@@ -19,6 +22,8 @@ from relbound.languages.calling import Candidate, Exposure, Harness, Signature
 from relbound.languages.compiler import as_path, in_parallel
 from relbound.languages.counters import PlacedFunction
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.operations import Listing, Members
+from relbound.languages.pieces import Piece
 from relbound.languages.runtime import CODE_FLAGS, DECLARATIONS, MARGIN, Probing
 from relbound.languages.unit import Unit
 from relbound.program import WHOLE_PROGRAM
@@ -36,16 +41,18 @@ _LIBRARY_STATE = {
 class CCode(HostCode):
     def __init__(self, files: SourceFiles, exclusions: Exclusions, scratch: Path) -> None:
         self._compiler, self._cflags, self._scratch = files.compiler, files.flags, scratch
+        self._dialect, self._neutral = Dialect.of(files.compiler, files.flags), files.contents()
+        self._is_measured = "*" not in exclusions.functions
         read = partial(
             instrument,
-            dialect=Dialect.of(files.compiler, files.flags),
+            dialect=self._dialect,
             exclusions=exclusions,
             traces_flow=True,
         )
         texts = in_parallel(self._checked_text, files.names)
         self._sources = [
             read(name, text, neutral_text=neutral)
-            for name, text, neutral in zip(files.names, texts, files.contents(), strict=True)
+            for name, text, neutral in zip(files.names, texts, self._neutral, strict=True)
         ]
         functions = {n: node for s in self._sources for n, node in s.scope.functions.items()}
         self.units = [source.unit for source in self._sources]
@@ -77,6 +84,20 @@ class CCode(HostCode):
 
     def globals_used(self, functions: set[str]) -> Iterator[Candidate]:
         return survey.globals_used(self._sources, functions)
+
+    @cached_property
+    def _outlines(self) -> list[Outline]:
+        return [
+            Outline(index, source, text, self._dialect, has_bodies=self._is_measured)
+            for index, (source, text) in enumerate(zip(self._sources, self._neutral, strict=True))
+        ]
+
+    def listing(self, config: Config) -> Listing:
+        specs = (*config.inputs, *(config.outputs or ()))
+        return listing(self._outlines, [spec.key.names[0] for spec in specs])
+
+    def pieces(self) -> dict[str, Piece]:
+        return pieces(self._outlines)
 
     def parameter_names(self, function: str, place: str) -> list[str]:
         return list(declarations.parameters_of(self._sources, function, place)[0])
@@ -111,6 +132,9 @@ class CCode(HostCode):
         self, sources: Sequence[CSource], exposures: Sequence[Exposure], config: Config
     ) -> Binding:
         binding = bind(config, sources, self._compiler, self._cflags, self._scratch)
+        groups = (binding.leaves, binding.inputs, binding.outputs)
+        names = ([bound.leaf.place.names for bound in group] for group in groups)
+        self.members = Members([root.name for root in binding.parameters], *names)
         return guests.with_guest_types(binding, dict(enumerate(exposures, len(self._sources))))
 
     def _library_state(self) -> list[str]:

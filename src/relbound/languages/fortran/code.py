@@ -1,6 +1,7 @@
 """The Fortran sources of one build, behind the interface of a guest language."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,10 +16,16 @@ from relbound.languages.flow import with_iterations
 from relbound.languages.fortran.bridge import Bridge
 from relbound.languages.fortran.facts import Question
 from relbound.languages.fortran.linking import Linker
+from relbound.languages.fortran.listing import listing
 from relbound.languages.fortran.objects import compile_objects
+from relbound.languages.fortran.pieces import pieces
 from relbound.languages.fortran.scopes import Scope
+from relbound.languages.fortran.shapes import Declared
+from relbound.languages.fortran.source import Procedure
 from relbound.languages.fortran.sources import FortranSources
 from relbound.languages.fortran.variables import Globals
+from relbound.languages.operations import Listing
+from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
 from relbound.languages.unit import Unit
 from relbound.program import WHOLE_PROGRAM
@@ -31,6 +38,7 @@ class FortranCode(GuestCode):
         self._linker = Linker(parsed)
         self._globals = Globals(parsed)
         self._glue: Mapping[Scope | None, Sequence[str]] = {}
+        self._entry: Procedure | None = None
         self.units = [source.unit for source in parsed.sources]
         self.function_names = [procedure.function for procedure in self._procedures]
         self.variable_names = self._globals.names
@@ -90,9 +98,21 @@ class FortranCode(GuestCode):
                 for name, type_name in self._globals.used_by(procedure).items():
                     yield Candidate(name, "global", type_name)
 
+    def listing(self, config: Config) -> Listing:
+        return listing(self._parsed, self._named(config))
+
+    def _named(self, config: Config) -> Iterator[tuple[str, Declared]]:
+        for spec in (*config.inputs, *(config.outputs or ())):
+            with suppress(ConfigError):  # several have the name, so it means an argument
+                if found := self._globals.find(spec.key.names[0], self._entry, spec.place):
+                    yield spec.key.names[0], found
+
+    def pieces(self) -> dict[str, Piece]:
+        return pieces(self._parsed.sources)
+
     def expose(self, config: Config, others: OtherCode, like: Signature | None) -> Exposure:
         bridge = Bridge(config, others, self._parsed, like)
-        self._glue = bridge.glue
+        self._glue, self._entry = bridge.glue, bridge.entry
         return bridge.exposure
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:

@@ -1,0 +1,1 @@
+"""Finds what the source shows that a test cannot: hidden state, inputs and outputs."""
