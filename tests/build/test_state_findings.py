@@ -7,7 +7,7 @@ from support import fortran, make_project, need, write
 from support.remarks import named, remarks
 
 import relbound
-from relbound.build.effects import reach
+from relbound.build.effects import budget
 
 pytestmark = pytest.mark.slow
 
@@ -73,6 +73,7 @@ C_SCRATCH = """
         return s;
     }
     static void row(int r) { for (int c = 0; c < 3; c++) rows[r][c] = r; }
+    static void fail(void) { abort(); }
     int never_called(void) { return unused_state++; }
     void start(void) { gain += 3; }
     int f(int x, struct point *out, int *in_out) {
@@ -81,7 +82,7 @@ C_SCRATCH = """
         plain = x, shadowed++, drawn++, ++*in_out;
         if (x) arms = 1; else arms = 2;
         switch (x) { case 0: cases = 1; break; case 1: default: cases = 2; }
-        if (x >= 0) checked = 1; else abort();
+        if (x >= 0) checked = 1; else fail();
         set(&called, x), set(&other, called);
         while (i < 4) { looped[i] = x; i++; }
         for (i = 0; i < 4; i++) filled[i] = last = x;
@@ -243,7 +244,8 @@ def test_scratch_variables_and_inputs_in_fortran_are_no_state(tmp_path):
 
 def test_state_is_followed_from_one_language_into_another(tmp_path):
     files = {
-        "t.c": "static int n, s; void bump_(int *, int *); int f(int x) { bump_(&n, &s); return s; }",
+        "t.c": "static int n, s; void bump_(int *, int *);"
+        "int f(int x) { bump_(&n, &s); return s; }",
         "b.f90": "subroutine bump(i, j)\ni = i + 1\nj = i\nend",
     }
     fortran.project(tmp_path, files, "f", X)
@@ -282,6 +284,6 @@ def test_init_mentions_state_only_if_there_is_some(tmp_path):
 
 
 def test_code_that_cannot_be_followed_is_built_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(reach, "_SPARE_STEPS", -(10**6))
+    monkeypatch.setattr(budget, "_SPARE_STEPS", -(10**6))
     make_project(tmp_path, RUNNING_MEAN + "\nint g(int x) { return f(x); }", X, entry="g")
     assert set(remarks(tmp_path)) == {"source-not-checked"}

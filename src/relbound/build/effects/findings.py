@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterator, Sequence
 
 from relbound.build.code import MAX_FRAMES, Roots, TargetCode
+from relbound.build.effects.budget import TooCostly
 from relbound.build.effects.hidden_inputs import hidden_inputs
-from relbound.build.effects.reach import Reach, TooCostly
+from relbound.build.effects.reach import Reach
 from relbound.build.effects.variables import Variables
 from relbound.build.product import UNCOMPARED
 from relbound.config import Config, Target

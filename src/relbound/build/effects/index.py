@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
+from relbound.build.effects.budget import Budget
 from relbound.languages import places
 from relbound.languages.places import DEREF, Place
 
-_MAX_POINTERS = 4
+_MAX_POINTERS = 3
 """The most pointers that are followed in a row, as along a linked list."""
-_MAX_TARGETS = 256
 
 
 class PlaceIndex:
@@ -39,33 +40,37 @@ def _first_field(place: Place) -> str:
 class Pointers:
     """What each pointer may point to, at any time."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
         self._copies: defaultdict[str, dict[tuple[Place, Place], None]] = defaultdict(dict)
         self._resolved: dict[Place, list[Place]] = {}
 
     def add(self, target: Place, source: Place) -> None:
         """Note that `target` may hold the address `source`, or the pointers in that place."""
-        if target != source and (target, source) not in self._copies[target[0]]:
+        if target != source and is_near(source) and (target, source) not in self._copies[target[0]]:
             self._copies[target[0]][target, source] = None
             self._resolved = {}
 
     def resolve(self, place: Place) -> list[Place]:
         """The place itself, and then the other names that it may have."""
+        self._budget.spend(1)
         if place[0] not in self._copies or DEREF not in place:
             return [place]
         if place not in self._resolved:
             found, seen = [place], {place}
             for each in found:
                 for other in self._other_names(each):
-                    is_new = other not in seen and len(found) < _MAX_TARGETS
-                    if is_new and other.count(DEREF) <= _MAX_POINTERS:
+                    if other not in seen and is_near(other):
                         seen.add(other)
                         found.append(other)
             self._resolved[place] = found
+        self._budget.spend(len(self._resolved[place]))
         return self._resolved[place]
 
     def _other_names(self, place: Place) -> Iterator[Place]:
-        for target, source in self._copies.get(place[0], ()):
+        copies = self._copies.get(place[0], {})
+        self._budget.spend(len(copies))
+        for target, source in copies:
             rest = place[len(target) :]
             if places.follows_pointer(rest) and places.overlap(target, place[: len(target)]):
                 is_address = source[-1] in (places.ADDRESS, places.ELEMENTS)
@@ -75,6 +80,13 @@ class Pointers:
                 )
 
 
+def is_near(place: Place) -> bool:
+    """False for a place so far along a list or a tree that a nearer one can stand for it."""
+    links = [before for before, step in pairwise(place) if step == DEREF]
+    named = [link for link in links if not places.is_subscript(link)]
+    return len(links) <= _MAX_POINTERS and len(set(named)) == len(named)
+
+
 def _unordered(place: Place) -> Place:
     """Forget a subscript that has grown long, as when two pointers advance each other."""
-    return tuple(places.UNKNOWN if step.count(" + ") > 3 else step for step in place)
+    return tuple(places.UNKNOWN if step.count(" + ") > 1 else step for step in place)

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from relbound.build.effects.budget import Budget
 from relbound.build.effects.influence import Influences
 from relbound.build.effects.summary import Summariser, Summary, flattened
 from relbound.languages.operations import Call, Listing, Routine
-
-_STEPS_PER_OPERATION = 200
-_SPARE_STEPS = 200_000
-
-
-class TooCostly(Exception):
-    """The analysis would take more steps than the size of the code allows."""
 
 
 class Reach:
@@ -39,14 +33,15 @@ class Reach:
         self.influences = Influences()
         self._summaries: dict[str, Summary] = {}
         operations = sum(1 for routine in self.routines for _ in flattened(routine.body))
-        self._steps_left = _SPARE_STEPS + _STEPS_PER_OPERATION * operations
+        self.budget = Budget(operations)
 
     def summary(self, key: str) -> Summary:
         """Sum up a routine. Within a recursion, a call that closes the circle adds nothing."""
         if key not in self._summaries:
             routine = self._defined[key]
             self._summaries[key] = Summary(routine)
-            self._summaries[key] = Summariser(routine, self._callees, self.influences).summarise()
+            walk = Summariser(routine, self._callees, self.influences, self.budget)
+            self._summaries[key] = walk.summarise()
         return self._summaries[key]
 
     def uncalled(self) -> Iterator[Summary]:
@@ -55,16 +50,11 @@ class Reach:
 
     def _callees(self, call: Call) -> list[Summary]:
         if call.callees is None:
-            self._spend(len(self._addressed))
+            self.budget.spend(len(self._addressed))
             taking = len(call.arguments)
             keys = [key for key in self._addressed if len(self._defined[key].parameters) == taking]
         else:
             keys = [key for key in call.callees if key in self._defined]
         found = list(map(self.summary, keys))
-        self._spend(sum(summary.size for summary in found))
+        self.budget.spend(sum(summary.size for summary in found))
         return found
-
-    def _spend(self, steps: int) -> None:
-        self._steps_left -= steps
-        if self._steps_left < 0:
-            raise TooCostly

@@ -8,8 +8,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from relbound.build.effects.actuals import Actuals
 from relbound.build.effects.assigned import UNREACHED, Assigned
-from relbound.build.effects.index import PlaceIndex, Pointers
+from relbound.build.effects.budget import Budget
+from relbound.build.effects.index import PlaceIndex, Pointers, is_near
 from relbound.build.effects.influence import Influences
 from relbound.languages import places
 from relbound.languages.operations import (
@@ -37,6 +39,7 @@ class Summary:
     that counts the list, or with () if that is a local variable."""
     assigned: list[Place] = field(default_factory=list)
     """The places that are certainly assigned on return."""
+    returns: bool = True
     exposed: dict[Place, frozenset[Place]] = field(default_factory=dict)
     """The places that may be read before they are assigned, each with its parts that are."""
     read_back: set[Place] = field(default_factory=set)
@@ -67,11 +70,19 @@ class Summariser:
     """Walks one routine. `callees` gives the summaries of those that a call may reach."""
 
     def __init__(
-        self, routine: Routine, callees: Callable[[Call], list[Summary]], influences: Influences
+        self,
+        routine: Routine,
+        callees: Callable[[Call], list[Summary]],
+        influences: Influences,
+        budget: Budget,
     ) -> None:
         self._routine, self._callees = routine, callees
         self._influences, self._all_influences = Influences(), influences
-        self._summary, self._pointers, self._assigned = Summary(routine), Pointers(), Assigned()
+        self._summary, self._pointers, self._assigned = (
+            Summary(routine),
+            Pointers(budget),
+            Assigned(),
+        )
         self._prefix = places.local(routine.key, "")
         self._parameters = {self._prefix + name for name in routine.parameters}
         self._written = PlaceIndex()
@@ -96,6 +107,7 @@ class Summariser:
         self._passed.clear()
         self._body([*self._routine.body, Label(END)])
         summary = self._summary
+        summary.returns = self._assigned.state != UNREACHED
         exported = (self._exported(place) for place in self._assigned.every())
         summary.assigned = [place for place in exported if UNKNOWN not in place]
         summary.writes = {(self._exported(place), count) for place, count in self._writes.items()}
@@ -135,10 +147,10 @@ class Summariser:
                 self._loop_heads.update(self._passed.intersection(operation.labels))
             elif isinstance(operation, Call):
                 for callee in self._callees(operation):
-                    actual = _Actuals(callee.routine, operation)
+                    actual = Actuals(callee.routine, operation)
                     for target, source in callee.pointers:
                         copies += ((t, s) for t in actual(target) for s in actual(source))
-            for target, source in copies:
+            for target, source in dict.fromkeys(copies):
                 for name in self._pointers.resolve(target):
                     if name[0].startswith(self._prefix):
                         self._pointers.add(name, source)
@@ -316,10 +328,11 @@ class Summariser:
                 self._certainly(targets)
 
     def _apply(self, callee: Summary, call: Call, values: list[list[Place]]) -> None:
-        actuals = _Actuals(callee.routine, call)
+        actuals = Actuals(callee.routine, call)
 
         def actual(place: Place) -> list[Place]:
-            return [name for each in actuals(place) for name in self._resolved(each)]
+            near = filter(is_near, actuals(place))
+            return [name for each in near for name in self._resolved(each)]
 
         def passed(place: Place) -> list[Place]:
             position = actuals.positions.get(place[0])
@@ -348,40 +361,8 @@ class Summariser:
                 self._write(name, sources, counter)
         for place in callee.assigned:
             self._certainly(actual(place))
-
-
-class _Actuals:
-    """Translates the places of a callee into those of its caller."""
-
-    def __init__(self, callee: Routine, call: Call) -> None:
-        self._call, self._prefix = call, places.local(callee.key, "")
-        self.result = self._prefix + RESULT
-        self.positions = {
-            self._prefix + (argument.keyword or callee.parameters[at]): at
-            for at, argument in enumerate(call.arguments)
-            if argument.keyword or at < len(callee.parameters)
-        }
-        """The position of the argument for each parameter's root."""
-
-    def __call__(self, place: Place) -> list[Place]:
-        root, steps = place[0], tuple(map(self._step, place[1:]))
-        if root == self.result:
-            return [(self._call.result, *steps)]
-        if root in self.positions:
-            pointers = self._call.arguments[self.positions[root]].value.pointers
-            return [places.join(pointer, steps) for pointer in pointers]
-        return [] if root.startswith(self._prefix) else [(root, *steps)]
-
-    def _step(self, step: str) -> str:
-        if "@" not in step[1:]:
-            return step
-        return places.subscript(self._word(word) for word in step[1:].split())
-
-    def _word(self, word: str) -> str:
-        if word[0] != "@":
-            return word
-        position = self.positions.get(word[1:])
-        return "?" if position is None else self._call.arguments[position].value.subscript[1:]
+        if not callee.returns:
+            self._assigned.state = UNREACHED
 
 
 def _vague(place: Place) -> Place:

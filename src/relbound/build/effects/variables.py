@@ -54,7 +54,7 @@ class Variables:
 
     def _find_pointers(self, reach: Reach, summaries: Sequence[Summary]) -> Pointers:
         """What the pointers in lasting memory may point to. init shares the entry's parameters."""
-        pointers = Pointers()
+        pointers = Pointers(reach.budget)
         for assign in (operation for each in reach.initialisers for operation in each.body):
             if isinstance(assign, Assign):
                 for source in assign.value.pointers:

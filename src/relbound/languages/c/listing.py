@@ -226,6 +226,9 @@ class _Function:
                 self._add(Label(onward))
                 code.full(getattr(node, "next", None))
                 self._add(*test, Branch(reads, [[]]))
+        if kind == "DO" and _is_zero(node.cond):  # the body of a macro
+            self._add(*body, Label(end))
+            return
         self._add(*start)
         if kind != "DO":
             self._add(*test, Branch(reads, [[]]))
@@ -234,7 +237,7 @@ class _Function:
         tested = (p for op in test for p in _tested(op))
         self._add(Loop((*reads, *tested), body, always_runs))
         if not reads and kind != "DO" and not _is_zero(node.cond):
-            self._add(Jump((), ()))  # only a jump leaves this loop
+            self._add(Jump(()))  # only a jump leaves this loop
         self._add(Label(end))
 
 

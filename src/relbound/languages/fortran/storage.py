@@ -99,7 +99,8 @@ class Variables:
         is_indirect = bool(symbol.attributes & {"dummy", "pointer"})
         is_indirect &= "value" not in symbol.attributes
         is_array = bool(symbol.extents)
-        is_whole = len(group) == 1 or name == leader or is_array
+        others = (scope.symbols.get(other) for other in group)
+        is_whole = is_array or not any(other and other.extents for other in others)
         return Variable(place, is_indirect, is_array, scope.type_of(symbol), is_whole)
 
     def _place(self, scope: Scope, symbol: Symbol, *, is_saved: bool) -> Place:
