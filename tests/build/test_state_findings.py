@@ -113,7 +113,16 @@ FORTRAN_STATE = """
       type(pair) :: both
       integer :: kept_module, kept_shift(4), kept_where(4), kept_named, kept_host
       integer, target :: kept_pointed
+      interface operator(.next.)
+        module procedure next
+      end interface
     contains
+      integer function next(i)
+        integer, intent(in) :: i
+        integer :: kept_in_operator = 0
+        kept_in_operator = kept_in_operator + i
+        next = kept_in_operator
+      end function
       subroutine add(self, x)
         class(pair) :: self
         integer x
@@ -147,7 +156,7 @@ FORTRAN_STATE = """
       p => kept_pointed
       p = p + 1
       call inner
-      f = kept_branch + sum(kept_where)
+      f = kept_branch + sum(kept_where) + (.next. x)
     contains
       subroutine inner
         kept_host = kept_host + x

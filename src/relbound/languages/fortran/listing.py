@@ -44,6 +44,9 @@ def listing(code: FortranSources, named: Iterable[tuple[str, Declared]]) -> List
         for scope in dict.fromkeys(scope for scope, _ in source.keyed.values()):
             routine = _Procedure(source, scope, variables, bound).read()
             found.routines[routine.key] = routine
+        for key in (source.names.key(unit) for unit in source.scopes if unit.kind == "module"):
+            implied = {k for each in source.escaping.get(key, ()) for k in bound(each) or [each]}
+            found.initialisers[key] = Routine(key, key, (), (), _modules(source, key), implied)
         for key, (scope, signature) in source.keyed.items():
             main = found.routines[source.names.key(scope)]
             if signature.name != scope.name and scope.kind != "program":
@@ -58,6 +61,11 @@ def listing(code: FortranSources, named: Iterable[tuple[str, Declared]]) -> List
     keys = {key for routine in found.routines.values() for key in routine.mentions}
     found.library_names = {key: key.strip(":_").upper() for key in keys if key != key.strip(":_")}
     return found
+
+
+def _modules(source: FortranSource, user: str) -> set[str]:
+    """The keys of the modules that a unit uses, and whose operators it may call."""
+    return {key for key in source.unit.references.get(user, ()) if key.endswith(":")}
 
 
 def bindings(sources: Sequence[FortranSource]) -> Callable[[str], tuple[str, ...]]:
@@ -99,6 +107,7 @@ class _Procedure:
         # Operators and finalizers are called where no statement names them.
         for key in sorted(self._source.escaping.get(routine.name, ())):
             routine.addressed.update(self._bound(key) or [key])
+        routine.mentions |= _modules(self._source, routine.name)
         routine.body = self._arm(self._jumps.body)
         return routine
 
