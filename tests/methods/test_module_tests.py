@@ -104,7 +104,8 @@ def test_module_tests_of_other_code_are_left_out(tmp_path):
 
 
 def test_module_tests_count_only_if_they_are_judged_as_the_tests_are(tmp_path):
-    oracle = 'sources = ["t.c"]\n'
+    oracle = 'sources = ["r.c"]\n'
+    (tmp_path / "r.c").write_text(SOURCE.replace("x += 1;", "x++;"))
     project = project_in(tmp_path, f"[oracle]\n{oracle}{MODULE}")
     project.run(jobs=1)
     assert scale(project) == pytest.approx(17.1684, abs=5e-5)

@@ -53,9 +53,11 @@ def check_judged(job: Job[Any], failures: Sequence[Failure], consequence: str = 
     """Stop at a test on which the oracle itself failed. It is the last of a task's failures."""
     if failures and (failure := failures[-1]).kind == "unjudged":
         name, test = job.profile.name, failure.test
-        raise (DataError if job.oracle and job.oracle.script else CampaignError)(
-            f"The oracle itself failed on test {test} of '{name}', so that test cannot be judged: "
-            f"{failure.detail.removeprefix(ORACLE_FAILED)}. {consequence}Fix the oracle. "
+        has_functions = job.measure.modes and job.measure.modes.scripts
+        judge = "oracle or a failure mode's function" if has_functions else "oracle itself"
+        raise (DataError if job.scripts else CampaignError)(
+            f"The {judge} failed on test {test} of '{name}', so that test cannot be judged: "
+            f"{failure.detail.removeprefix(ORACLE_FAILED)}. {consequence}Fix that first. "
             f"`relbound replay {name} {test}` shows the inputs."
         )
 

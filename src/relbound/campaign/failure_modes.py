@@ -236,7 +236,7 @@ def _check_condition(condition: Condition, place: str, *, must_read_actual: bool
         steps_of(condition)
     except TooComplex:
         raise ConfigError(f"{place}: the condition nests too deeply. Write it in Python.") from None
-    if must_read_actual and not condition.reads("actual"):
+    if must_read_actual and not condition.reads("actual") and condition.code != "0":
         raise ConfigError(
             f"{place}: `when` says how the target fails, so it must read an output of the target, "
             "such as actual.trip. An output's name alone stands for the input of that name."

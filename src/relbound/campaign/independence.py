@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from relbound.campaign.job import Measurement, Outcome, Runner, Task
-from relbound.campaign.runners.function import sampler_of
 from relbound.evidence.independence import Independence
 from relbound.evidence.values import Counts
 from relbound.profiles.base import Profile
@@ -22,8 +21,7 @@ class InputExamination(Measurement[Independence]):
     def run(self, runner: Runner, task: Task) -> Outcome[Independence]:
         profile = self.profile
         if profile.traits.independent:
-            tests = profile.shard_tests
-            outcome = examine_drawn(sampler_of(profile).draw(0, tests, profile.given(0, tests)))
+            outcome = examine_drawn(profile.draw(0, profile.shard_tests))
         else:
             outcome = examine_generator(profile, self.reset_every, is_module=self.is_module)
         return Outcome(Counts.zeros(0), [], outcome)

@@ -6,6 +6,7 @@ from functools import reduce
 from operator import add
 from typing import Protocol
 
+from relbound.config.schema import Claim
 from relbound.errors import ResultsError, counted, listed, suggest
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.history import History
@@ -29,6 +30,7 @@ class CurrentProject(Protocol):
 
     order: tuple[str, ...]
     """The names of the project's profiles and modules."""
+    claims: dict[str, Claim]
 
     def subject_of(self, name: str) -> Subject: ...
     def source_of(self, name: str) -> InputSource | None: ...
@@ -40,26 +42,26 @@ class Selection:
 
     def __init__(self, store: Store, project: CurrentProject | None = None) -> None:
         self.store = store
-        self._project = project
-        self._campaigns = store.campaigns()
-        self._latest = {campaign.profile: campaign for campaign in self._campaigns}
+        self.project = project
+        self.stored = store.campaigns()
+        self._latest = {campaign.profile: campaign for campaign in self.stored}
         self._evidence: dict[str, Evidence] = {}
         self._tables: dict[tuple[int | None, ...], PathTable] = {}
         self._checked: set[tuple[str, str]] = set()
         self._known: list[tuple[Subject, KnownFailures]] = []
         self._examinations = Examinations(store)
-        self.history = History(store, self._campaigns)
+        self.history = History(store, self.stored)
 
     @property
     def names(self) -> list[str]:
-        stored = dict.fromkeys(c.profile for c in sorted(self._campaigns, key=lambda c: c.id or 0))
-        order = self._project.order if self._project else ()
+        stored = dict.fromkeys(c.profile for c in sorted(self.stored, key=lambda c: c.id or 0))
+        order = self.project.order if self.project else ()
         return [name for name in dict.fromkeys([*order, *stored]) if name in stored]
 
     def campaigns(self, name: str) -> list[Campaign]:
         """The campaigns of one profile that can be pooled, because only their seeds differ."""
-        stored = [campaign for campaign in self._campaigns if campaign.profile == name]
-        project = self._project
+        stored = [campaign for campaign in self.stored if campaign.profile == name]
+        project = self.project
         if not stored:
             defined = project and name in project.order
             hint = (
@@ -179,7 +181,7 @@ class Selection:
 
         Where profiles conflict, those in `first` are preferred, and then the latest.
         """
-        latest_first = sorted(self._campaigns, key=lambda c: not c.subject.is_imported)[::-1]
+        latest_first = sorted(self.stored, key=lambda c: not c.subject.is_imported)[::-1]
         names: list[str] = []
         outdated = []
         for name in dict.fromkeys([*first, *(campaign.profile for campaign in latest_first)]):
@@ -198,7 +200,7 @@ class Selection:
 
         Imported profiles are omitted. Without a project, the result is empty.
         """
-        project, found = self._project, dict[str, str | None]()
+        project, found = self.project, dict[str, str | None]()
         for name, last in self._latest.items():
             if not project or last.subject.is_imported:
                 continue
@@ -215,8 +217,8 @@ class Selection:
 
     def sources(self, name: str) -> dict[str, bytes]:
         campaign = self.campaigns(name)[-1]
-        if self._project and not campaign.subject.is_imported:
-            return self._project.sources_of(name)
+        if self.project and not campaign.subject.is_imported:
+            return self.project.sources_of(name)
         return self.store.sources(campaign)
 
     def not_rerun(self, subject: Subject) -> Finding | None:
@@ -247,20 +249,20 @@ class Selection:
                 return known
         modules = {
             campaign.profile: campaign.subject
-            for campaign in self._campaigns
+            for campaign in self.stored
             if campaign.subject.is_module and not module_difference(subject, campaign.subject)
         }
         for name in modules:
             with suppress(Outdated):  # the tests that a bound would use need not be the latest
                 if not module_difference(subject, current := self.evidence(name).subject):
                     modules[name] = current
-        known = KnownFailures(self.history, self._campaigns, subject, modules, self._can_rerun)
+        known = KnownFailures(self.history, self.stored, subject, modules, self._can_rerun)
         self._known.append((subject, known))
         return known
 
     def _can_rerun(self, campaign: Campaign) -> bool:
         """Whether the campaign's profile still exists, and still makes the same inputs."""
-        name, project = campaign.profile, self._project
+        name, project = campaign.profile, self.project
         if project and name not in project.order:
             return False
         return self._latest[name].source.fingerprint == campaign.source.fingerprint

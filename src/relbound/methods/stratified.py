@@ -189,6 +189,7 @@ def _about_operation(question: Question) -> Assumption:
 
 def _prerequisites(paths: Stratification) -> Iterator[Prerequisite]:
     test, fresh, sample = paths.question.test, paths.question.fresh, paths.sample
+    is_drawn = test.source.traits.independent and not test.subject.remark("hidden-inputs")
     is_stated = paths.tested.is_table or paths.operated.is_table
     yield Prerequisite("same-code", "Both profiles ran the same code.", None if is_stated else True)
     even = ", not even before a fix" if fresh.fixed or sample.fixed else ""
@@ -198,7 +199,7 @@ def _prerequisites(paths: Stratification) -> Iterator[Prerequisite]:
     yield Prerequisite(
         "independent-tests",
         "The runs are independent, and none influences a later one.",
-        False if test.dependence else test.source.traits.independent or None,
+        False if test.dependence else is_drawn or None,
     )
     yield Prerequisite("two-tests-per-path", TWO_TESTS, not (paths.thin or paths.strata.untested))
     yield from (Prerequisite(name, text, None) for name, text in _LEFT_TO_THE_USER.items())

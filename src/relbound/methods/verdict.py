@@ -16,6 +16,7 @@ _RESERVATIONS = (
     "unwritten-outputs",
     "state-reset",
     "hidden-inputs",
+    "source-not-checked",
     "outputs-alike",
     "known-fault",
     "not-rerun",

@@ -8,12 +8,14 @@ from functools import cached_property
 from msgspec import Struct, structs
 
 from relbound.build.target import build
+from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement
 from relbound.campaign.oracle import Oracle, describe_oracle, findings_of
 from relbound.campaign.workers.pool import LocalPool, Pool
 from relbound.config import Config
 from relbound.config.places import stated
 from relbound.errors import ArgumentError, suggest
+from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.evidence.values import InputSource, Subject
@@ -22,7 +24,7 @@ from relbound.models.checks import names_of, whole
 from relbound.profiles.base import Profile
 from relbound.profiles.resolve import resolve
 from relbound.program import WHOLE_PROGRAM, LeftOut
-from relbound.program.setup import ORACLE
+from relbound.program.setup import FAILURE_MODES, ORACLE
 from relbound.studies.path_settings import path_recording, proven
 
 MAX_TESTS = 10**15
@@ -62,9 +64,11 @@ class BuiltTarget:
         self.oracle = Oracle.of(config, self.product)
         self._profiles: dict[tuple[str, int], Profile] = {}
         product = self.product
+        self.modes = FailureModes.of(config, product.interface)
+        judges = {ORACLE: self.oracle, FAILURE_MODES: self.modes}
         self.subject = Subject(
             product.program,
-            product.setup | ({ORACLE: self.oracle.fingerprint} if self.oracle else {}),
+            product.setup | {key: judge.fingerprint for key, judge in judges.items() if judge},
             product.command,
             product.interface,
             stated=structs.replace(
@@ -75,6 +79,10 @@ class BuiltTarget:
             is_module=is_module,
             oracle=describe_oracle(config),
             remarks=findings_of(config, product, self.oracle),
+            failure_modes={
+                name: ModeDefinition(mode.demand or "", mode.when or "")
+                for name, mode in config.failure_modes.items()
+            },
         )
         self.paths = path_recording(config, product) if product.recording.cut else None
 
@@ -107,6 +115,7 @@ class Workspace:
         self.records_paths = records_paths
         self.store = Store(config.path.with_name(RESULTS_NAME))
         self.order = (*config.profiles, *config.modules)
+        self.claims = config.claims
         self._modules: dict[str, BuiltTarget] = {}
         self._missing: set[str] = set()
 
