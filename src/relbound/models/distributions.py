@@ -1,7 +1,9 @@
 """The distributions of single inputs, as plain values that the results file stores."""
 
 import bisect
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +14,7 @@ from relbound.models.checks import Floats
 Number = int | float
 Shape = Literal["uniform", "normal", "bathtub", "shallow-normal", "shallow-bathtub"]
 SHAPES: tuple[Shape, ...] = ("uniform", "normal", "bathtub", "shallow-normal", "shallow-bathtub")
+_MAX_LISTED = 1 << 17
 
 
 class Weighted(Struct, frozen=True, tag="weighted"):
@@ -158,9 +161,35 @@ class Binned(Ranged, frozen=True, tag="binned"):
 Distribution = Weighted | Shaped | Scipy | Binned
 
 
-class Drawn(Struct, frozen=True):
+def masses_at(dist: Distribution, values: Sequence[Number]) -> Floats:
+    """The probability of each of some values. A density on the reals gives each of them 0."""
+    if isinstance(dist, Weighted):
+        weights = dict(zip(dist.values, dist.weights, strict=True))
+        return np.array([weights.get(value, 0.0) for value in values])
+    inside = [
+        dist.integer and dist.low <= value <= dist.high and value % 1 == 0 for value in values
+    ]
+    masses = np.zeros(len(values))
+    if any(inside):
+        masses[inside] = dist.masses([int(value) for value in itertools.compress(values, inside)])
+    return masses
+
+
+def listed_values(dist: Distribution) -> Sequence[Number] | None:
+    """Every value that a distribution can take, or None if there are too many to list."""
+    if isinstance(dist, Weighted):
+        return dist.values
+    if dist.integer and dist.span <= _MAX_LISTED:
+        return range(int(dist.low), int(dist.high) + 1)
+    return None
+
+
+# Fingerprints digest this JSON, so a field that is added must be left out at its default.
+class Drawn(Struct, frozen=True, omit_defaults=True):
     """`count` consecutive elements of an input, each drawn independently from one distribution."""
 
     name: str
     count: int
     distribution: Distribution
+    held: bool = False
+    """Whether each element is drawn once for a test, and not for each cycle."""

@@ -7,7 +7,7 @@ at most ρ·N/(eT).
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -15,11 +15,19 @@ from functools import lru_cache
 import numpy as np
 from msgspec import structs
 
-from relbound.errors import ArgumentError
 from relbound.models.checks import Floats, whole
-from relbound.models.distributions import Binned, Distribution, Drawn, Scipy, Shaped, Weighted
+from relbound.models.distributions import (
+    Binned,
+    Distribution,
+    Drawn,
+    Scipy,
+    Shaped,
+    Weighted,
+    listed_values,
+    masses_at,
+)
+from relbound.models.mixtures import Mixture, aligned, components
 
-_MAX_ENUMERATED = 1 << 17
 _ROUNDING_MARGIN = 1 + 1e-9
 _SEARCH_MARGIN = 1.01
 
@@ -40,26 +48,83 @@ class InputRatio:
 def input_ratio(test: Sequence[Drawn], operation: Sequence[Drawn], cycles: int = 1) -> InputRatio:
     """The product of the largest density ratios, over every input, element and cycle.
 
-    Assumes that all are drawn independently. Both profiles list the same elements in one order.
+    Assumes that all are drawn independently, except that a held element keeps its value through
+    the cycles of a test. Both profiles list the same elements in one order.
     """
     cycles = whole("cycles", cycles)
     by_input: defaultdict[str, float] = defaultdict(float)
-    for name, count, tested, operated in _pieces(test, operation):
-        by_input[name] += count * cycles * math.log10(largest_ratio(tested, operated))
+    for count, (tested, operated) in aligned([test, operation]):
+        pair = tested.distribution, operated.distribution
+        if tested.held == operated.held or cycles == 1:
+            log10 = count * (1 if tested.held else cycles) * math.log10(largest_ratio(*pair))
+        elif operated.held:
+            log10 = count * _held_in_operation(*pair, cycles)
+        else:
+            log10 = count * _held_in_test(*pair)
+        by_input[tested.name] += log10
     return InputRatio(math.fsum(by_input.values()), dict(by_input))
 
 
-def _pieces(
-    test: Sequence[Drawn], operation: Sequence[Drawn]
-) -> Iterator[tuple[str, int, Distribution, Distribution]]:
-    def elements(profile: Sequence[Drawn]) -> Iterator[Drawn]:
-        return itertools.chain.from_iterable(itertools.repeat(d, d.count) for d in profile)
+def mixture_input_ratio(test: Mixture, operation: Mixture, cycles: int = 1) -> InputRatio:
+    """An upper bound on ρ for f = Σ aₖfₖ and g = Σ bⱼgⱼ, whatever the weights within their ranges.
 
-    pairs = itertools.zip_longest(elements(test), elements(operation))
-    for (tested, operated), run in itertools.groupby(pairs):
-        if tested is None or operated is None or tested.name != operated.name:
-            raise ArgumentError("The two profiles do not describe the same inputs.")
-        yield tested.name, sum(1 for _ in run), tested.distribution, operated.distribution
+    With ρⱼₖ the ratio of gⱼ to fₖ, it is the lower of two bounds. One is Σⱼ bⱼ/Σₖ(aₖ/ρⱼₖ).
+    The other pairs each gⱼ with its nearest fₖ, and is the largest Σⱼ bⱼρⱼₖ/aₖ. `by_input` has each
+    input's highest ratio in those pairs, so its entries need not add up to the total.
+    """
+    (tests, a), (operations, b) = components(test), components(operation)
+    pairs = [[input_ratio(f, g, cycles) for f in tests] for g in operations]
+    if len(tests) == len(operations) == 1:
+        return pairs[0][0]
+    log_ratios = np.array([[pair.log10 for pair in row] for row in pairs]) * math.log(10)
+    nearest = log_ratios.argmin(axis=1)
+    by_input: defaultdict[str, float] = defaultdict(float)
+    for row, k in zip(pairs, nearest, strict=True):
+        for name, log10 in row[k].by_input.items():
+            by_input[name] = max(by_input[name], log10)
+
+    def log_sum(weights: Floats, logs: Floats) -> float:
+        return float(np.logaddexp.reduce(np.log(weights[weights > 0]) + logs[weights > 0]))
+
+    each = np.array([-log_sum(a.low, -row) for row in log_ratios])
+    paired = max(
+        log_sum(b.high * (nearest == k), log_ratios[:, k]) - np.log(a.low[k])
+        if a.low[k]
+        else math.inf
+        for k in set(nearest)
+    )
+    log = float(min(log_sum(b.worst(each), each), paired))
+    log10 = log / math.log(10) + math.log10(_ROUNDING_MARGIN) if log > 0 else 0.0
+    return InputRatio(log10, dict(by_input))
+
+
+def _held_in_operation(test: Distribution, operation: Distribution, cycles: int) -> float:
+    """log₁₀ of the largest g(x)/f(x)^cycles: a test must draw the same x in every cycle."""
+    if (values := listed_values(operation)) is None:
+        once = math.log10(largest_ratio(test, operation))
+        return once + (cycles - 1) * log_rarest(test, operation) / math.log(10)
+    operated, tested = masses_at(operation, values), masses_at(test, values)
+    some = operated != 0
+    if not (some.any() and (operated[some] > 0).all() and (tested[some] > 0).all()):
+        return math.inf
+    log10 = float((np.log10(operated[some]) - cycles * np.log10(tested[some])).max())
+    return max(0.0, log10 * _ROUNDING_MARGIN)
+
+
+def _held_in_test(test: Distribution, operation: Distribution) -> float:
+    """log₁₀ ρ where no test changes the value between cycles, so that operation must not either."""
+    values = listed_values(operation)
+    if values is None or np.count_nonzero(masses_at(operation, values)) > 1:
+        return math.inf
+    return math.log10(largest_ratio(test, operation))
+
+
+def log_rarest(test: Distribution, operation: Distribution) -> float:
+    """An upper bound on −ln f(x) over the integers of the operational range, or else infinity."""
+    if isinstance(operation, Weighted) or not operation.integer:
+        return math.inf
+    flat = Shaped(operation.low, operation.high, True, "uniform")
+    return math.log(largest_ratio(test, flat)) + math.log(flat.span)
 
 
 @lru_cache(maxsize=1024)
@@ -71,13 +136,11 @@ def largest_ratio(test: Distribution, operation: Distribution) -> float:
     """
     if test == operation:
         return 1.0
-    if isinstance(operation, Weighted):
-        ratio = _max_ratio(np.array(operation.weights), _masses(test, list(operation.values)))
-    elif operation.integer and operation.span <= _MAX_ENUMERATED:
-        values = range(int(operation.low), int(operation.high) + 1)
-        ratio = _max_ratio(operation.masses(values), _masses(test, list(values)))
+    if (values := listed_values(operation)) is not None:
+        ratio = _max_ratio(masses_at(operation, values), masses_at(test, values))
     elif (
         isinstance(test, Weighted)
+        or isinstance(operation, Weighted)
         or test.integer != operation.integer
         or not test.low <= operation.low <= operation.high <= test.high
     ):
@@ -96,19 +159,6 @@ def largest_ratio(test: Distribution, operation: Distribution) -> float:
     if not ratio > 0.999:
         return math.inf
     return max(1.0, ratio * _ROUNDING_MARGIN)
-
-
-def _masses(dist: Distribution, values: Sequence[float]) -> Floats:
-    if isinstance(dist, Weighted):
-        weights = dict(zip(dist.values, dist.weights, strict=True))
-        return np.array([weights.get(value, 0.0) for value in values])
-    inside = [
-        dist.integer and dist.low <= value <= dist.high and value % 1 == 0 for value in values
-    ]
-    masses = np.zeros(len(values))
-    if any(inside):
-        masses[inside] = dist.masses([int(value) for value in itertools.compress(values, inside)])
-    return masses
 
 
 def _ratios(operation: Floats, test: Floats) -> Floats:
