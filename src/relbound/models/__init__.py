@@ -9,6 +9,7 @@ from relbound.models.flowpath import (
     flowpath_estimate,
     mean_path_pfd,
 )
+from relbound.models.likelihood_ratio import likelihood_ratio_pfd
 from relbound.models.nodal import nodal_estimate
 from relbound.models.priors import Priors
 from relbound.models.rescaling import (
@@ -19,6 +20,8 @@ from relbound.models.rescaling import (
     worst_case_pfd,
     worst_case_tests,
 )
+from relbound.models.scenario_plans import scenarios_tests
+from relbound.models.scenarios import scenarios_pfd
 from relbound.models.shielding import shielding_curve, shielding_factor
 from relbound.models.strata import (
     Strata,
@@ -46,11 +49,14 @@ __all__ = [
     "fault_types",
     "flowpath_estimate",
     "good_turing",
+    "likelihood_ratio_pfd",
     "max_scale_factor",
     "mean_path_pfd",
     "nodal_estimate",
     "parabola_unseen",
     "scale_factor",
+    "scenarios_pfd",
+    "scenarios_tests",
     "sequence_pfd",
     "shielding_curve",
     "shielding_factor",
