@@ -20,8 +20,6 @@ from relbound.program.setup import COMPILER, ORACLE, SYSTEM_HEADERS
 from relbound.studies.growth.records import Record
 
 RELEASE = record.FIXTURES / "31857ab"
-NEW_ASSUMPTIONS = {"restart"}
-"""The release did not list these for its fixtures."""
 
 
 def recorded(name):
@@ -39,8 +37,6 @@ def assert_keeps(now, then, place=""):
         for key, value in then.items():
             assert_keeps(now[key], value, f"{place} {key}")
     elif isinstance(then, (list, tuple)):
-        if place.endswith(" checks"):
-            now = [check for check in now if check["id"] not in NEW_ASSUMPTIONS]
         assert len(now) == len(then), place
         for at, pair in enumerate(zip(now, then, strict=True)):
             assert_keeps(*pair, f"{place}[{at}]")

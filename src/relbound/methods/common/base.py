@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 from msgspec import structs
 
 from relbound.document.parts import Link, Part
+from relbound.evidence.claims import PlannedTests
 from relbound.findings import WithFindings
 from relbound.methods.common.assumptions import Assumption
 from relbound.methods.common.options import NoOptions
@@ -94,6 +95,22 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
         It is asked only of a method that has a number now. None means that there is no forecast.
         """
         return None
+
+    def needs_operation_sample(self, *, has_failure_mode: bool) -> bool:
+        """Whether an operational profile other than the tested one must have been run."""
+        return True
+
+    def plan(
+        self, question: Question, options: Settings, allowed_failures: int
+    ) -> dict[str, PlannedTests] | str:
+        """What each test profile needs in all for the required pfd, or why no tests would do.
+
+        The question is put to a pilot run, which is no part of the evidence.
+        """
+        result = self.evaluate(question, options)
+        if result.tests_needed is None:
+            return result.reason or "No number of tests of this profile would show that pfd."
+        return {question.test.profile: PlannedTests(result.tests_needed)}
 
     def spends_alpha(self, question: Question) -> bool:
         """Whether each interim check of `run --until` uses up some of the confidence."""
