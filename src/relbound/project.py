@@ -1,18 +1,22 @@
 """A folder with a relbound.toml, and all that builds or runs its code."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 
 from relbound.config import CONFIG_NAME, load
 from relbound.errors import ArgumentError
 from relbound.evidence.store import RESULTS_NAME
+from relbound.methods.claims import CheckReport
 from relbound.methods.common.known_faults import FaultsReport
 from relbound.methods.common.question import CommonOptions
 from relbound.methods.table import method_named
 from relbound.models.checks import probability, whole
 from relbound.results import Results
 from relbound.studies import running
+from relbound.studies.claims import checking
+from relbound.studies.claims.checking import PlanReport
 from relbound.studies.demands import DemandGoal, run_to_demands
 from relbound.studies.demo import FAULTS, TESTS, DemoReport, copy_example
 from relbound.studies.fair import FairReport, find_fair
@@ -115,6 +119,44 @@ class Project:
         workspace = self._workspace()
         with workspace.pool(jobs, scheduler) as pool:
             return running.rerun(workspace, pool, progress)
+
+    def plan(
+        self,
+        claims: Sequence[str] | None = None,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> PlanReport:
+        """The tests that each claim needs, or some do, and how long they will take."""
+        workspace = self._workspace()
+        with workspace.pool(jobs, scheduler) as pool:
+            return checking.plan(workspace, claims, pool, progress)
+
+    def check(
+        self,
+        claims: Sequence[str] | None = None,
+        *,
+        run: bool = True,
+        junit: str | PathLike[str] | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> CheckReport:
+        """Run the tests that each claim lacks, unless `run` is false, and judge the claims.
+
+        `junit` is a file to write the verdicts to, as JUnit XML.
+        """
+        from relbound.report.junit import check_replaceable, write_junit
+
+        workspace = self._workspace()
+        if junit is not None:
+            check_replaceable(Path(junit))
+        with workspace.pool(jobs, scheduler) if run else nullcontext() as pool:
+            report = checking.check(workspace, claims, pool, progress)
+        if junit is not None:
+            write_junit(report, Path(junit))
+        return report
 
     def replay(self, profile: str, test: int, *, seed: int | None = None) -> Replay:
         """Run one test on the code as it is now, and show it in full. Nothing is stored."""

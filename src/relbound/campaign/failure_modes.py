@@ -139,6 +139,11 @@ class FailureModes:
     def demands_need_oracle(self) -> bool:
         return any(_reads_expected(mode.demand) for mode in self.modes)
 
+    def reads_expected(self, name: str) -> bool:
+        """Whether one of the modes depends on the oracle's outputs."""
+        rules = (rule for m in self.modes if m.name == name for rule in (m.demand, m.when))
+        return any(map(_reads_expected, rules))
+
     def relocated(self, move: Callable[[Path], Path]) -> Self:
         def moved(rule: _Rule) -> _Rule:
             if isinstance(rule, _Function):

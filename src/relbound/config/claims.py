@@ -19,18 +19,15 @@ def read_failure_mode(tables: Tables, keys: Keys, table: Any) -> FailureMode:
     return mode
 
 
-def read_claim(
-    tables: Tables, keys: Keys, table: Any, profiles: Collection[str], modes: Collection[str]
-) -> Claim:
-    """Read a claim. Its `test` is always a tuple afterwards."""
+def read_claim(tables: Tables, keys: Keys, table: Any, modes: Collection[str]) -> Claim:
+    """Read a claim. Its `test` is always a tuple afterwards.
+
+    Its profiles are not looked up here, since imported ones are known only to the results file.
+    """
     claim = tables.struct(keys, table, Claim)
     tested = (claim.test,) if isinstance(claim.test, str) else claim.test
     if len(set(tested)) < len(tested):
         raise tables.error((*keys, "test"), "a profile is named twice. Its tests count once.")
-    for key, name in (("operation", claim.operation), *(("test", name) for name in tested)):
-        if name not in profiles:
-            hint = suggest(name, profiles, "profiles")
-            raise tables.error((*keys, key), f"there is no profile '{name}'. {hint}")
     if (mode := claim.failure_mode) and mode not in modes:
         hint = suggest(mode, modes, "failure modes")
         raise tables.error((*keys, "failure_mode"), f"there is no failure mode '{mode}'. {hint}")

@@ -96,7 +96,7 @@ def load(path: Path) -> Config:
         paths=tables.struct(("paths",), top.get("paths", {}), PathSettings),
         failure_modes=modes,
         claims={
-            name: read_claim(tables, ("claims", name), table, bare.profiles, modes)
+            name: read_claim(tables, ("claims", name), table, modes)
             for name, table in named("claims")
         },
         modules={name: _module(tables, ("modules", name), t, bare) for name, t in named("modules")},

@@ -8,6 +8,7 @@ from msgspec.json import decode, encode
 
 from relbound._files import digest
 from relbound.config.schema import Claim
+from relbound.evidence.database import transaction
 from relbound.evidence.matching import build_key
 from relbound.evidence.selection import CurrentProject, Selection
 from relbound.evidence.store import Store
@@ -89,6 +90,34 @@ def save_records(store: Store, records: Mapping[str, ClaimRecord]) -> None:
     for name, record in records.items():
         if (body := encode(record)) != stored.get(name):
             store.save_document(_KIND, name, body)
+
+
+def record_claims(store: Store, project: CurrentProject) -> dict[str, ClaimRecord]:
+    """Store the project's claims before any test is run, so that a later edit shows."""
+    with transaction(store.path, write=True):
+        pass
+    save_records(store, records := current_records(Selection(store, project)))
+    return records
+
+
+def failures_to_rerun(selection: Selection) -> dict[tuple[str, int], int]:
+    """The profiles and seeds that failed before a change, and have not been run as far since.
+
+    Each has the number of tests that takes it past its last failure.
+    """
+    project, needed = selection.project, dict[tuple[str, int], int]()
+    for old in selection.stored:
+        if not (project and old.failures) or old.subject.is_imported:
+            continue
+        source = project.source_of(old.profile)
+        if source is None or source.fingerprint != old.source.fingerprint:
+            continue
+        key, subject = (old.profile, old.seed), project.subject_of(old.profile)
+        same_stream = (c for c in selection.stored if (c.profile, c.seed) == key)
+        run = max((c.counts.tests for c in same_stream if c.continues(subject, source)), default=0)
+        if run < old.counts.tests and run <= (last := max(selection.store.failed_tests(old))):
+            needed[key] = max(last + 1, needed.get(key, 0))
+    return needed
 
 
 def current_records(selection: Selection) -> dict[str, ClaimRecord]:

@@ -3,13 +3,15 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from msgspec import Struct, field
 
 from relbound.campaign.measurements import Coverage
 from relbound.campaign.run import extend
 from relbound.campaign.workers.pool import Pool
-from relbound.errors import ResultsError, counted
+from relbound.errors import ConfigError, DataError, ResultsError, counted
+from relbound.evidence.claims import record_claims
 from relbound.evidence.listings import FixedFault, fixed_faults
 from relbound.evidence.maximum import check_counts
 from relbound.evidence.mode_counts import ModeSummary, summaries
@@ -69,6 +71,9 @@ def run(
 ) -> RunReport:
     """Bring each profile, which has its seed, to a number of tests, or sooner to some `demands`."""
     store, runs = workspace.store, dict(earlier_runs or {})
+    if workspace.claims:
+        with suppress(ConfigError, DataError):  # a fault in another profile need not stop this run
+            record_claims(store, workspace)
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built = workspace.target_of(name)

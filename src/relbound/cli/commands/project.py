@@ -113,13 +113,40 @@ def _with_progress(action: str, config: Path | None, as_json: bool, **settings: 
 
     from relbound import Project
     from relbound.cli.progress import shown
-    from relbound.report import fair, known_faults, runs
+    from relbound.report import claims, fair, known_faults, runs
 
     with shown() as progress:
         report = getattr(Project(config or "."), action)(progress=progress, **settings)
-    describers: dict[str, Any] = {"faults": known_faults.faults, "fair": fair.fair}
+    describers: dict[str, Any] = {
+        "faults": known_faults.faults,
+        "fair": fair.fair,
+        "plan": claims.plan,
+        "check": claims.check,
+    }
     show(report, describers.get(action, runs.run), as_json)
     return report
+
+
+@click.command()
+@click.argument("claims", nargs=-1)
+@options.running
+def plan(**settings: Any) -> int:
+    """Say which tests each claim needs, and how long they will take.
+
+    It runs a short pilot, which is no part of the evidence.
+    """
+    report = _with_progress("plan", **settings)
+    return 1 if any(claim.reason for claim in report.claims.values()) else 0
+
+
+@click.command()
+@click.argument("claims", nargs=-1)
+@click.option("--run/--no-run", default=True, help="Run the missing tests.  [default: run]")
+@click.option("--junit", type=options.path, metavar="FILE", help="Write JUnit XML to this file.")
+@options.running
+def check(**settings: Any) -> int:
+    """Run what the claims lack, and judge them. Exit with 1 unless all are met."""
+    return 0 if _with_progress("check", **settings).met else 1
 
 
 @click.command()
@@ -164,4 +191,4 @@ def fair(**settings: Any) -> None:
     _with_progress("fair", **settings)
 
 
-COMMANDS = demo, init, build, run, rerun, replay, faults, fair
+COMMANDS = demo, init, build, plan, check, run, rerun, replay, faults, fair

@@ -1,0 +1,360 @@
+"""Judges a claim on the stored evidence. No test is run.
+
+A claim's plan fixes its demands before they are run, and the claim is met only if those pass.
+Later tests can still fail it, but never save it. So however often it is checked, a program that is
+too bad passes no more often than the confidence allows.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from relbound.config.schema import Claim
+from relbound.document.numbers import as_given
+from relbound.document.numbers import pfd as pfd_text
+from relbound.errors import ResultsError, counted, listed
+from relbound.evidence.claims import (
+    ClaimRecord,
+    PlannedTests,
+    Rejection,
+    current_records,
+    failures_to_rerun,
+    now,
+)
+from relbound.evidence.history import stream
+from relbound.evidence.matching import is_other_build
+from relbound.evidence.selection import Selection
+from relbound.evidence.store import Campaign
+from relbound.findings import Finding, WithFindings, distinct
+from relbound.methods.bounds import Evaluation
+from relbound.methods.common.assumptions import Assumption
+from relbound.methods.common.base import Kind, Method
+from relbound.methods.table import METHODS
+from relbound.methods.verdict import Requirement
+from relbound.models.sil import sil_band
+
+_SET_ASIDE = "failures-set-aside"
+
+
+class TestNumber(Struct, frozen=True, order=True):
+    """Names one test, so that it can be replayed."""
+
+    __test__ = False
+
+    profile: str
+    seed: int
+    test: int
+
+
+class ClaimEvidence(Struct, frozen=True):
+    """The tests of one profile that a claim rests on."""
+
+    tests: int
+    demands: int
+    failures: int
+    planned: PlannedTests | None
+
+
+class ClaimVerdict(WithFindings, frozen=True):
+    """`findings` are all the warnings on the claim. `open_points` are those that qualify it."""
+
+    requirement: str
+    failure_mode: str | None
+    operation: str
+    test: tuple[str, ...]
+    method: str
+    kind: Kind
+    required: float
+    confidence: float | None
+    per: Literal["demand", "test"]
+    justify: dict[str, str]
+    since: str
+    """When the claim was first read in its present form, in UTC."""
+    met: bool = False
+    reason: str | None = None
+    """Why it is not met."""
+    pfd: float | None = None
+    sil: int | None = None
+    """The band of IEC 61508 (low demand) that `pfd` lies in or below. It confers no SIL."""
+    demands: int = 0
+    """The demands of the failure mode, or the tests if the claim names none."""
+    failures: int = 0
+    evidence: dict[str, ClaimEvidence] = {}  # noqa: RUF012
+    failed_test: TestNumber | None = None
+    edited: bool = False
+    """Whether the claim was edited after tests of this code had run."""
+    checks: tuple[Assumption, ...] = ()
+    open_points: tuple[Finding, ...] = ()
+
+
+class CheckReport(Struct, frozen=True):
+    met: bool
+    """Whether every claim is met."""
+    claims: dict[str, ClaimVerdict]
+
+
+class _Refusal(NamedTuple):
+    reason: str
+    lasts: Literal["by failures", "by the figure"] | None = None
+    """Whether the planned tests have failed the claim, so that it stays not met."""
+
+
+def arguments_of(claim: Claim) -> dict[str, object]:
+    """The keywords of `bound` that ask a claim's question."""
+    return {
+        "require": claim.pfd,
+        "confidence": claim.confidence,
+        "faults": claim.faults,
+        "failure_mode": claim.failure_mode,
+    }
+
+
+def evaluation_of(selection: Selection, claim: Claim) -> Evaluation:
+    return Evaluation.of(selection, claim.test, claim.operation, claim.method, arguments_of(claim))
+
+
+def judgements(selection: Selection) -> dict[str, "Judgement"]:
+    """The judgement of each claim: of the project's, or without one, of those last recorded."""
+    records = current_records(selection)
+    standing = (name for name, record in records.items() if not record.is_withdrawn)
+    return {name: Judgement(selection, name, records) for name in standing}
+
+
+class Judgement:
+    def __init__(self, selection: Selection, name: str, records: Mapping[str, ClaimRecord]) -> None:
+        self._selection, self._name, self._records = selection, name, records
+        self.record = records[name]
+        self._claim = self.record.claim
+        self.evaluation: Evaluation | None = None
+        """None if the results lack the claim's tests."""
+        self._missing = ""
+        try:
+            self.evaluation = evaluation_of(selection, self._claim)
+        except ResultsError as error:
+            self._missing = str(error).removeprefix(f"{selection.store.path}: ")
+
+    @cached_property
+    def verdict(self) -> ClaimVerdict:
+        claim, refusal = self._claim, self._refusal
+        stated = {
+            "requirement": claim.requirement,
+            "failure_mode": claim.failure_mode,
+            "operation": claim.operation,
+            "test": self.record.tested,
+            "method": claim.method,
+            "kind": METHODS[claim.method].kind,
+            "required": claim.pfd,
+            "confidence": claim.confidence,
+            "per": "demand" if claim.failure_mode else "test",
+            "justify": claim.justify,
+            "since": self.record.since,
+            "met": refusal is None,
+            "reason": refusal and refusal.reason,
+        }
+        if self.evaluation is None:
+            return ClaimVerdict(**stated)  # type: ignore[arg-type]
+        result, evidence, timing = self._result, self._evidence, self._timing()
+        open_points = distinct([timing], self._requirement.reservations)
+        findings = distinct(open_points, result.findings, self.evaluation.bounds.findings)
+        return ClaimVerdict(
+            **stated,  # type: ignore[arg-type]
+            pfd=result.shown_pfd,
+            sil=None if result.shown_pfd is None else sil_band(result.shown_pfd),
+            demands=sum(each.demands for each in evidence.values()),
+            failures=sum(each.failures for each in evidence.values()),
+            evidence=evidence,
+            failed_test=min(self._failed(planned_only=False), default=None),
+            edited=bool(timing and self.record.is_edit),
+            checks=result.checks,
+            open_points=open_points,
+            findings=distinct(findings, [self._unused_justifications(findings)]),
+        )
+
+    @property
+    def rejection(self) -> Rejection | None:
+        """What must be recorded, if the planned tests have just failed the claim."""
+        if not (self._refusal and self._refusal.lasts):
+            return None
+        conditions, by_failures = self.record.conditions, self._refusal.lasts == "by failures"
+        if any(
+            (r.conditions, r.by_failures) == (conditions, by_failures)
+            for r in self.record.rejections
+        ):
+            return None
+        return Rejection(self._name, self._claim, conditions, now(), by_failures)
+
+    @property
+    def may_improve(self) -> bool:
+        """Whether only the figure falls short, and more tests would cost no confidence."""
+        is_by_figure = self._refusal is not None and self._refusal == self._by_the_figure()
+        return is_by_figure and self._claim.confidence is None and self._result.pfd is not None
+
+    @cached_property
+    def _result(self) -> Method:
+        assert self.evaluation
+        return self.evaluation.bounds.methods[self._claim.method]
+
+    @cached_property
+    def _requirement(self) -> Requirement:
+        assert self.evaluation
+        assert self.evaluation.bounds.requirement
+        return self.evaluation.bounds.requirement
+
+    @cached_property
+    def _plan(self) -> Mapping[str, PlannedTests]:
+        """The stored plan, or else the one that the tests so far would lead to."""
+        if plan := self.record.current_plan:
+            return plan.profiles
+        assert self.evaluation
+        claim, question = self._claim, self.evaluation.question
+        options = self.evaluation.options[claim.method]
+        found = METHODS[claim.method].plan(question, options, claim.allowed_failures)
+        return {} if isinstance(found, str) else found
+
+    @cached_property
+    def _evidence(self) -> dict[str, ClaimEvidence]:
+        assert self.evaluation
+        found = {}
+        for name in self.record.tested:
+            trials = self.evaluation.question.trials_of(name)
+            tests = sum(campaign.counts.tests for campaign in trials.campaigns)
+            found[name] = ClaimEvidence(tests, trials.tests, trials.failures, self._plan.get(name))
+        return found
+
+    @cached_property
+    def _refusal(self) -> _Refusal | None:
+        if self.evaluation is None:
+            return _Refusal(self._missing)
+        return next(filter(None, self._refusals()), None)
+
+    def _refusals(self) -> Iterator[_Refusal | None]:
+        claim, plan = self._claim, self.record.current_plan
+        if (failed := len(self._failed(planned_only=True))) > claim.allowed_failures:
+            unit = "demand" if claim.failure_mode else "test"
+            room = f"{claim.allowed_failures:,}" if claim.allowed_failures else "none"
+            yield _Refusal(
+                f"{counted(failed, unit)} failed, and the plan allows for {room}. The claim stays "
+                "not met until the code changes.",
+                "by failures",
+            )
+        yield self._by_earlier_rejection()
+        set_aside = (f for f in self._requirement.reservations if f.id == _SET_ASIDE)
+        if (finding := next(set_aside, None)) and _SET_ASIDE not in claim.justify:
+            yield _Refusal(
+                f"{finding.text} Fix the code, or give the reason in justify.{_SET_ASIDE}."
+            )
+        if pending := failures_to_rerun(self._selection):
+            names = listed(dict.fromkeys(f"'{name}'" for name, _ in pending))
+            yield _Refusal(
+                f"Tests of {names} failed before the last change, and have not run since."
+            )
+        if plan and plan.reason:
+            yield _Refusal(plan.reason)
+        if (plan or claim.allowed_failures) and (short := self._short_of_plan()):
+            yield _Refusal(f"The planned tests of {listed(short)} have not all run.")
+        yield self._by_the_figure()
+
+    def _by_the_figure(self) -> _Refusal | None:
+        result, verdict, claim = self._result, self._requirement, self._claim
+        if verdict.met_with_upper_limit:
+            return None
+        if result.pfd is None or verdict.reason:
+            return _Refusal(verdict.reason or result.reason or "The method gives no number.")
+        if verdict.met:
+            return _Refusal("It holds with the estimate of S, but not with S's upper limit.")
+        said = f"The figure, {pfd_text(result.pfd)}, is above {as_given(claim.pfd)}."
+        if short := self._short_of_plan():
+            return _Refusal(f"{said} The planned tests of {listed(short)} have not all run.")
+        is_final = claim.confidence is not None and self.record.current_plan is not None
+        return _Refusal(said, "by the figure" if is_final else None)
+
+    def _short_of_plan(self) -> list[str]:
+        return [
+            f"'{name}'"
+            for name, each in self._evidence.items()
+            if (planned := each.planned)
+            if (each.demands < planned.demands if planned.demands else each.tests < planned.tests)
+        ]
+
+    def _failed(self, *, planned_only: bool) -> list[TestNumber]:
+        """The claim's failures on this code: in its tests under any name, and in operation.
+
+        A failure in the tests is planned if it would lie within the plan had its seed run first.
+        """
+        assert self.evaluation
+        question, mode = self.evaluation.question, self._claim.failure_mode
+        source, store = question.operation.source, self._selection.store
+        limits: dict[str, PlannedTests | None] = dict.fromkeys(
+            [source.fingerprint, *(each.source.fingerprint for each in source.scenarios)]
+        )
+        for name in self.record.tested:
+            limit = self._plan.get(name) if planned_only else None
+            limits[self._selection.evidence(name).source.fingerprint] = limit
+        found = {}
+        for campaign in question.known_failures.campaigns:
+            inputs = campaign.source.fingerprint
+            if campaign.subject.is_module or inputs not in limits:
+                continue
+            if mode and not campaign.subject.is_imported:
+                numbers = store.failed_demands(campaign, mode)
+            else:
+                numbers = {test: test + 1 for test in store.failed_tests(campaign)}
+            for test, number in numbers.items():
+                if _is_within(limits[inputs], campaign, test, number):
+                    name = campaign.profile if campaign.source.traits.seeded else ""
+                    key = inputs, name, stream(campaign), test
+                    found[key] = TestNumber(campaign.profile, campaign.seed, test)
+        return list(found.values())
+
+    def _by_earlier_rejection(self) -> _Refusal | None:
+        """A claim that has failed is not saved by another name, profile, oracle or seed."""
+        claim, present = self._claim, self.record.conditions
+        for old in (each for record in self._records.values() for each in record.rejections):
+            then, subject = old.conditions, (old.claim.failure_mode, old.claim.operation)
+            is_related = old.name == self._name or subject == (claim.failure_mode, claim.operation)
+            if then.build != present.build or not is_related:
+                continue
+            if not old.by_failures:
+                applies = then == present
+            elif then.setup != present.setup:
+                applies = _SET_ASIDE not in claim.justify
+            else:  # with the same profiles and mode, the failures are among the evidence
+                applies = then.profiles != present.profiles and subject[0] == claim.failure_mode
+            if applies:
+                remedy = f" If that was no fault of the code, say why in justify.{_SET_ASIDE}."
+                return _Refusal(
+                    f"The planned tests of '{old.name}' failed on {old.time} UTC, and the code has "
+                    f"not changed since.{remedy if then.setup != present.setup else ''}"
+                )
+        return None
+
+    def _timing(self) -> Finding | None:
+        """Warn if the claim may have been chosen to suit tests that had already run."""
+        record = self.record
+        subject = self._selection.evidence(record.tested[0]).subject
+        earlier = [
+            campaign.profile
+            for campaign in self._selection.stored
+            if campaign.id in record.earlier and not is_other_build(campaign.subject, subject)
+        ]
+        when = f"on {record.since} UTC, after tests of this code had run"
+        if record.is_edit and earlier:
+            return Finding("claim-edited", f"The claim was edited {when}.")
+        if not set(earlier).isdisjoint(record.tested):
+            return Finding("claim-written-after-tests", f"The claim was first read {when}.")
+        return None
+
+    def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
+        known = {_SET_ASIDE, *(each.id for each in (*self._result.checks, *findings))}
+        if not (unused := [f"justify.{id}" for id in self._claim.justify if id not in known]):
+            return None
+        text = f"{listed(unused)} answers no assumption or warning of this claim. Check the id."
+        return Finding("justification-unused", text)
+
+
+def _is_within(limit: PlannedTests | None, campaign: Campaign, test: int, demand: int) -> bool:
+    if limit is None or campaign.subject.is_imported:
+        return True
+    return demand <= limit.demands if limit.demands else test < limit.tests

@@ -1,0 +1,1 @@
+"""Plans and checks the claims of a project."""

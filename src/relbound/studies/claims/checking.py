@@ -1,0 +1,155 @@
+"""`plan` and `check`: says what each claim lacks, runs it, and judges the claim."""
+
+from collections.abc import Sequence
+from itertools import count
+
+from msgspec import Struct, structs
+
+from relbound.campaign.workers.pool import Pool
+from relbound.evidence.claims import (
+    ClaimRecord,
+    PlannedTests,
+    failures_to_rerun,
+    record_claims,
+    save_records,
+    stored_records,
+)
+from relbound.evidence.matching import is_other_build
+from relbound.evidence.store import Campaign
+from relbound.methods.claims import CheckReport, Judgement
+from relbound.studies import running
+from relbound.studies.claims.planning import planned
+from relbound.studies.claims.validation import chosen_claims
+from relbound.studies.independence import examine_stored
+from relbound.studies.workspace import MAX_TESTS, Progress, Workspace
+
+MAX_PLANNED_TESTS = 10**12
+"""`check` does not start on a plan of more tests than this."""
+_MAX_DOUBLINGS = 4
+_ROOM = 10
+"""A run to a number of demands gives up at this many times the tests that its plan expects."""
+
+
+class ClaimPlan(Struct, frozen=True):
+    """What a claim needs. Each dict has an entry for each profile."""
+
+    method: str
+    tests: dict[str, int]
+    """The tests in all. Where the plan fixes a number of demands, this is an estimate."""
+    demands: dict[str, int]
+    """The demands in all, for the profiles that run to a number of demands."""
+    missing: dict[str, int]
+    """About how many of the tests have still to run."""
+    seconds: float
+    """About how long those will take, with as many workers as were asked for."""
+    reason: str | None
+    """Why no number of tests would meet the claim."""
+
+
+class PlanReport(Struct, frozen=True):
+    claims: dict[str, ClaimPlan]
+
+
+def plan(
+    workspace: Workspace, names: Sequence[str] | None, pool: Pool, progress: Progress | None
+) -> PlanReport:
+    chosen, found = chosen_claims(workspace, names), {}
+    records = record_claims(workspace.store, workspace)
+    for name in chosen:
+        record = planned(workspace, name, records[name], pool, progress)
+        assert record.plan
+        needs, rates = record.plan.profiles, record.plan.seconds_per_test
+        missing = {each: _Stream(workspace, record, each).missing(needs[each]) for each in needs}
+        found[name] = ClaimPlan(
+            method=record.claim.method,
+            tests={each: need.tests for each, need in needs.items()},
+            demands={each: need.demands for each, need in needs.items() if need.demands},
+            missing=missing,
+            seconds=sum(tests * rates.get(each, 0) for each, tests in missing.items()) / pool.size,
+            reason=record.plan.reason,
+        )
+    return PlanReport(found)
+
+
+def check(
+    workspace: Workspace, names: Sequence[str] | None, pool: Pool | None, progress: Progress | None
+) -> CheckReport:
+    """Without a pool, nothing is run."""
+    chosen = chosen_claims(workspace, names)
+    records = record_claims(workspace.store, workspace)
+    if pool:
+        for (profile, seed), tests in failures_to_rerun(workspace.selection()).items():
+            wanted = workspace.target_of(profile).profile(profile, seed)
+            running.run(workspace, [(wanted, tests)], pool, progress)
+        # Every plan is fixed before any claim's tests run, since claims may share profiles.
+        for name in chosen:
+            records[name] = planned(workspace, name, records[name], pool, progress)
+        for name in chosen:
+            _run_plan(workspace, name, records[name], pool, progress)
+    examine_stored(workspace, pool)
+    selection, verdicts = workspace.selection(), {}
+    for name in chosen:
+        judgement = Judgement(selection, name, records)
+        verdicts[name] = judgement.verdict
+        if rejection := judgement.rejection:
+            record = structs.replace(
+                records[name], rejections=(*records[name].rejections, rejection)
+            )
+            save_records(workspace.store, {name: record})
+    return CheckReport(all(verdict.met for verdict in verdicts.values()), verdicts)
+
+
+def _run_plan(
+    workspace: Workspace, name: str, record: ClaimRecord, pool: Pool, progress: Progress | None
+) -> None:
+    """Run what a plan lacks. A figure that has no confidence to wear away may get more tests."""
+    assert record.plan
+    if sum(need.tests for need in record.plan.profiles.values()) > MAX_PLANNED_TESTS:
+        return
+    for doublings in range(_MAX_DOUBLINGS + 1):
+        for profile, need in record.plan.profiles.items():
+            more = PlannedTests(need.tests << doublings, need.demands and need.demands << doublings)
+            _Stream(workspace, record, profile).run(more, pool, progress)
+        if record.claim.confidence is not None:
+            return
+        if not Judgement(workspace.selection(), name, stored_records(workspace.store)).may_improve:
+            return
+
+
+class _Stream:
+    """The seed under which a claim's profile gets its missing tests, and what it has so far."""
+
+    def __init__(self, workspace: Workspace, record: ClaimRecord, name: str) -> None:
+        self._workspace, self._name, self._mode = workspace, name, record.claim.failure_mode or ""
+        stored = [c for c in workspace.store.campaigns() if c.profile == name]
+        self._source = source = workspace.source_of(name)
+        subject = workspace.main.subject
+        before = [campaign for campaign in stored if is_other_build(campaign.subject, subject)]
+        # Once the profile has led to a fix, no seed that ran before it is fresh evidence.
+        used = {c.seed for c in before} if any(c.failures for c in before) else set()
+        is_seeded = source is not None and source.traits.seeded
+        self._seed = next(seed for seed in count() if seed not in used) if is_seeded else 0
+        self._current: list[Campaign] = [
+            campaign
+            for campaign in stored
+            if source is None or campaign.continues(subject, source)
+            if not (is_seeded and campaign.seed in used)
+        ]
+
+    def _have(self, need: PlannedTests, campaigns: Sequence[Campaign]) -> int:
+        counts = (campaign.counts for campaign in campaigns)
+        return sum(each.demands(self._mode) if need.demands else each.tests for each in counts)
+
+    def missing(self, need: PlannedTests) -> int:
+        wanted = need.demands or need.tests
+        return -(-max(0, wanted - self._have(need, self._current)) * need.tests // max(1, wanted))
+
+    def run(self, need: PlannedTests, pool: Pool, progress: Progress | None) -> None:
+        if self._source is None or not (self.missing(need) or not self._current):
+            return
+        others = [campaign for campaign in self._current if campaign.seed != self._seed]
+        lacking = max(1, (need.demands or need.tests) - self._have(need, others))
+        profile = self._workspace.main.profile(self._name, self._seed)
+        demands = (self._mode, lacking) if need.demands and not profile.size else None
+        tests = min(_ROOM * need.tests + 1000, MAX_TESTS) if demands else lacking
+        running.run(self._workspace, [(profile, tests)], pool, progress, demands=demands)

@@ -1,0 +1,154 @@
+"""Plans a claim's tests from a pilot run, which is no part of the evidence.
+
+The pilot runs into a results file of its own, under a seed of its own. Only its failures are kept.
+"""
+
+import copy
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from msgspec import Struct, structs
+
+from relbound.campaign.job import Task
+from relbound.campaign.measurements import Coverage
+from relbound.campaign.workers.pool import Pool
+from relbound.config.schema import Claim
+from relbound.errors import CampaignError, DataError
+from relbound.evidence.claims import ClaimRecord, Plan, PlannedTests, save_records
+from relbound.evidence.store import RESULTS_NAME, Store
+from relbound.methods.claims import evaluation_of
+from relbound.methods.table import METHODS
+from relbound.studies import running
+from relbound.studies.workspace import Progress, Workspace
+
+PILOT_SEED = 999_999_999
+_MIN_PILOT, _MAX_PILOT_DEMANDS = 100, 2000
+_MAX_TIMED = 20_000
+
+
+class Pilot(Struct, frozen=True):
+    """What a pilot run is asked for."""
+
+    tests: int
+    demands: tuple[str, int] | None
+
+
+def needs_sample(claim: Claim) -> bool:
+    """Whether the claim needs a sample of operation, besides its tests."""
+    has_mode = claim.failure_mode is not None
+    is_needed = METHODS[claim.method].needs_operation_sample(has_failure_mode=has_mode)
+    return is_needed and claim.operation not in claim.test
+
+
+def planned(
+    workspace: Workspace, name: str, record: ClaimRecord, pool: Pool, progress: Progress | None
+) -> ClaimRecord:
+    """The record with its plan. A plan stands until the claim, the code or the setup changes."""
+    if record.current_plan:
+        return record
+    claim = record.claim
+    profiles = [*claim.test, *([claim.operation] if needs_sample(claim) else [])]
+    runnable = [each for each in profiles if _can_run(workspace, each)]
+    with _scratch(workspace) as scratch:
+        for each in runnable:
+            _run_pilot(workspace, scratch, each, _pilot_of(workspace, claim, each), pool, progress)
+        selection = (
+            scratch if runnable == profiles else _with_imports(workspace, scratch)
+        ).selection()
+        evaluation = evaluation_of(selection, claim)
+        options = evaluation.options[claim.method]
+        found = METHODS[claim.method].plan(evaluation.question, options, claim.allowed_failures)
+        sizes = {each: selection.evidence(each).counts.tests for each in runnable}
+    needs = {} if isinstance(found, str) else dict(found)
+    if needs and claim.operation in runnable and needs_sample(claim):
+        needs.setdefault(claim.operation, PlannedTests(sizes[claim.operation]))
+    seconds = {each: _seconds_per_test(workspace, each, sizes[each], pool) for each in runnable}
+    plan = Plan(record.conditions, needs, seconds, found if isinstance(found, str) else None)
+    save_records(workspace.store, {name: (record := structs.replace(record, plan=plan))})
+    return record
+
+
+def _can_run(workspace: Workspace, name: str) -> bool:
+    source = workspace.source_of(name)
+    return source is not None and source.can_run
+
+
+def _pilot_of(workspace: Workspace, claim: Claim, name: str) -> Pilot:
+    """A pilot has about a tenth of the demands that a black-box claim would need."""
+    default = workspace.main.tests(None)
+    tenth = max(_MIN_PILOT, math.ceil(-math.log1p(-(claim.confidence or 0.95)) / claim.pfd / 10))
+    if name not in claim.test:
+        return Pilot(default, None)
+    if claim.failure_mode:
+        return Pilot(default, (claim.failure_mode, min(tenth, _MAX_PILOT_DEMANDS)))
+    uses_counts = METHODS[claim.method].needs_operation_sample(has_failure_mode=False)
+    return Pilot(min(10 * tenth, default) if uses_counts else min(tenth, _MAX_TIMED), None)
+
+
+@contextmanager
+def _scratch(workspace: Workspace) -> Iterator[Workspace]:
+    """The same project with an empty results file."""
+    assert workspace.main  # so that the copy shares the build
+    with tempfile.TemporaryDirectory(prefix="relbound-pilot-") as folder:
+        scratch = copy.copy(workspace)
+        scratch.store, scratch.claims = Store(Path(folder) / RESULTS_NAME), {}
+        yield scratch
+
+
+def _with_imports(workspace: Workspace, scratch: Workspace) -> Workspace:
+    """Copy the imported profiles into a pilot's results, since they cannot be run."""
+    store = workspace.store
+    for campaign in store.campaigns():
+        if campaign.subject.is_imported:
+            empty = scratch.store.resume(
+                campaign.profile, campaign.seed, campaign.subject, campaign.source
+            )
+            paths, sources = store.paths(campaign), store.sources(campaign)
+            scratch.store.extend(
+                empty, campaign.counts, (), sources, paths=paths, path_rule=campaign.path_rule
+            )
+    return scratch
+
+
+def _run_pilot(
+    workspace: Workspace,
+    scratch: Workspace,
+    name: str,
+    pilot: Pilot,
+    pool: Pool,
+    progress: Progress | None,
+) -> None:
+    """Run one profile's pilot. If a test fails, the tests up to it are run into the results too."""
+    profile = workspace.main.profile(name, PILOT_SEED)
+    demands = None if profile.size else pilot.demands
+
+    def report(_: str, done: int, total: int) -> None:
+        if progress:
+            progress(f"pilot of {name}", done, total)
+
+    def keep_failures() -> None:
+        for campaign in scratch.store.campaigns(missing_ok=True):
+            if campaign.profile == name and campaign.failures:
+                first = min(scratch.store.failed_tests(campaign))
+                running.run(workspace, [(profile, first + 1)], pool, None)
+
+    try:
+        running.run(scratch, [(profile, pilot.tests)], pool, report, demands=demands)
+    except (CampaignError, DataError):
+        pool.abandon()
+        with suppress(CampaignError, DataError):
+            keep_failures()
+        raise
+    with suppress(CampaignError):  # it is raised if the only test of a campaign fails
+        keep_failures()
+
+
+def _seconds_per_test(workspace: Workspace, name: str, tests: int, pool: Pool) -> float:
+    """The time that one worker takes, without the time that it takes to start."""
+    built = workspace.main
+    job = built.job(built.profile(name, PILOT_SEED), Coverage(built.paths, built.modes))
+    outcome = pool.run_task(job, Task(0, max(1, min(tests // 4, _MAX_TIMED))))
+    return outcome.seconds / outcome.counts.tests
