@@ -33,7 +33,7 @@ from relbound.methods.common.assumptions import Assumption
 from relbound.methods.common.base import Kind, Method
 from relbound.methods.table import METHODS
 from relbound.methods.verdict import Requirement
-from relbound.models.sil import sil_band
+from relbound.models.sil import is_below_every_band, sil_band
 
 _SET_ASIDE = "failures-set-aside"
 
@@ -87,6 +87,10 @@ class ClaimVerdict(WithFindings, frozen=True):
     """Whether the claim was edited after tests of this code had run."""
     checks: tuple[Assumption, ...] = ()
     open_points: tuple[Finding, ...] = ()
+
+    @property
+    def is_below_every_band(self) -> bool:
+        return self.pfd is not None and is_below_every_band(self.pfd)
 
 
 class CheckReport(Struct, frozen=True):
@@ -347,7 +351,7 @@ class Judgement:
         return None
 
     def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
-        known = {_SET_ASIDE, *(each.id for each in (*self._result.checks, *findings))}
+        known = {_SET_ASIDE, *(c.id for c in self._result.checks), *(f.id for f in findings)}
         if not (unused := [f"justify.{id}" for id in self._claim.justify if id not in known]):
             return None
         text = f"{listed(unused)} answers no assumption or warning of this claim. Check the id."

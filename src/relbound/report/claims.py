@@ -8,7 +8,6 @@ from relbound.document.parts import Items, Part, Table, Text, Tone
 from relbound.errors import counted, listed
 from relbound.findings import Finding
 from relbound.methods.claims import CheckReport, ClaimVerdict
-from relbound.models.sil import is_below_every_band
 from relbound.report.commands import replay_command
 from relbound.studies.claims.checking import MAX_PLANNED_TESTS, PlanReport
 
@@ -41,7 +40,7 @@ def figure(verdict: ClaimVerdict) -> str:
 def band(verdict: ClaimVerdict) -> str | None:
     if verdict.pfd is None:
         return None
-    if is_below_every_band(verdict.pfd):
+    if verdict.is_below_every_band:
         return "below the SIL 4 band"
     return f"SIL {verdict.sil} band" if verdict.sil else "above every SIL band"
 
@@ -61,7 +60,8 @@ def summary(name: str, verdict: ClaimVerdict) -> str:
     """A claim's verdict in one line."""
     edited = ", edited after its tests ran" if verdict.edited else ""
     facts = filter(None, [figure(verdict), band(verdict)])
-    return f"{name}: {outcome(verdict)}{edited}; {', '.join(facts)} (required {as_given(verdict.required)})"
+    required = as_given(verdict.required)
+    return f"{name}: {outcome(verdict)}{edited}; {', '.join(facts)} (required {required})"
 
 
 def actions(verdict: ClaimVerdict) -> Iterator[str]:

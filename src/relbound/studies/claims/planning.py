@@ -121,7 +121,7 @@ def _run_pilot(
     pool: Pool,
     progress: Progress | None,
 ) -> None:
-    """Run one profile's pilot. If a test fails, the tests up to it are run into the results too."""
+    """Run one profile's pilot. The tests up to its last failure are run into the results too."""
     profile = workspace.main.profile(name, PILOT_SEED)
     demands = None if profile.size else pilot.demands
 
@@ -132,8 +132,8 @@ def _run_pilot(
     def keep_failures() -> None:
         for campaign in scratch.store.campaigns(missing_ok=True):
             if campaign.profile == name and campaign.failures:
-                first = min(scratch.store.failed_tests(campaign))
-                running.run(workspace, [(profile, first + 1)], pool, None)
+                last = max(scratch.store.failed_tests(campaign))
+                running.run(workspace, [(profile, last + 1)], pool, None)
 
     try:
         running.run(scratch, [(profile, pilot.tests)], pool, report, demands=demands)
