@@ -62,7 +62,7 @@ def run(folder, compiler, flags):
     output, _, counts = call(folder, "./probed").stdout.rpartition("\ncounts:")
     by_line = defaultdict(list)
     for (_, block), count in zip(blocks, counts.split(), strict=True):
-        for line in set(block.lines):
+        for line in set(block.statement_lines):
             by_line[PurePath(block.file).name, line].append(int(count))
     return output, dict(by_line)
 

@@ -1,7 +1,7 @@
 """Maps the blocks of one program to those of another that shares code with it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,8 +40,32 @@ def counterparts(old: Program, new: Program) -> list[int | None]:
     return found
 
 
+def same_operands(one: Program, other: Program) -> bool:
+    """Whether two programs count the same operands in the functions that they share.
+
+    They may not if one is of format 1, or from another compiler, which sees other system macros.
+    """
+    return not any(differs for _, differs in _operand_differences(one, other))
+
+
+def _operand_differences(old: Program, new: Program) -> Iterator[tuple[Function, bool]]:
+    if old is not new:
+        for function, index in zip(new.functions, counterparts(old, new), strict=True):
+            if index is not None:
+                yield function, operand_hosts(function) != operand_hosts(old.functions[index])
+
+
+def operand_hosts(function: Function) -> list[int | None]:
+    return [block.host for block in function.blocks]
+
+
 def block_order(old: Program, new: Program) -> NDArray[np.intp]:
-    """For each block of `new`, its index in `old`, or −1 if `old` lacks its function."""
+    """For each block of `new`, its index in `old`, or −1 if `old` lacks its function.
+
+    Only `new` may lack operands that the other has: counts that were not taken are not 0.
+    """
+    if any(f.counts_operands and differs for f, differs in _operand_differences(old, new)):
+        raise ValueError("the programs differ in their operands, so compare them without")
     starts = np.cumsum([0, *(len(function.blocks) for function in old.functions)]).tolist()
     offsets = (None if index is None else starts[index] for index in counterparts(old, new))
     return block_indices(new.functions, offsets)
@@ -57,7 +81,12 @@ def block_indices(functions: Iterable[Function], starts: Iterable[int | None]) -
 
 
 def union(old: Program, new: Program) -> Program:
-    """The program with the functions of `new`, followed by those that only `old` has."""
+    """The program with the functions of `new`, followed by those that only `old` has.
+
+    If the two differ in their operands, it has none.
+    """
+    if not same_operands(old, new):
+        old, new = old.without_operands(), new.without_operands()
     shared = set(counterparts(old, new))
     functions = (*new.functions, *(f for at, f in enumerate(old.functions) if at not in shared))
     measured = {(function.name, function.file) for function in (*old.functions, *new.functions)}

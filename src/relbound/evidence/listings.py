@@ -25,6 +25,11 @@ class BlockCounts(Struct, frozen=True):
     """`tests_hit` and `max_per_test` are None for imported totals."""
     q_max: float | None
     """The maximum executions per test that the code allows, if it is known."""
+    operand_of: str | None = None
+    """For a conditionally evaluated operand, the id of the block that evaluates it.
+
+    An operand is on `line`. It has no `lines`, since no statement starts in it.
+    """
 
 
 class BlocksReport(WithFindings, frozen=True):
@@ -75,18 +80,21 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
     if evidence.source.totals_only:
         sums = [[total, None, None] for total, _, _ in sums]
     limits = [math.inf] * program.size if subject.is_imported else subject.maxima.rates.tolist()
+    ids = [name for name, _, _ in program.blocks()]
+    hosts = {ids[operand]: ids[host] for operand, host in program.hosts()}
     blocks = tuple(
         BlockCounts(
             name,
             block.file,
             function.name,
-            block.line,
-            block.lines,
+            block.lines[0] if block.is_operand else block.line,
+            block.statement_lines,
             block.length,
             count=total,
             tests_hit=hit,
             max_per_test=most,
             q_max=None if math.isinf(limit) else limit,
+            operand_of=hosts.get(name),
         )
         for (name, function, block), (total, hit, most), limit in zip(
             program.blocks(), sums, limits, strict=True

@@ -1,10 +1,15 @@
 """Records the basic blocks, decisions, loops and calls of one function, in any language."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from relbound._files import digest
-from relbound.program import Block, Call, Decision, Function, Loop
+from relbound.languages.unit import Mark
+from relbound.program import Block, Call, Decision, Function, Loop, SourceLine
 from relbound.program.flow import Flow
+
+Host = int | Mark
+"""What evaluates an operand: a block, or the operand that a mark counts."""
 
 
 class BlockRecorder:
@@ -21,6 +26,11 @@ class BlockRecorder:
         """The file and line of each block, and the lines of its statements."""
         self._loops: list[Loop] = []
         self._calls: list[Call] = []
+        self._arms: dict[int, tuple[int, int]] = {}
+        """The host and the line of each arm that is an operand."""
+        self._operands: list[tuple[SourceLine, Host]] = []
+        self._groups: list[range] = []
+        self.uncounted: list[SourceLine] = []
 
     @property
     def next_block(self) -> int:
@@ -42,6 +52,16 @@ class BlockRecorder:
         self._blocks[block][2].append(line)
         return block
 
+    def make_operand(self, arm: int, host: int, line: int) -> None:
+        """Count an arm that has no statements as an operand of `host`."""
+        self._arms[arm] = host, line
+
+    def add_operands(self, host: Host, *places: SourceLine) -> list[Mark]:
+        """Add operands of which at most one runs at a time, and return the mark of each."""
+        self._groups.append(range(len(self._operands), len(self._operands) + len(places)))
+        self._operands += ((place, host) for place in places)
+        return [Mark("operand", (number,)) for number in self._groups[-1]]
+
     def add_switch(self, block: int, line: int, arms: Sequence[int]) -> None:
         """Record a decision among any number of arms, which are not `true` and `false`."""
         self.decisions.append(Decision(block, line, tuple(arms), is_condition=False))
@@ -58,21 +78,30 @@ class BlockRecorder:
     def function(
         self, name: str, file: str, line: int, code: str, flow: Flow, cuts: Sequence[int]
     ) -> Function:
-        """The finished function. Its fingerprint covers `code` and the lengths of its blocks."""
-        blocks = tuple(
+        """The finished function. Its fingerprint covers `code` and each block's statements."""
+        blocks = [
             Block(block_file, lines[0] if lines else start, tuple(lines))
             for block_file, start, lines in self._blocks
-        )
+        ]
+        fingerprint, first = digest(code, str([block.length for block in blocks])), len(blocks)
+        for arm, (block, start) in self._arms.items():
+            blocks[arm] = replace(blocks[arm], lines=(start,), host=block)
+        for place, host in self._operands:
+            index = host if isinstance(host, int) else first + host.numbers[0]
+            blocks.append(Block(place.file, place.line, (place.line,), host=index))
         return Function(
             name=name,
             file=file,
             line=line,
-            fingerprint=digest(code, str([block.length for block in blocks])),
-            blocks=blocks,
+            fingerprint=fingerprint,
+            blocks=tuple(blocks),
             decisions=tuple(self.decisions),
             loops=tuple(self._loops),
             calls=tuple(self._calls),
             flow=flow,
             cuts=tuple(cuts),
             followers=tuple(self.followers),
+            operands=tuple(tuple(first + number for number in group) for group in self._groups),
+            uncounted=tuple(dict.fromkeys(self.uncounted)),
+            counts_operands=True,
         )

@@ -95,10 +95,11 @@ class PlacedFunction:
         """`words` has the index of each block's counter, relative to `origin`."""
         self._function, self._words, self._cut = function, words, recording.cut
         self._touched, self._origin = touched, origin
+        self._path_blocks = function.path_blocks
         self._arms = {arm for decision in function.decisions for arm in decision.arms}
         self._addends: dict[int, int] = {}
         if function.followers and recording.cut and not recording.traces:
-            size, followers = len(function.blocks), set(function.followers)
+            size, followers = function.path_blocks, set(function.followers)
             addends = _digest(function, 1 + 2 * size)[8 + 8 * size :]
             for true, false in (d.arms for d in function.decisions if d.arms[0] in followers):
                 self._arms -= {true, false}
@@ -118,6 +119,8 @@ class PlacedFunction:
             if mark in self._arms and self._cut:
                 found.append(Operation("mix", self._base + mark))
             return found
+        if mark.kind == "operand":
+            return self.operations(self._path_blocks + mark.numbers[0])
         if not self._cut:
             return []
         if mark.kind == "declare":
@@ -131,7 +134,7 @@ class PlacedFunction:
         return [Operation(mark.kind, loop, self._key(loop)) for loop in mark.numbers]
 
     def _key(self, loop: int) -> int:
-        return self._base + len(self._function.blocks) + loop * (self._cut + 3)
+        return self._base + self._path_blocks + loop * (self._cut + 3)
 
 
 class Event(NamedTuple):
@@ -153,15 +156,21 @@ def events(keys: Iterable[int], program: Program, cut: int) -> Iterator[Event]:
     functions = dict(zip(starts, program.functions, strict=False))
     for key in keys:
         function, number = functions[key >> 32], key & 0xFFFFFFFF
-        if number < len(function.blocks):
+        if number < function.path_blocks:
             yield Event(function, number)
         else:
-            yield Event(function, None, *divmod(number - len(function.blocks), cut + 3))
+            yield Event(function, None, *divmod(number - function.path_blocks, cut + 3))
 
 
 def block_keys(functions: Sequence[Function]) -> bytes:
-    """A random little-endian word for each block. Their sum identifies a set of blocks."""
-    return b"".join(_digest(function, 1 + len(function.blocks))[8:] for function in functions)
+    """A random little-endian word for each block. Their sum identifies a set of blocks.
+
+    `Function.operands` are no part of a path, so their words are 0.
+    """
+    return b"".join(
+        _digest(function, 1 + function.path_blocks)[8:].ljust(8 * len(function.blocks), b"\0")
+        for function in functions
+    )
 
 
 def _digest(function: Function, words: int) -> bytes:

@@ -30,6 +30,7 @@ class Mark(NamedTuple):
     iterate_uncut  an iteration starts, where loops cannot be cut
     end_uncut      a loop ends, where loops cannot be cut
     choice         counts one of two blocks from the value of a condition, before any branch
+    operand        counts one of `Function.operands`, which are numbered from 0
     """
 
     kind: Literal[
@@ -41,6 +42,7 @@ class Mark(NamedTuple):
         "iterate_uncut",
         "end_uncut",
         "choice",
+        "operand",
     ]
     numbers: Sequence[int] = ()
 

@@ -10,6 +10,7 @@ from relbound.program.structure import (
     LeftOut,
     Loop,
     Program,
+    SourceLine,
 )
 
 __all__ = [
@@ -24,5 +25,6 @@ __all__ = [
     "Loop",
     "Program",
     "Scalar",
+    "SourceLine",
     "Variable",
 ]

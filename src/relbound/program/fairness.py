@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relbound.program import operands
 from relbound.program.flow import END, UNKNOWN, Step
 from relbound.program.maxima import Maxima
 from relbound.program.walks import Weights, reached, times
@@ -35,6 +36,9 @@ def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
         for step in itertools.compress(steps, alive[caller])
         for callee in graph.callees(caller, step.callee)
     )
+    functions, lengths = maxima.program.functions, lengths.astype(np.float64)
+    for function, start in zip(functions, maxima.starts, strict=False):
+        operands.add_to_hosts(function, lengths[start:], math.fsum)
     dominated, totals = np.zeros(lengths.size), np.zeros(count)
     below: dict[int, list[float]] = {}
     for index in order:
@@ -52,6 +56,8 @@ def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
         for step, length in zip(steps, below[index], strict=True):
             if step.kind == "run":
                 dominated[start + step.number] = length
+        last = slice(start + functions[index].path_blocks, maxima.starts[index + 1])
+        dominated[last] = lengths[last] if maxima.is_regular(index) else math.nan
 
     rates = np.full(lengths.size, math.nan)
     calls = defaultdict(float, maxima.roots(1 / reset_every))
@@ -65,6 +71,8 @@ def fair(maxima: Maxima, lengths: Weights, reset_every: int = 1) -> Fair:
                 rates[maxima.starts[index] + step.number] = rate
             for callee in graph.callees(index, step.callee):
                 calls[callee] += rate
+        start = maxima.starts[index]
+        operands.share_out(functions[index], rates[start:], lengths[start:])
     return Fair(dominated, rates)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from relbound.program import walks
+from relbound.program import operands, walks
 from relbound.program.call_graph import CallGraph
 from relbound.program.flow import UNKNOWN, Step
 from relbound.program.stated import Stated
@@ -87,6 +87,8 @@ class Maxima:
         for block, most in (*self._stated.most, *((block, once) for block in self._stated.once)):
             caps[block] = min(caps[block], most)
         caps[list(self._stated.unreachable)] = 0
+        for operand, host in self.program.hosts():
+            caps[operand] = min(caps[operand], caps[host])
         return caps
 
     def _executions(self, once: float) -> Weights:
@@ -128,6 +130,7 @@ class Maxima:
                 for step, most in zip(steps, walks.max_visits(steps, dead), strict=True):
                     if step.kind == "run":
                         visits[step.number] = most
+                operands.share_out(self.program.functions[index], visits)
                 calls = walks.longest_path(steps, partial(_is_call_of, names), len(names), dead)
             found.append((visits, names.tolist(), calls))
         return found
@@ -138,6 +141,8 @@ class Maxima:
         fixed, loose = self._fixed(once), np.where(weights > 0, self.rates, 0.0) * weights
         capped = np.isfinite(self._caps(once))
         on_path = np.where(capped, 0.0, weights)
+        for function, start in zip(self.program.functions, self.starts, strict=False):
+            operands.add_to_hosts(function, on_path[start:], max)
         totals: dict[int, Weights] = {}
 
         def weigh(index: int, step: Step) -> Weights:
@@ -193,8 +198,11 @@ class Maxima:
 
     @cached_property
     def _unknown(self) -> NDArray[np.bool_]:
-        """The blocks that have statements but no maximum."""
-        return np.isinf(self.rates) & (np.array(self.program.lengths()) > 0)
+        """The blocks that have no maximum, and have statements or operands with none."""
+        unknown = np.isinf(self.rates) & (np.array(self.program.lengths()) > 0)
+        for operand, host in reversed(list(self.program.hosts())):
+            unknown[host] |= unknown[operand]
+        return unknown
 
     @cached_property
     def _unbounded_functions(self) -> set[int]:

@@ -1,8 +1,8 @@
 """Blocks, decisions, loops and calls. A block is named by its index in its function."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 from relbound.program.flow import Flow
 
@@ -16,15 +16,29 @@ DEFAULT_CUT, MAX_CUT = 2, 1000
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """A basic block: a sequence of statements that always execute together."""
+    """A basic block: a sequence of statements that always execute together, or one operand."""
 
     file: str
     line: int
     """The block's position, which it has even without statements."""
     lines: tuple[int, ...]
-    """The line on which each statement starts."""
+    """The line on which each statement starts, or on which the operand does."""
     unplaced: int = 0
     """Statements whose lines are unknown, as in an imported table."""
+    host: int | None = None
+    """If this block is a conditionally evaluated operand: the earlier block that evaluates it.
+
+    An operand runs at most once each time that its host does.
+    """
+
+    @property
+    def is_operand(self) -> bool:
+        return self.host is not None
+
+    @property
+    def statement_lines(self) -> tuple[int, ...]:
+        """The line on which each statement starts. An operand is only a part of a statement."""
+        return () if self.is_operand else self.lines
 
     @property
     def length(self) -> int:
@@ -62,6 +76,12 @@ class Call:
 
 
 @dataclass(frozen=True, slots=True)
+class SourceLine:
+    file: str
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
 class Function:
     """A measured function. Every call of it enters its first block."""
 
@@ -84,6 +104,30 @@ class Function:
     No call, label or loop lies between the two. The order of such conditions is fixed, so their
     probes need not record it and are cheaper.
     """
+    operands: tuple[tuple[int, ...], ...] = ()
+    """The operands that are not arms of a decision, in groups of which at most one runs at a time.
+
+    They are the last blocks, and are part of neither the flow nor a path.
+    """
+    uncounted: tuple[SourceLine, ...] = ()
+    """The lines with conditionally evaluated operands that could not be given a block."""
+    counts_operands: bool = False
+    """False in results of format 1, and in counts from other tools."""
+
+    @property
+    def path_blocks(self) -> int:
+        """The number of blocks before `operands`."""
+        return len(self.blocks) - sum(map(len, self.operands))
+
+    def without_operands(self) -> "Function":
+        """The function as format 1 describes it. Each block that remains keeps its index."""
+        if not self.counts_operands:
+            return self
+        blocks = tuple(
+            Block(block.file, block.line, ()) if block.is_operand else block
+            for block in self.blocks[: self.path_blocks]
+        )
+        return replace(self, blocks=blocks, operands=(), uncounted=(), counts_operands=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +181,44 @@ class Program:
 
     def lengths(self) -> list[int]:
         return [block.length for function in self.functions for block in function.blocks]
+
+    @property
+    def counts_operands(self) -> bool:
+        return all(function.counts_operands for function in self.functions)
+
+    def uncounted(self) -> list[SourceLine]:
+        """The lines with conditionally evaluated operands that could not be given a block."""
+        return list(dict.fromkeys(line for f in self.functions for line in f.uncounted))
+
+    def without_operands(self) -> "Program":
+        """The program as format 1 describes it. `path_blocks` lists the blocks that remain."""
+        return replace(self, functions=tuple(f.without_operands() for f in self.functions))
+
+    def path_blocks(self) -> list[int]:
+        """For each block of `without_operands()`, its index in this program."""
+        return [start + at for start, f in self._placed() for at in range(f.path_blocks)]
+
+    def hosts(self) -> Iterator[tuple[int, int]]:
+        """The index of each operand and of its host. An operand follows any that contains it."""
+        for start, function in self._placed():
+            for index, block in enumerate(function.blocks):
+                if block.host is not None:
+                    yield start + index, start + block.host
+
+    def with_their_operands(self, blocks: Iterable[int]) -> tuple[int, ...]:
+        """Some blocks, followed by the operands that they evaluate."""
+        found = dict.fromkeys(blocks)
+        for operand, host in self.hosts() if found else ():
+            if host in found:
+                found[operand] = None
+        return tuple(found)
+
+    def _placed(self) -> Iterator[tuple[int, Function]]:
+        """Each function, after the index of its first block."""
+        start = 0
+        for function in self.functions:
+            yield start, function
+            start += len(function.blocks)
 
     def files(self) -> list[str]:
         """The files that hold measured code."""

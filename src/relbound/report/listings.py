@@ -6,9 +6,14 @@ from relbound.document import columns
 from relbound.document.numbers import place
 from relbound.document.parts import Column, Heading, Part, Table
 from relbound.errors import counted
-from relbound.evidence.listings import BlocksReport, FailuresReport
+from relbound.evidence.listings import BlockCounts, BlocksReport, FailuresReport
 from relbound.report import common
 from relbound.report.commands import replay_command
+
+
+def _where(block: BlockCounts) -> str:
+    lines = place(block.file, block.lines or [block.line]) if block.file else "-"
+    return f"{lines}, operand of {block.operand_of}" if block.operand_of else lines
 
 
 def blocks(report: BlocksReport) -> Iterator[Part]:
@@ -27,7 +32,7 @@ def blocks(report: BlocksReport) -> Iterator[Part]:
         [
             (
                 block.id,
-                place(block.file, block.lines or [block.line]) if block.file else "-",
+                _where(block),
                 block.length,
                 block.count,
                 report.rate(block),

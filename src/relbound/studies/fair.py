@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -16,9 +16,12 @@ from relbound.config.writer import add_profile
 from relbound.errors import ArgumentError, counted, listed
 from relbound.evidence.pair import Pair
 from relbound.evidence.selection import Selection
+from relbound.evidence.values import Counters
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.models.checks import Floats
+from relbound.program import Function
 from relbound.program.fairness import Fair, fair
+from relbound.program.operands import host_of
 from relbound.studies import running
 from relbound.studies.fair_search import ROUNDS, search
 from relbound.studies.workspace import Progress, Workspace, reporter
@@ -208,18 +211,31 @@ def _unfair(pair: Pair, ideal: Fair, sources: dict[str, bytes]) -> tuple[UnfairD
     """The decisions with an arm whose fair share exceeds its measured share the most."""
     subject, total, found = pair.test.subject, pair.test.counts.total, []
     for function, start in zip(subject.program.functions, subject.maxima.starts, strict=False):
-        for decision in function.decisions:
-            arms = start + np.array(decision.arms)
-            sizes, counts = ideal.dominated[arms], total[arms].astype(np.float64)
+        for file, line, sizes, counts in _arms(function, ideal.dominated[start:], total[start:]):
             if not (sizes.sum() > 0 and counts.any()):
                 continue
             shares, seen = sizes / sizes.sum(), counts / counts.sum()
             shortfall = shares / np.maximum(seen, 1 / (math.e * counts.sum()))
-            file = function.blocks[decision.block].file
-            text = source_line(sources.get(file, b""), decision.line)
+            text = source_line(sources.get(file, b""), line)
             rows = tuple(shares.tolist()), tuple(seen.tolist()), float(shortfall.max())
-            found.append(UnfairDecision(file, decision.line, function.name, text, *rows))
+            found.append(UnfairDecision(file, line, function.name, text, *rows))
     return tuple(sorted(found, key=lambda decision: -decision.shortfall)[:_LISTED])
+
+
+def _arms(
+    function: Function, dominated: Floats, total: Counters
+) -> Iterator[tuple[str, int, Floats, Floats]]:
+    """The place of each decision and conditional operand, with the size and count of each arm."""
+    for decision in function.decisions:
+        arms, file = list(decision.arms), function.blocks[decision.block].file
+        yield file, decision.line, dominated[arms], total[arms].astype(np.float64)
+    for group in function.operands:
+        block = function.blocks[group[0]]
+        sizes, counts = dominated[list(group)], total[list(group)].astype(np.float64)
+        if len(group) == 1:  # the other arm skips the operand, and holds no code
+            skipped = max(0.0, float(total[host_of(function, group)]) - counts[0])
+            sizes, counts = np.append(sizes, 0.0), np.append(counts, skipped)
+        yield block.file, block.line, sizes, counts
 
 
 def _module_advice(goal: _Goal) -> tuple[tuple[ModuleAdvice, ...], float]:

@@ -94,7 +94,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         oracle_outputs=record.expected,
         differing=tuple(record.differing),
         blocks=tuple(
-            ExecutedBlock(block_id, block.file, block.lines, count)
+            ExecutedBlock(block_id, block.file, block.statement_lines, count)
             for (block_id, _, block), count in blocks
             if count
         ),

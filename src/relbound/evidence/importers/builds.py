@@ -13,12 +13,20 @@ from numpy.typing import NDArray
 
 from relbound._files import digest, file_digest
 from relbound.errors import DataError, listed
-from relbound.evidence.block_mapping import block_indices, block_order, union
+from relbound.evidence.block_mapping import block_indices, block_order, operand_hosts, union
 from relbound.evidence.importers.base import Request, is_file, read_file
 from relbound.evidence.matching import agree, moved_and_changed
 from relbound.evidence.values import Counters, Subject
 from relbound.languages.unit import Linked, link
-from relbound.program import WHOLE_PROGRAM, Block, Definition, Function, LeftOut
+from relbound.program import (
+    WHOLE_PROGRAM,
+    Block,
+    Definition,
+    Function,
+    LeftOut,
+    Program,
+    SourceLine,
+)
 from relbound.program.description import SUFFIX, Description
 from relbound.program.setup import COMPILER
 from relbound.program.structure import EXCLUDED
@@ -26,8 +34,11 @@ from relbound.program.structure import EXCLUDED
 Build = frozenset[str]
 """The names of the units that one run has used."""
 Places = dict[str, NDArray[np.intp]]
-"""For each counter of each unit, the index of its block in the program, or −1 if left out."""
-_InFile = TypeVar("_InFile", Block, Definition, Function, LeftOut)
+"""For each counter of each unit, the index of its block in the program, or −1 if left out.
+
+The counter of an operand that the program does not have gets the index after its last block.
+"""
+_InFile = TypeVar("_InFile", Block, Definition, Function, LeftOut, SourceLine)
 
 
 @dataclass(frozen=True)
@@ -60,9 +71,12 @@ def read_description(
     def renamed(items: Iterable[_InFile]) -> tuple[_InFile, ...]:
         return tuple(replace(item, file=named(item.file)) for item in items)
 
+    functions = (
+        replace(f, blocks=renamed(f.blocks), uncounted=renamed(f.uncounted)) for f in unit.functions
+    )
     return structs.replace(
         unit,
-        functions=renamed(replace(f, blocks=renamed(f.blocks)) for f in unit.functions),
+        functions=renamed(functions),
         left_out=renamed(unit.left_out),
         definitions=renamed(unit.definitions),
         file_digests={named(file): value for file, value in unit.file_digests.items()},
@@ -88,7 +102,8 @@ def join(
     def is_outdated(name: str) -> bool:
         return any(on_disk(file) != value for file, value in units[name].file_digests.items())
 
-    kept = {name: _without_excluded(unit, request) for name, unit in units.items()}
+    described = units if _count_same_operands(units.values()) else _without_operands(units)
+    kept = {name: _without_excluded(unit, request) for name, unit in described.items()}
     _check_same_code(builds, kept)
     ran = {name: list(_functions_that_ran(unit, reached[name])) for name, unit in units.items()}
     # If builds differ only in layout, the one that matches the files on disk gives the lines.
@@ -105,8 +120,9 @@ def join(
         build = places[frozenset(names)] = {}
         for name, offsets in zip(names, each.offsets, strict=True):
             starts = dict(zip(map(id, kept[name].functions), offsets, strict=True))
-            functions = units[name].functions
-            build[name] = order[block_indices(functions, (starts.get(id(f)) for f in functions))]
+            functions = described[name].functions
+            found = order[block_indices(functions, (starts.get(id(f)) for f in functions))]
+            build[name] = found if described is units else _spread(found, units[name], program.size)
     digests = {f: d for names in ordered for n in names for f, d in units[n].file_digests.items()}
     sources = {
         file: read_file(request.home / file)
@@ -115,6 +131,31 @@ def join(
     }
     setup = {COMPILER: listed(sorted({unit.compiler for unit in units.values()}))}
     return Builds(Subject(program, setup, units[ordered[-1][0]].command), places, sources)
+
+
+def _count_same_operands(units: Iterable[Description]) -> bool:
+    """Whether all the units count operands, and the same ones in each function that they share."""
+    seen: dict[tuple[str, str], list[int | None]] = {}
+    for function in (function for unit in units for function in unit.functions):
+        hosts = operand_hosts(function)
+        first = seen.setdefault((function.name, function.fingerprint), hosts)
+        if not function.counts_operands or hosts != first:
+            return False
+    return True
+
+
+def _without_operands(units: Mapping[str, Description]) -> dict[str, Description]:
+    return {
+        name: structs.replace(unit, functions=tuple(f.without_operands() for f in unit.functions))
+        for name, unit in units.items()
+    }
+
+
+def _spread(places: NDArray[np.intp], unit: Description, unused: int) -> NDArray[np.intp]:
+    """The places of all a unit's counters, given those that it has without operands."""
+    found = np.full(unit.size, unused, dtype=np.intp)
+    found[Program(unit.fingerprint, unit.functions).path_blocks()] = places
+    return found
 
 
 def _check_same_code(builds: Mapping[Build, Path], units: Mapping[str, Description]) -> None:

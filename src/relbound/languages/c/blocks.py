@@ -7,11 +7,12 @@ import re
 from collections.abc import Set
 from dataclasses import dataclass
 
-from relbound.languages.blocks import BlockRecorder
+from relbound.languages.blocks import BlockRecorder, Host
 from relbound.languages.c.simplify import Stream
 from relbound.languages.c.tokens import Tokens
 from relbound.languages.c.tree import JUMPS, Statement, descendants
 from relbound.languages.unit import Edit, Mark
+from relbound.program import SourceLine
 
 _OPENS_A_SCOPE = re.compile(r"#\s*pragma\s+(STDC|clang\s+fp|float_control)\b")
 
@@ -55,6 +56,9 @@ class Blocks(BlockRecorder):
     def line(self, token: int) -> int:
         return self._tokens[token].lineno
 
+    def place(self, token: int) -> SourceLine:
+        return SourceLine(self._tokens[token].filename, self._tokens[token].lineno)
+
     def start(self, token: int) -> int:
         """The offset in the text at which a token starts."""
         return self._raw.starts[self._tokens[token].column]
@@ -92,6 +96,15 @@ class Blocks(BlockRecorder):
             if _OPENS_A_SCOPE.match(self._raw.values[index]):
                 offset, text = self._raw.ends[index], "\n@;"
         self.insert(offset, text, mark)
+
+    # operand   ->   (@, operand)
+    def open_operand(self, host: Host, first: int) -> Mark:
+        (mark,) = self.add_operands(host, self.place(first))
+        self.insert(self.end(first - 1), "(@,", mark)
+        return mark
+
+    def close_operand(self, last: int) -> None:
+        self.insert(self.end(last), ")")
 
     # expression   ->   @, expression
     def prefix(self, token: int, line_token: int, role: str, construct: int) -> int:

@@ -15,12 +15,15 @@ from relbound.languages.c.tree import (
     Choice,
     External,
     Labels,
+    Logical,
     Statement,
     Tree,
     Unreadable,
 )
 
 _POSTFIX = {"LBRACKET", "LPAREN", "PERIOD", "ARROW", "PLUSPLUS", "MINUSMINUS"}
+_LOGICAL = ("LOR", "LAND")
+"""The operators that bind least tightly. Each has its index as its precedence in pycparser."""
 _END = Token("END", "", 0, -1, "")
 _KEYWORD_STATEMENTS = {"IF", "SWITCH", "WHILE", "DO", "FOR", "LBRACE", "SEMI", *JUMPS}
 
@@ -294,15 +297,26 @@ class Parser(CParser):
     def _parse_conditional_expression(self) -> c_ast.Node:
         # a ? b : c   a ?: c
         first = self._mark()
-        condition = self._parse_binary_expression()
+        condition = self._parse_logical_expression()
         mark = self._mark()
         if not self._accept("CONDOP"):
             return condition
         if_true = None if self._peek_type() == "COLON" else self._parse_expression()
+        colon = self._mark()
         self._expect("COLON")
         choice = Choice(condition, if_true, self._parse_conditional_expression(), condition.coord)  # type: ignore[no-untyped-call]
-        choice.first, choice.mark = first, mark
+        choice.first, choice.mark, choice.colon, choice.last = first, mark, colon, self._mark() - 1
         return choice
+
+    def _parse_logical_expression(self, precedence: int = 0) -> c_ast.Node:
+        # a || b   a && b
+        first, left = self._mark(), self._parse_binary_expression(len(_LOGICAL))
+        while (kind := self._peek_type()) in _LOGICAL[precedence:]:
+            mark, operator = self._mark(), self._advance().value
+            right = self._parse_logical_expression(_LOGICAL.index(kind) + 1)
+            left = Logical(operator, left, right, left.coord)  # type: ignore[no-untyped-call]
+            left.first, left.mark, left.last = first, mark, self._mark() - 1
+        return left
 
     def _parse_cast_expression(self) -> c_ast.Node:
         # A short cut for the most common operands: name   number   (expression)

@@ -30,7 +30,7 @@ from relbound.program.structure import EXCLUDED
 
 MAX_NESTING = 10_000
 """The levels of brackets, statements or else-if arms that can always be read."""
-_FRAMES_PER_LEVEL = 12
+_FRAMES_PER_LEVEL = 15
 _WEAK = re.compile(r"#\s*pragma\s+weak\s+(\w+)")
 
 

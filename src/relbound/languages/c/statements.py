@@ -280,6 +280,7 @@ class StatementWalker(ExpressionWalker):
             raise Unreadable(self._tokens[statement.first].column, None, cause)
         if kind == "atomic":
             self._execute(statement)
+            self._leave_uncounted(statement)
         elif kind == "loop":
             self._openmp_for(statement)
         elif kind == "sections":
@@ -298,6 +299,7 @@ class StatementWalker(ExpressionWalker):
     def _openmp_for(self, statement: Statement) -> None:
         blocks, first = self.blocks, statement.first
         blocks.count(blocks.enter(statement), first)
+        self._leave_uncounted(statement.node.init, statement.node.cond, statement.node.next)
         test, step = (blocks.count(blocks.new(first, role), first) for role in ("test", "step"))
         blocks.insert(blocks.end(first - 1), " @;", test)
         blocks.insert(blocks.end(statement.node.stmt.first - 1), "{@;@;", test, step)

@@ -68,11 +68,22 @@ class Labels(Statement):
 
 
 class Choice(c_ast.TernaryOp):
-    """A `?:` whose condition runs from the simplified token `first` up to the `?` at `mark`."""
+    """A `?:` from the simplified token `first` to `last`. Its `?` is at `mark`."""
 
-    __slots__ = ("first", "mark")
+    __slots__ = ("colon", "first", "last", "mark")
     first: int
     mark: int
+    colon: int
+    last: int
+
+
+class Logical(c_ast.BinaryOp):
+    """A `&&` or `||` from the simplified token `first` to `last`. Its operator is at `mark`."""
+
+    __slots__ = ("first", "last", "mark")
+    first: int
+    mark: int
+    last: int
 
 
 @dataclass(frozen=True)
@@ -105,6 +116,7 @@ def descendants(root: Any) -> Iterator[Any]:
 
 class _Generator(CGenerator):
     visit_Choice = CGenerator.visit_TernaryOp
+    visit_Logical = CGenerator.visit_BinaryOp
 
 
 def expression(node: Any) -> str:

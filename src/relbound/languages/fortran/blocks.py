@@ -1,12 +1,13 @@
 """The basic blocks of one Fortran procedure, and the lines that put a probe in each."""
 
 import re
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
 from relbound._files import readable
 from relbound.languages.blocks import BlockRecorder
 from relbound.languages.flow import FlowBuilder
 from relbound.languages.fortran.names import TIMES, Names
+from relbound.languages.fortran.operands import OperandWalker, has_operands
 from relbound.languages.fortran.parser import Unreadable
 from relbound.languages.fortran.scopes import Node, Scope, walk
 from relbound.languages.fortran.splicing import Line, Probe, Splicer
@@ -25,9 +26,18 @@ class Blocks(BlockRecorder):
     """Records blocks with their control flow. `returning` has the keys that always return once."""
 
     def __init__(
-        self, scope: Scope, index: int, names: Names, returning: Set[str], splicer: Splicer
+        self,
+        scope: Scope,
+        index: int,
+        names: Names,
+        returning: Set[str],
+        splicer: Splicer,
+        literals: Mapping[int, str],
     ) -> None:
         super().__init__()
+        self._literals = literals
+        self._is_bound = False
+        """Whether an OpenMP directive must directly precede the next statement."""
         self.index, self.names, self.splicer, self._returning = index, names, splicer, returning
         self.is_pure = scope.is_pure
         self.pending: list[Line] = []
@@ -36,6 +46,8 @@ class Blocks(BlockRecorder):
         # OpenMP threads would share the variables that cut a loop.
         has_openmp = any(node.statement.kind == "directive" for node in walk(scope.body))
         self.cuts = LoopCuts[Node](can_cut=not has_openmp)
+        for formula in scope.statement_functions.values():
+            self.count_operands(None, formula, scope)
 
     def probe(self, mark: int | Mark | None) -> None:
         if mark is not None:
@@ -45,7 +57,7 @@ class Blocks(BlockRecorder):
         """Insert the pending lines before a statement, and remove its label."""
         if statement:
             self.splicer.before(statement, self.pending, keeps_label=False)
-            self.pending = []
+            self.pending, self._is_bound = [], False
 
     def start(self, statement: Statement, *, counts: bool = True) -> int:
         block = self.current = self.add_block(readable(statement.file), statement.line)
@@ -63,9 +75,26 @@ class Blocks(BlockRecorder):
         """Count a statement, and return its block. A jump passes the mark for leaving loops."""
         block = self.add_statement(self.enter(node.statement), node.statement.line)
         self.probe(leaving)
+        self.count_operands(block, node.statement, node.scope)
         self.flush(node.statement)
         self.evaluate(block, node.statement, node.scope)
         return block
+
+    def count_operands(self, block: int | None, statement: Statement, scope: Scope) -> None:
+        """Add the lines that count a statement's operands. Without a block, there is no room."""
+
+        def emit(line: str | Mark) -> None:
+            if isinstance(line, str):
+                self.pending.append(line.translate(self._literals))
+            else:
+                self.probe(line)
+
+        if has_operands(statement):
+            walker = OperandWalker(statement, scope, self.names, self, emit)
+            if block is None or self._is_bound:
+                walker.leave_uncounted()
+            else:
+                walker.count(block)
 
     def evaluate(
         self, block: int, statement: Statement, scope: Scope, *, is_repeated: bool = False
@@ -90,6 +119,7 @@ class Blocks(BlockRecorder):
         if binds and not binds[1]:
             self.enter(statement)
             self.flush(statement)
+            self._is_bound = True
             return
         # An END directive must directly follow its END DO, so the probes after that must wait.
         later: list[Line] = []

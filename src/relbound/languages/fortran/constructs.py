@@ -11,6 +11,7 @@ from relbound.languages.fortran.blocks import Blocks
 from relbound.languages.fortran.branches import Branches, Construct
 from relbound.languages.fortran.counted_loops import CountedLoop, ranges
 from relbound.languages.fortran.jumps import Jumps, choices
+from relbound.languages.fortran.operands import has_operands
 from relbound.languages.fortran.parser import Unreadable, do_label
 from relbound.languages.fortran.probes import PROBES, TRUTH, local_variables
 from relbound.languages.fortran.scopes import Arm, Node, Scope, walk
@@ -165,7 +166,8 @@ class StatementWalker:
         self._splicer.replace(statement, 0, statement.rest, f"{TRUTH}=")
         after = statement.tail(statement.flat.index(")") + 1)
         self._splicer.before(after, [Probe(blocks.index, Mark("choice", arms), blocks.is_pure)])
-        self._splicer.insert(after.offsets[0], f"if({TRUTH})")
+        needs_room = node.end is None and has_operands(after)
+        self._splicer.insert(after.offsets[0], f"if({TRUTH}){'then' if needs_room else ''}")
         blocks.decisions.append(Decision(block, statement.line, arms))
         if blocks.follows:
             blocks.followers.append(arms[0])
@@ -176,6 +178,8 @@ class StatementWalker:
                 if arm.head is not statement:
                     blocks.flush(arm.head)
                 self._arm(start, arm, end, counts=False)
+        if needs_room:
+            blocks.pending.append("end if")
         blocks.flush(node.end)
         blocks.current, blocks.follows = None, True
 
@@ -189,6 +193,7 @@ class StatementWalker:
             return self._arm(start, arm, end)
         self._flow.place(start)
         block = self._blocks.add_statement(self._blocks.start(head), head.line)
+        self._blocks.count_operands(block, head, scope)
         self._blocks.flush(head.tail(len("else")))
         self._blocks.evaluate(block, head, scope)
         return block
@@ -223,6 +228,7 @@ class StatementWalker:
         for statement in sorted(statements, key=lambda each: each.offsets[0]):
             is_here = statement.file == node.statement.file
             self._blocks.add_statement(block, (statement if is_here else node.statement).line)
+            self._blocks.count_operands(None, statement, node.scope)
             self._blocks.evaluate(block, statement, node.scope, is_repeated=True)
 
     # BLOCK, ASSOCIATE and CRITICAL
@@ -304,6 +310,7 @@ class StatementWalker:
     def _while_condition(self, node: Node, opening: int) -> None:
         statement, blocks = node.statement, self._blocks
         block = blocks.add_statement(blocks.start(statement), statement.line)
+        blocks.count_operands(block, statement, node.scope)
         blocks.flush(statement.tail(opening))
         self._splicer.insert(statement.offsets[opening], "if(.not.")
         self._splicer.insert(statement.offsets[-1] + 1, ")exit")

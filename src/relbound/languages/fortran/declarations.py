@@ -96,6 +96,8 @@ class Declarer:
             if flat.startswith("parameter("):
                 for item in split(inside(code)):
                     scope.symbol(item.partition("=")[0]).attributes.add("parameter")
+            elif flat.startswith("volatile"):
+                scope.volatile.update(split(code.removeprefix("volatile").removeprefix("::")))
         elif found := _USE.fullmatch(code):
             pairs = (item.partition("=>") for item in split(found[3]))
             names = tuple((local, remote or local) for local, _, remote in pairs)

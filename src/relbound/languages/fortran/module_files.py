@@ -10,11 +10,13 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-_SYMBOL = re.compile(r"(\d+) '([^']*)' '([^']*)' '([^']*)' \d+ \(\(([^()]*)\)")
+_SYMBOL = re.compile(r"(\d+) '([^']*)' '([^']*)' '([^']*)' \d+ \(\(([^()]*)\)(?: \(\) \(([A-Z]+))?")
 _LISTED = re.compile(r"'([^']*)' \d+ (\d+)")
 _GENERIC = re.compile(r"\('([^']*)' '([^']*)'((?: \d+)+)\)")
 _COMPONENT = re.compile(r"\(\d+ '([a-z][^']*)' \(")
+_TYPED_COMPONENT = re.compile(r"\(\d+ '([a-z][^']*)' \(([A-Z]+) .*?\(\S+ UNKNOWN-INTENT([^()]*)\)")
 _BINDING = re.compile(r"\('([^']*)' \(\S+ (?:OVERRIDABLE|NON_OVERRIDABLE|DEFERRED)")
 _POINTER_COMPONENT = re.compile(r"\(\d+ '([a-z][^']*)' \((?:(?!\(\d+ ').)*? PPC ")
 
@@ -27,6 +29,15 @@ class Export:
     label: str
     attributes: frozenset[str]
     """gfortran's attributes, such as VARIABLE, DIMENSION, PROCEDURE, EXTERNAL and PURE."""
+    type: str = ""
+    """The type in lower case, without its kind: `logical`, `real`, `derived` and so on."""
+
+
+class Component(NamedTuple):
+    """The type of a component or a variable, without its kind, and whether it is an array."""
+
+    type: str
+    is_array: bool
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class Module:
     components: frozenset[str] = frozenset()
     bindings: frozenset[str] = frozenset()
     """The names that can follow a %: `components` are data, and `bindings` are procedures."""
+    component_types: dict[str, set[Component]] = field(default_factory=dict)
+    """What each of `components` is, in all the types that have it."""
 
 
 class ModuleFiles:
@@ -61,9 +74,15 @@ class ModuleFiles:
 def _parse(data: bytes) -> Module:
     text = re.sub(r"(?<=\() | (?=\))", "", " ".join(data.decode("latin-1").split()))
     symbols = {
-        number: Export(name.lower(), module.partition(".")[0], label, frozenset(words.split()))
-        for number, name, module, label, words in _SYMBOL.findall(text)
+        number: Export(
+            name.lower(), module.partition(".")[0], label, frozenset(words.split()), type_.lower()
+        )
+        for number, name, module, label, words, type_ in _SYMBOL.findall(text)
     }
+    types: dict[str, set[Component]] = {}
+    for name, type_, words in _TYPED_COMPONENT.findall(text):
+        component = Component(type_.lower(), "DIMENSION" in words.split())
+        types.setdefault(name, set()).add(component)
     listed = _LISTED.findall(text, text.rfind("("))
     return Module(
         {name.lower(): symbols[number] for name, number in listed if number in symbols},
@@ -73,4 +92,5 @@ def _parse(data: bytes) -> Module:
         },
         frozenset(_COMPONENT.findall(text)),
         frozenset([*_BINDING.findall(text), *_POINTER_COMPONENT.findall(text)]),
+        types,
     )

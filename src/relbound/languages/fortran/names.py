@@ -12,7 +12,7 @@ from typing import Literal
 
 from relbound.languages.fortran import intrinsics
 from relbound.languages.fortran.grammar import NAME, inside, masked
-from relbound.languages.fortran.module_files import Export, Module, ModuleFiles
+from relbound.languages.fortran.module_files import Component, Export, Module, ModuleFiles
 from relbound.languages.fortran.scopes import Scope, Symbol, base_type
 from relbound.languages.fortran.statements import Statement
 from relbound.languages.fortran.text import Form
@@ -149,10 +149,25 @@ class Names:
         for each in scope.chain():
             if name in each.symbols:
                 return bool(each.symbols[name].extents)
-            is_unknown = any(not module.exports for module, _ in self._imports(each, name))
-            if is_unknown or each.kind == "procedure" or self.export(each, name):
+            if self.may_be_hidden(each, name) or self.export(each, name):
                 return True
         return False
+
+    def may_be_hidden(self, scope: Scope, name: str) -> bool:
+        """Whether a scope may have this name from a module or an interface that was not read."""
+        is_unknown = any(not module.exports for module, _ in self._imports(scope, name))
+        return is_unknown or scope.kind == "procedure"
+
+    def components(self, scope: Scope, name: str) -> set[Component]:
+        """All that `%name` can be, or nothing if it may be a call."""
+        found: set[Component] = set()
+        for each in scope.chain() if self._is_component(scope, name) else ():
+            for use in each.uses:
+                found.update(self._modules[use.module].component_types.get(name, ()))
+            for symbol in (t.symbols[name] for t in each.types.values() if name in t.symbols):
+                type_ = base_type(symbol.type)
+                found.add(Component(type_, bool(symbol.extents)))
+        return {c._replace(type="derived") if c.type in _DERIVED else c for c in found}
 
     def _is_component(self, scope: Scope, name: str) -> bool:
         """Whether `%name(…)` is certainly a data component, and not a call."""

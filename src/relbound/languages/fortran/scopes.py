@@ -114,6 +114,8 @@ class Scope:
     commons: dict[str, list[str]] = field(default_factory=dict)
     common_labels: dict[str, str] = field(default_factory=dict)
     saves_all: bool = False
+    volatile: set[str] = field(default_factory=set)
+    """The names in VOLATILE statements, which another scope may declare."""
     types: dict[str, "Scope"] = field(default_factory=dict)
     parent_type: str = ""
     interfaces: dict[str, "Scope"] = field(default_factory=dict)
@@ -149,10 +151,13 @@ class Scope:
             yield from inner.descendants()
 
     def type_of(self, symbol: Symbol) -> str:
-        letter = symbol.name[0]
+        return symbol.type or self.implicit_type(symbol.name)
+
+    def implicit_type(self, name: str) -> str:
+        letter = name[0]
         rules = (scope.implicit.get(letter) for scope in self.chain())
         default = "integer" if "i" <= letter <= "n" else "real"
-        return symbol.type or next(filter(None, rules), default)
+        return next(filter(None, rules), default)
 
     @property
     def is_pure(self) -> bool:

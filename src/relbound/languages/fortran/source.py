@@ -138,7 +138,7 @@ class _Reader:
                 left_out.append(LeftOut(function, file, line, EXCLUDED))
                 excluded.add(scope)
                 continue
-            blocks = Blocks(scope, len(functions), self._names, returning, splicer)
+            blocks = Blocks(scope, len(functions), self._names, returning, splicer, self._literals)
             counted += _walk(scope, blocks)
             flow, cuts = Flow(tuple(blocks.flow.steps), blocks.flow.irregular), blocks.cuts.lines
             functions.append(blocks.function(function, file, line, self._code(scope), flow, cuts))

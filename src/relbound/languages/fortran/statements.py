@@ -53,7 +53,11 @@ class Statement:
 
     @property
     def line(self) -> int:
-        return self.rows[max(0, bisect_right(self.rows, (self.offsets[0] + 1,)) - 1)][1]
+        return self.line_at(0)
+
+    def line_at(self, at: int) -> int:
+        """The line of a position in the code."""
+        return self.rows[max(0, bisect_right(self.rows, (self.offsets[at] + 1,)) - 1)][1]
 
     @property
     def place(self) -> str:

@@ -23,9 +23,10 @@ def section(case: Case, references: PageReferences) -> Section | None:
     rates = BlockRates(pair)
     parts: list[Part] = [
         Text(
-            "A basic block is a run of statements that always execute together. Its ratio is its "
-            f"rate under `{pair.operation.profile}` over its rate under `{pair.test.profile}`, and "
-            "S is the mean ratio of all statements."
+            "A basic block is a run of statements that always execute together, or an operand that "
+            "is evaluated only under a condition. Its ratio is its rate under "
+            f"`{pair.operation.profile}` over its rate under `{pair.test.profile}`, and S is the "
+            "mean ratio of all statements and operands."
         ),
         *scale.summary(case.bounds.scale),
         _blocks(rates, references),
@@ -34,8 +35,9 @@ def section(case: Case, references: PageReferences) -> Section | None:
         parts.append(
             Text(
                 "Open a file for each line's executions per test and its share of S. A line that "
-                "lies in several blocks shows the one with the largest ratio. A line that no test "
-                "ran is bold, with a bar. Of a long source, only the open files are printed."
+                "lies in several blocks shows the one with the largest ratio. A line with code "
+                "that no test ran is bold, with a bar. Of a long source, only the open files are "
+                "printed."
             )
         )
         parts += _listings(rates, references)
@@ -53,7 +55,8 @@ def _blocks(rates: BlockRates, references: PageReferences) -> Table:
             place(block.file, block.lines) if block.lines else name, block.file, line
         )
         statement = references.statement(block.file, line)
-        rows.append((share, ratio, test, operation, block.length, link, function, statement))
+        within = f"{function}, an operand" if block.is_operand else function
+        rows.append((share, ratio, test, operation, block.length, link, within, statement))
     caption = "The rates are executions per test."
     if any(not (row.rates.test or row.rates.operation) for row in ranked[:_WORST_BLOCKS]):
         caption += f" {scale.NEVER_RUN}"
