@@ -5,6 +5,10 @@ Run it with the Python of an environment that has that release installed, and na
     python tests/promises/record.py 31857ab
 
 The fixtures of a release are never recorded again, except for a result that was wrong.
+
+Release 31857ab did not count conditional operands. Its stored results give its recorded answers,
+but new campaigns give other scale factors. operands.json lists each value that differs for this
+reason, by its keys.
 """
 
 import inspect
@@ -23,6 +27,8 @@ PROSE = {
     *("notes", "assumptions", "warnings", "seconds", "binary"),
 }
 """The keys whose values may change: words, times and folders."""
+CHECKS = "checks"
+"""The key of a method's assumptions, to which a later release may add."""
 
 SOURCE = """\
 int weight(int i) { return i > 3 ? 1 : 0; }
@@ -135,7 +141,7 @@ def essentials(value, key=""):
     """Without the values that may change. Of a long list, its length and a few items are kept."""
     if isinstance(value, dict):
         return {k: None if k in PROSE else essentials(item, k) for k, item in value.items()}
-    if isinstance(value, list) and len(value) > 5 and isinstance(value[0], dict):
+    if isinstance(value, list) and len(value) > 5 and isinstance(value[0], dict) and key != CHECKS:
         return [len(value), *(essentials(item) for item in value[:: len(value) // 3])]
     return [essentials(item) for item in value] if isinstance(value, list) else value
 

@@ -6,6 +6,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import fields
+from functools import reduce
+from operator import getitem
 
 import msgspec
 import pytest
@@ -13,6 +15,7 @@ from promises import record
 from support import cli_json, need
 
 import relbound
+from relbound.evidence.reduction import without_operands
 from relbound.evidence.store import Store
 from relbound.methods.common.known_faults import Experiment
 from relbound.methods.table import METHODS
@@ -26,6 +29,14 @@ def recorded(name):
     return json.loads((RELEASE / f"{name}.json").read_text())
 
 
+def with_operands(name):
+    """The recorded answers, as a new campaign gives them."""
+    answers = recorded(name)
+    for *keys, last, value in recorded("operands")[name]:
+        reduce(getitem, keys, answers)[last] = value
+    return answers
+
+
 def ask(folder, command):
     return cli_json(folder, *shlex.split(command), status=None)
 
@@ -35,7 +46,8 @@ def assert_keeps(now, then, place=""):
     if isinstance(then, dict):
         assert then.keys() <= now.keys(), place
         for key, value in then.items():
-            assert_keeps(now[key], value, f"{place} {key}")
+            check = assert_keeps_checks if key == record.CHECKS else assert_keeps
+            check(now[key], value, f"{place} {key}")
     elif isinstance(then, (list, tuple)):
         assert len(now) == len(then), place
         for at, pair in enumerate(zip(now, then, strict=True)):
@@ -44,6 +56,18 @@ def assert_keeps(now, then, place=""):
         assert now == pytest.approx(then, rel=1e-6, abs=0), place
     else:
         assert now == then, place
+
+
+def assert_keeps_checks(now, then, place):
+    """The recorded assumptions are still there in their order, with their status."""
+    count, *kept = then if then and isinstance(then[0], int) else [len(then), *then]
+    remaining = iter(now)
+    assert len(now) >= count, place
+    assert all(any(check.items() <= other.items() for other in remaining) for check in kept), place
+
+
+def reduced(campaign):
+    return campaign.laid_out_as(without_operands(campaign.subject))
 
 
 @pytest.fixture
@@ -88,11 +112,11 @@ def test_its_counts_files_are_imported(tmp_path):
 
 @pytest.mark.slow
 def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
-    assert_keeps(record.make_results(tmp_path, ask), recorded("making"))
-    assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), recorded("questions"))
+    assert_keeps(record.make_results(tmp_path, ask), with_operands("making"))
+    assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), with_operands("questions"))
 
     def identities(path):
-        """What decides whether stored results are still current, whatever the compiler."""
+        """What decides whether stored results are still current, and their blocks and counts."""
         return [
             (
                 c.subject.program.fingerprint,
@@ -104,8 +128,11 @@ def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
                 c.source.fingerprint,
                 c.path_rule,
                 c.path_settings,
+                c.subject.program.functions,
+                c.subject.stated,
+                c.counts,
             )
-            for c in sorted(Store(path).campaigns(), key=lambda campaign: campaign.id)
+            for c in sorted(map(reduced, Store(path).campaigns()), key=lambda c: c.id)
         ]
 
     assert identities(tmp_path / "relbound.db") == identities(RELEASE / "relbound.db")
@@ -114,15 +141,27 @@ def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
     )
     if ours[COMPILER] == theirs[COMPILER]:  # the oracle's fingerprint includes the compiler
         shutil.copy(RELEASE / "relbound.db", tmp_path)
-        assert not any(run["new_tests"] for run in ask(tmp_path, "rerun")["profiles"].values())
+        assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), recorded("questions"))
+        assert "operands-not-counted" in str(ask(tmp_path, "blocks uniform")["findings"])
+        assert all(
+            run["new_tests"] == run["tests"] for run in ask(tmp_path, "rerun")["profiles"].values()
+        )
+        again = record.ask_all(tmp_path, ask, record.QUESTIONS)
+        assert_keeps(again, with_operands("questions"))
+        assert "operands-not-counted" not in str(ask(tmp_path, "blocks uniform")["findings"])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", record.EXAMPLES)
-def test_the_examples_draw_the_same_tests_and_name_the_same_paths(tmp_path, name):
+def test_the_examples_draw_the_same_tests_and_name_the_same_paths(tmp_path, name, monkeypatch):
     if name == "trip-fortran":
         need("gfortran")
-    assert_keeps(record.try_example(name, tmp_path, ask), recorded(name))
+    assert_keeps(record.try_example(name, tmp_path, ask), with_operands(name))
+    campaigns = Store.campaigns
+    monkeypatch.setattr(Store, "campaigns", lambda store: list(map(reduced, campaigns(store))))
+    compared = relbound.Results.open(tmp_path / "relbound.db").compare()
+    then = next(iter(recorded(name).values()))["comparison"]
+    assert_keeps(record.essentials(json.loads(msgspec.json.encode(compared))), then)
 
 
 def test_every_name_keyword_and_flag_is_still_there():

@@ -31,10 +31,11 @@ def lengths(*source):
         ("if (a) b++; return b;", [1, 1, 0, 1]),
         ("if (a) { b++; b++; } else b--;", [1, 2, 1]),
         ("if (a) b++; else if (b) a++;", [1, 1, 1, 1, 0]),
-        ("if (a && b || !a) ;", [1, 0, 0]),
-        ("a = a && b; b = a || b;", [2]),
-        ("a = b ? 1 : 2; return a;", [2, 0, 0]),
-        ("a = b ?: 2;", [1, 0, 0]),
+        ("if (a && b || !a) ;", [1, 0, 0, 1, 1]),
+        ("a = a && b; b = a || b;", [2, 1, 1]),
+        ("a = 0 && b; b = a || 1;", [2]),
+        ("a = b ? 1 : 2; return a;", [2, 1, 1]),
+        ("a = b ?: 2;", [1, 0, 1]),
         ("a = sizeof a ? 1 : 2; b = sizeof(a ? 1 : 2);", [2]),
         ("while (a) a--; return b;", [0, 1, 1, 1]),
         ("do a--; while (a);", [0, 2]),
@@ -71,13 +72,14 @@ def test_a_call_ends_its_block_unless_it_is_sure_to_return(before, expected):
 
 def test_a_variable_is_no_constant_for_sharing_an_enumerators_name():
     before = "int mode; void g(void) { enum { mode }; }"
-    assert lengths("return mode ? a : b;", before) == [1, 0, 0]
+    assert lengths("return mode ? a : b;", before) == [1, 1, 1]
     assert lengths("enum { mode }; return mode ? a : b;", before) == [1]
 
 
 def test_lines_are_where_statements_start():
     blocks = function("\n(a)++;\n*&\nb = 1; ++a;\nint\nc = 2;\nif (a\n&& b)\n\nreturn\nc;").blocks
-    assert [block.lines for block in blocks] == [(2, 3, 4, 5, 7), (10,), ()]
+    assert [block.lines for block in blocks] == [(2, 3, 4, 5, 7), (10,), (), (8,)]
+    assert not blocks[-1].statement_lines
 
 
 def test_decisions_loops_and_calls():

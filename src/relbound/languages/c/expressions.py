@@ -1,6 +1,7 @@
 """Finds and probes the calls, conditional operands and statements in C expressions."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from typing import Any, NamedTuple
 
 from pycparser import c_ast
@@ -154,9 +155,9 @@ class ExpressionWalker(ABC):
 
 def is_constant(expression: Any) -> bool:
     """Whether an expression is a compile-time constant, which C may require it to stay."""
-    pending = [expression]
+    pending = deque([expression])
     while pending:
-        node = pending.pop()
+        node = pending.popleft()  # breadth first, or each link of a chain would walk all the rest
         if isinstance(node, (c_ast.ID, Statement, c_ast.CompoundLiteral)):
             return False
         if not is_unevaluated(node):

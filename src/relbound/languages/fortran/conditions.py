@@ -54,6 +54,14 @@ class Conditions:
 
     def value(self, code: str) -> Value | None:
         """Describe an expression, or return None if it may not be evaluated twice."""
+        terms = _terms(code)
+        if terms == [code]:
+            return self._term(code)
+        known = [value for value in map(self._term, terms) if value and value.is_logical]
+        return _combined(known, is_logical=True) if known and len(known) == len(terms) else None
+
+    def _term(self, code: str) -> Value | None:
+        """The `value` of an expression that has no logical operator outside brackets."""
         flat, at = masked(code), 0
         values: list[Value | None] = []
         operators = set()
@@ -73,18 +81,9 @@ class Conditions:
         if not operators and len(known) > 1:
             return None
         # Any other mixture of types is an extension, or calls an operator that the user defines.
-        logical = [value.is_logical for value in known]
-        if "connective" in operators:
-            terms = _terms(code, flat)
-            if not all((value := self.value(term)) and value.is_logical for term in terms):
-                return None
-        elif operators and any(logical):
+        if operators and any(value.is_logical for value in known):
             return None
-        return Value(
-            bool(operators - {"arithmetic"}) or all(logical),
-            all(value.is_scalar for value in known),
-            all(value.is_constant for value in known),
-        )
+        return _combined(known, is_logical="relation" in operators or known[0].is_logical)
 
     def is_intrinsic(self, name: str) -> bool:
         """Whether `name(…)` calls the intrinsic function of that name, if there is one."""
@@ -137,9 +136,11 @@ class Conditions:
             return None
         if name in _INQUIRIES or (name in _REDUCTIONS and len(known) == 1):
             return Value(is_logical)
-        if name not in _ELEMENTAL:
+        if name == "merge":
+            is_logical = all(value.is_logical for value in known)
+        elif name not in _ELEMENTAL:
             return None
-        return Value(is_logical, all(v.is_scalar for v in known), all(v.is_constant for v in known))
+        return _combined(known, is_logical=is_logical)
 
     def _variable(self, name: str) -> Component | None:
         meaning = self._names.meaning(self._scope, name)
@@ -176,10 +177,14 @@ class Conditions:
         return False
 
 
-def _terms(code: str, flat: str) -> list[str]:
+def _combined(parts: list[Value], *, is_logical: bool) -> Value:
+    return Value(is_logical, all(p.is_scalar for p in parts), all(p.is_constant for p in parts))
+
+
+def _terms(code: str) -> list[str]:
     """The parts of an expression between its logical operators."""
     terms, start = [], 0
-    for found in _PRIMARY.finditer(flat):
+    for found in _PRIMARY.finditer(masked(code)):
         if found.lastgroup == "connective":
             terms.append(code[start : found.start()])
             start = found.end()
