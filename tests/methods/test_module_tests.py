@@ -10,15 +10,19 @@ from relbound.models import max_scale_factor, scale_factor
 
 pytestmark = pytest.mark.slow
 
-# Three equal parts: f's first block with its call of rare, the common arm, and rare.
+# Three equal parts: f, common and rare. A call under `if` or `?:` would be a fourth.
 SOURCE = """
     int rare(int x) {
         x += 1;
         return x;
     }
+    int common(int x) {
+        x++;
+        return x;
+    }
     int f(int x) {
-        int y = x + 1;
-        return x ? rare(y) : ({ y++; y; });
+        int (*const part[])(int) = {common, rare};
+        return part[x != 0](x + 1);
     }"""
 PROFILES = '[profiles.skewed]\nfile = "skewed.csv"\n[profiles.even]\nfile = "even.csv"\n'
 MODULE = '[modules.rare]\nfile = "rare.csv"\n'

@@ -22,7 +22,8 @@ SOURCE = """
         return y;
     }"""
 INPUTS = "level.range = [0, 999]\nflow.range = [0, 1]\nmode.values = [0, 1, 2, 3, 4, 5, 6, 7]"
-BEST = (4 + 6 * 2) / 10
+BEST = (4 + 6 * 2 + 1) / 11
+"""The operand `flow < 0.5` can run in every test."""
 
 
 def test_the_search_comes_near_the_known_best_and_writes_a_profile(tmp_path):
@@ -35,9 +36,8 @@ def test_the_search_comes_near_the_known_best_and_writes_a_profile(tmp_path):
     assert BEST <= report.scales["fair"] < 1.05 * BEST
     assert project.config_path.read_bytes().startswith(before)
     assert project.results().compare().max_scale == report.scales
-    assert all(
-        decision.fair == (0.5, 0.5) and decision.shortfall < 1.3 for decision in report.decisions
-    )
+    assert sorted(decision.fair for decision in report.decisions) == [(0.5, 0.5)] * 3 + [(1, 0)]
+    assert all(decision.shortfall < 1.3 for decision in report.decisions)
     rows = drawn(project, 40_000, "fair")[0]
     assert 0.4 < (rows[:, 0] < 12).mean() < 0.6
     assert len(np.unique(rows[:, 0])) > 900
@@ -62,23 +62,23 @@ def test_with_no_maximum_it_lowers_the_worst_known_scale_factor_for_any_workers(
 
 
 def test_the_module_tests_that_it_asks_for_give_the_figure_that_it_promises(tmp_path):
-    source = (
-        "void rare(void) { volatile int y = 0; }\nvoid f(int x) {\n return x ? rare() : (void)0;\n}"
-    )
+    source = "void rare(int x) { volatile int y; if (x) y = 0; }\nvoid f(int x) { rare(x); }"
     write(tmp_path, {"p.csv": "x\n1\n" + "0\n" * 999})
     rest = '[profiles.p]\nfile = "p.csv"\n'
     project = make_project(tmp_path, source, rest=rest)
     report = project.fair(jobs=1)
-    assert (report.profile, report.scales) == (None, {"p": 500.5})
+    assert (report.profile, report.scales) == (None, {"p": pytest.approx((1 + 1 + 1000) / 3)})
     (advice,) = report.module_tests
-    assert (advice.function, advice.ratio, advice.executions) == ("rare", 1000, 1)
+    assert (advice.function, advice.ratio, advice.executions) == ("rare", 1000, 2)
     assert report.decisions[0].shortfall == 1000
     assert "Where module tests would help most" in cli(tmp_path, "fair").stdout
-    make_project(tmp_path, source, rest=f"{rest}[modules.rare]").run(
+    make_project(tmp_path, source, rest=f"{rest}[modules.rare]\ninputs.x.values = [1]").run(
         ["rare"], tests=advice.executions
     )
+    assert report.scale_with_module_tests == pytest.approx((1 + 1 + 1000 / 3) / 3)
+    # The module tests also run the `if`, which the promise does not count on.
     assert project.results().compare().max_scale == {
-        "p": pytest.approx(report.scale_with_module_tests)
+        "p": pytest.approx((1 + 1000 / 1002 + 1000 / 3) / 3)
     }
 
 
