@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
-from support import field, make_project, need, write
+from support import cli, field, make_project, need, write
 
 import relbound
 from relbound.evidence import reduction
@@ -79,6 +79,17 @@ def test_old_campaigns_give_their_old_numbers_until_all_are_repeated(tmp_path):
     assert (runs["lab"].new_tests, runs["field"].new_tests) == (0, 500)
     assert answer(project.results()) == answer(relbound.Results.open(stored)) == new
     assert not project.results().failures("lab").fixed_faults
+
+
+def test_the_report_shows_old_and_new_profiles_together(tmp_path):
+    project = make_project(tmp_path, SOURCE, INPUTS, rest=f"[profiles.older]\n{REST}")
+    project.run(["older"], tests=500, jobs=1)
+    as_format_1(tmp_path)
+    project.run(["lab", "field"], tests=500, jobs=1)
+    page = tmp_path / "relbound-report.html"
+    for operation, is_drawn in (("field", False), ("older", True)):
+        cli(tmp_path, "report", "--test", "lab", "--operation", operation)
+        assert ("are not drawn: older" not in page.read_text()) == is_drawn
 
 
 def test_a_repeat_that_was_cut_short_loses_no_test(tmp_path):

@@ -48,6 +48,11 @@ def same_operands(one: Program, other: Program) -> bool:
     return not any(differs for _, differs in _operand_differences(one, other))
 
 
+def lacks_operands(old: Program, new: Program) -> bool:
+    """Whether the counts of `old` cannot be put on the operands that `new` has."""
+    return any(f.counts_operands and differs for f, differs in _operand_differences(old, new))
+
+
 def _operand_differences(old: Program, new: Program) -> Iterator[tuple[Function, bool]]:
     if old is not new:
         for function, index in zip(new.functions, counterparts(old, new), strict=True):
@@ -64,7 +69,7 @@ def block_order(old: Program, new: Program) -> NDArray[np.intp]:
 
     Only `new` may lack operands that the other has: counts that were not taken are not 0.
     """
-    if any(f.counts_operands and differs for f, differs in _operand_differences(old, new)):
+    if lacks_operands(old, new):
         raise ValueError("the programs differ in their operands, so compare them without")
     starts = np.cumsum([0, *(len(function.blocks) for function in old.functions)]).tolist()
     offsets = (None if index is None else starts[index] for index in counterparts(old, new))

@@ -8,20 +8,15 @@ _ID = "operands-not-counted"
 _EFFECT = "S, the worst block and the maximum would miss one that the tests seldom evaluated."
 
 
-def not_counted(program: Program, *, is_imported: bool) -> Finding | None:
+def not_counted(program: Program) -> Finding | None:
     """The finding on a program whose blocks relbound found, if it lacks any operand."""
     if not program.counts_operands:
-        remedy = (
-            "Build with this relbound and one compiler, and import new runs with --replace."
-            if is_imported
-            else "`relbound rerun` counts them in every campaign. Imported counts must come from "
-            "the same relbound and compiler."
-        )
         return Finding(
             _ID,
             "These figures leave out the operands of ?:, &&, ||, MERGE, .AND. and .OR., because "
             f"some of the counts come from an earlier relbound or another compiler. {_EFFECT} "
-            f"{remedy}",
+            "`relbound rerun` counts them in every campaign. For imported counts, build again "
+            "with this relbound and one compiler, and import the new runs with --replace.",
         )
     if lines := program.uncounted():
         places = listed((f"{each.file}:{each.line}" for each in lines), 10)
