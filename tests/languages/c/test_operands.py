@@ -148,6 +148,20 @@ def test_operands_that_openmp_leaves_no_room_for_are_named(tmp_path):
     assert "at t.c:5, t.c:8." in findings["operands-not-counted"]
 
 
+def test_only_a_real_loop_in_a_system_macro_hides_its_operands(tmp_path):
+    macros = "#define ONCE(e) do (void)(e); while (0)\n#define UNTIL(e) while (!(e)) (void)0\n"
+    write(tmp_path, {"system/m.h": macros})
+    source = """
+    #include <m.h>
+    int main(int n, char **argv) {
+        ONCE(n && n++);                              /*? 1 */
+        UNTIL(n++ > 5 && argv);
+    }
+    """
+    findings = check(tmp_path, source, "gcc", "-isystem", "system").findings
+    assert any("safely at t.c:4." in finding.text for finding in findings)
+
+
 @pytest.mark.slow
 def test_long_and_deep_conditions_are_read():
     for body in ("x" + " && x" * MAX_NESTING, "x || (" * MAX_NESTING + "x" + ")" * MAX_NESTING):

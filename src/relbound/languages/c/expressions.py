@@ -14,7 +14,6 @@ from relbound.languages.c.simplify import ASM
 from relbound.languages.c.tree import Choice, Logical, Statement, descendants
 from relbound.program import Decision
 
-_LOOPS = ("WHILE", "FOR", "DO")
 _NEVER_EVALUATING = ("__builtin_object_size", "__builtin_dynamic_object_size", "__builtin_assume")
 
 
@@ -76,7 +75,7 @@ class ExpressionWalker(ABC):
                     self.blocks.add_call(block, line, name)
                     completes &= name in facts.returning
                     host = None if name in _NEVER_EVALUATING else host
-                elif kind is Statement and node.kind in _LOOPS and host is not None:
+                elif kind is Statement and may_repeat(node) and host is not None:
                     # In a system header's macro. Its operands could run more often than `block`.
                     self._leave_uncounted(node)
                     host = None
@@ -151,6 +150,14 @@ class ExpressionWalker(ABC):
         self.blocks.current, self.blocks.follows = None, False
         self._statement(compound)
         self.blocks.follows = False
+
+
+def may_repeat(statement: Statement) -> bool:
+    """Whether a statement is a loop, other than `do … while (0)`."""
+    if statement.kind != "DO":
+        return statement.kind in ("WHILE", "FOR")
+    condition = statement.node.cond
+    return not (isinstance(condition, c_ast.Constant) and condition.value == "0")
 
 
 def is_constant(expression: Any) -> bool:

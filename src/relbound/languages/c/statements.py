@@ -12,7 +12,12 @@ from pycparser import c_ast
 from relbound.languages.c import openmp
 from relbound.languages.c.blocks import FileFacts
 from relbound.languages.c.calls import Names
-from relbound.languages.c.expressions import ExpressionWalker, is_constant, variable_extents
+from relbound.languages.c.expressions import (
+    ExpressionWalker,
+    is_constant,
+    may_repeat,
+    variable_extents,
+)
 from relbound.languages.c.selections import AFTER_CONDITION, BEFORE_CONDITION, is_selection
 from relbound.languages.c.tree import JUMPS, Labels, Statement, Unreadable
 from relbound.languages.unit import Mark
@@ -232,7 +237,7 @@ class StatementWalker(ExpressionWalker):
     # do x while (a);   ->   do {@; x} while (@, a);
     def _do(self, statement: Statement) -> None:
         node = statement.node
-        is_once = isinstance(node.cond, c_ast.Constant) and node.cond.value == "0"
+        is_once = not may_repeat(statement)
         body = self._loop_body(node.stmt, None if is_once else self.cuts.loop(statement))
         self._after_body(statement, node.stmt.last + 3, node.stmt.last + 1, node.cond)
         if is_once:
