@@ -37,6 +37,13 @@ def with_operands(name):
     return answers
 
 
+def in_project(answers):
+    """The answers beside plant.csv, whose periodic rows are no independent sample."""
+    claim = next(command for command in answers if "--operation plant --faults" in command)
+    answers[claim]["requirement"] |= {"met": False, "met_with_upper_limit": False}
+    return answers
+
+
 def ask(folder, command):
     return cli_json(folder, *shlex.split(command), status=None)
 
@@ -113,7 +120,9 @@ def test_its_counts_files_are_imported(tmp_path):
 @pytest.mark.slow
 def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
     assert_keeps(record.make_results(tmp_path, ask), with_operands("making"))
-    assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), with_operands("questions"))
+    assert_keeps(
+        record.ask_all(tmp_path, ask, record.QUESTIONS), in_project(with_operands("questions"))
+    )
 
     def identities(path):
         """What decides whether stored results are still current, and their blocks and counts."""
@@ -141,13 +150,15 @@ def test_the_same_project_gives_the_same_results_and_fingerprints(tmp_path):
     )
     if ours[COMPILER] == theirs[COMPILER]:  # the oracle's fingerprint includes the compiler
         shutil.copy(RELEASE / "relbound.db", tmp_path)
-        assert_keeps(record.ask_all(tmp_path, ask, record.QUESTIONS), recorded("questions"))
+        assert_keeps(
+            record.ask_all(tmp_path, ask, record.QUESTIONS), in_project(recorded("questions"))
+        )
         assert "operands-not-counted" in str(ask(tmp_path, "blocks uniform")["findings"])
         assert all(
             run["new_tests"] == run["tests"] for run in ask(tmp_path, "rerun")["profiles"].values()
         )
         again = record.ask_all(tmp_path, ask, record.QUESTIONS)
-        assert_keeps(again, with_operands("questions"))
+        assert_keeps(again, in_project(with_operands("questions")))
         assert "operands-not-counted" not in str(ask(tmp_path, "blocks uniform")["findings"])
 
 

@@ -40,7 +40,7 @@ def stated(config: Config, program: Program) -> Stated:
             index
             for index, (_, function, block) in enumerate(blocks)
             if function.name == place
-            or any(_covers(place, block.file, line) for line in block.lines)
+            or any(_covers(place, block.file, line) for line in block.statement_lines)
         ]
         if not found:
             raise error(key, place, "statement that is measured")

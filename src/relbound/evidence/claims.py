@@ -114,7 +114,9 @@ def failures_to_rerun(selection: Selection) -> dict[tuple[str, int], int]:
             continue
         key, subject = (old.profile, old.seed), project.subject_of(old.profile)
         same_stream = (c for c in selection.stored if (c.profile, c.seed) == key)
-        run = max((c.counts.tests for c in same_stream if c.continues(subject, source)), default=0)
+        run = max(
+            (c.counts.tests for c in same_stream if c.has_tests_of(subject, source)), default=0
+        )
         if run < old.counts.tests and run <= (last := max(selection.store.failed_tests(old))):
             needed[key] = max(last + 1, needed.get(key, 0))
     return needed

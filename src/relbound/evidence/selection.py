@@ -8,6 +8,7 @@ from typing import Protocol
 
 from relbound.config.schema import Claim
 from relbound.errors import ResultsError, counted, listed, suggest
+from relbound.evidence import reduction
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
@@ -74,8 +75,8 @@ class Selection:
             raise Outdated(f"{self.store.path}: the config no longer has the module '{name}'.")
         subject = project.subject_of(name) if project else stored[-1].subject
         source = (project and project.source_of(name)) or stored[-1].source
-        if found := [c.laid_out_as(subject) for c in stored if c.continues(subject, source)]:
-            return found
+        if found := [c for c in stored if c.has_tests_of(subject, source)]:
+            return reduction.pooled(found, subject)
         changed = difference(stored[-1].subject, subject) or "the profile"
         raise Outdated(
             f"{self.store.path}: since '{name}' was run, there has been a change to {changed}. "
@@ -137,13 +138,15 @@ class Selection:
                 f"{self.store.path}: '{test}' and '{operation}' differ in {changed}, so they "
                 f"cannot be compared. {remedy}."
             )
+        both = reduction.comparable(*both)
         scope = both[1] if both[0].subject.is_imported else both[0]
 
         others = (f for evidence in both for f in evidence.subject.program.functions)
         inside = identities(scope.subject.program.functions)
         outside = dict.fromkeys(f.name for f in others if (f.name, f.fingerprint) not in inside)
         used, remarks = self._modules(both[0], scope.subject) if modules else ([], [])
-        placed = [evidence.on(scope.subject) for evidence in (*both, *used)]
+        placed = [evidence.on(scope.subject) for evidence in both]
+        placed += (reduction.module_on(module, scope.subject) for module in used)
         for evidence in placed:
             if (evidence.profile, scope.profile) not in self._checked:
                 check_counts(evidence, scope.subject)
@@ -208,6 +211,7 @@ class Selection:
                 found[name] = "the modules of the config"
                 continue
             subject, source = project.subject_of(name), project.source_of(name) or last.source
+            subject = reduction.as_counted_in(last, subject)
             found[name] = difference(last.subject, subject)
             if not found[name] and source.fingerprint != last.source.fingerprint:
                 found[name] = "the profile"

@@ -15,7 +15,7 @@ from relbound._files import digest
 from relbound._version import VERSION
 from relbound.errors import ResultsError
 from relbound.evidence import mode_counts, path_parts
-from relbound.evidence.block_mapping import block_order
+from relbound.evidence.block_mapping import block_order, same_operands
 from relbound.evidence.checksums import Damage
 from relbound.evidence.database import NoResults, Tables, transaction
 from relbound.evidence.matching import difference
@@ -46,10 +46,15 @@ class Campaign:
     path_tests: int = 0
     """The paths of the first `path_tests` tests are stored."""
 
-    def continues(self, subject: Subject, source: InputSource) -> bool:
-        """Whether tests of that subject and input source can be added to this campaign."""
+    def has_tests_of(self, subject: Subject, source: InputSource) -> bool:
+        """Whether this campaign is evidence on that subject and input source."""
         same_inputs = self.source.fingerprint == source.fingerprint
         return same_inputs and not difference(self.subject, subject)
+
+    def continues(self, subject: Subject, source: InputSource) -> bool:
+        """Whether tests of that subject and input source can be added to this campaign."""
+        is_evidence = self.has_tests_of(subject, source)
+        return is_evidence and same_operands(self.subject.program, subject.program)
 
     def laid_out_as(self, subject: Subject) -> "Campaign":
         """This campaign with its counts in the block order of `subject`, which has its code."""

@@ -14,6 +14,7 @@ from relbound.errors import listed
 from relbound.evidence.block_mapping import block_order
 from relbound.evidence.independence import Independence
 from relbound.evidence.mode_counts import ModeCounts, ModeDefinition, added
+from relbound.evidence.operands import not_counted
 from relbound.findings import Finding
 from relbound.models.checks import Floats
 from relbound.models.distributions import Drawn
@@ -206,7 +207,7 @@ class Subject(Struct, frozen=True, dict=True):
     def lengths(self) -> Floats:
         """The statements in each block, or 0 for a block that is declared unreachable."""
         lengths = np.array(self.program.lengths(), dtype=np.float64)
-        lengths[list(self.stated.unreachable)] = 0
+        lengths[list(self.program.with_their_operands(self.stated.unreachable))] = 0
         return lengths
 
     @cached_property
@@ -259,6 +260,8 @@ class Subject(Struct, frozen=True, dict=True):
                 "shared-state",
                 f"State is carried across {self.reset_every} tests: they are not independent.",
             )
+        if self.unit == "blocks" and (finding := not_counted(self.program)):
+            yield finding
         if names := self.unmeasured:
             yield Finding(
                 "not-measured", f"Not measured: {listed(names, 6)}. `relbound blocks` says why."

@@ -69,7 +69,8 @@ class BlockRates:
             for number in block.lines:
                 statements[block.file, number].append(index)
         per_statement = (pair.shares / np.maximum(pair.lengths, 1)).tolist()
-        unreachable = set(pair.test.subject.stated.unreachable)
+        subject = pair.test.subject
+        unreachable = set(subject.program.with_their_operands(subject.stated.unreachable))
         found: dict[str, dict[int, LineRates]] = defaultdict(dict)
         for (file, number), blocks in statements.items():
             rates = [self._rates[index] for index in blocks if index not in unreachable]

@@ -27,7 +27,7 @@ def path_recording(config: Config, product: Product) -> PathRecording:
         settings.loop_iterations, sorted(" ".join(text.split()) for _, text in splits.values())
     )
     most = settings.max_paths or MAX_PATHS
-    keys = sorted(block_keys([function]) for function in product.program.functions)
+    keys = sorted(block_keys([f.without_operands()]) for f in product.program.functions)
     return PathRecording(
         rule,
         digest(rule, f"{most} {settings.distinct}", *keys),

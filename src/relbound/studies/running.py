@@ -15,6 +15,7 @@ from relbound.evidence.claims import record_claims
 from relbound.evidence.listings import FixedFault, fixed_faults
 from relbound.evidence.maximum import check_counts
 from relbound.evidence.mode_counts import ModeSummary, summaries
+from relbound.evidence.reduction import tests_to_repeat
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
@@ -79,6 +80,7 @@ def run(
         built = workspace.target_of(name)
         before = store.resume(name, profile.seed, built.subject, profile.source)
         examine_before_run(workspace, before, pool)
+        tests = max(tests, tests_to_repeat(store.campaigns(), before))
         report = reporter(progress, name, tests)
         job, sources = built.job(profile, Coverage(built.paths, built.modes)), built.sources
         after = extend(
@@ -96,7 +98,7 @@ def run(
             said = "No paths are recorded: the code starts threads or processes."
             findings = [*findings, Finding("threads-have-no-paths", said)]
         evidence = workspace.selection().evidence(name)
-        check_counts(evidence, built.subject)
+        check_counts(evidence, evidence.subject)
         earlier = runs.get(name)
         runs[name] = ProfileRun(
             tests=evidence.counts.tests,
@@ -105,7 +107,7 @@ def run(
             - before.counts.tests
             + (earlier.new_tests if earlier else 0),
             seconds=time.perf_counter() - began + (earlier.seconds if earlier else 0),
-            blocks=built.product.program.size,
+            blocks=evidence.subject.program.size,
             blocks_reached=evidence.counts.blocks_reached,
             effective_tests=evidence.effective_tests,
             modes=summaries(evidence.counts.modes),

@@ -5,6 +5,8 @@ from dataclasses import replace
 from relbound.document import columns
 from relbound.document.parts import Column, Part, Plot, Plots, Section, Table, Text
 from relbound.document.plots import Series, plot
+from relbound.errors import listed
+from relbound.evidence.block_mapping import lacks_operands
 from relbound.evidence.pair import Pair
 from relbound.methods.block_rates import BlockRates
 from relbound.methods.case import Case
@@ -44,9 +46,14 @@ def _overview(case: Case) -> Table:
 
 def _rates(case: Case, pair: Pair) -> Plot:
     """Bishop's Figure 5."""
-    scope, rates, series = case.selection.evidence(pair.scope).subject, BlockRates(pair), []
+    scope, rates, series = pair.test.subject, BlockRates(pair), []
+    left_out = []
     for name in case.comparable[0]:
-        x, y = rates.curve(case.selection.evidence(name).on(scope).counts)
+        evidence = case.selection.evidence(name)
+        if lacks_operands(evidence.subject.program, scope.program):
+            left_out.append(name)
+            continue
+        x, y = rates.curve(evidence.on(scope).counts)
         dots = Series(name, x, y, case.selection.names.index(name), "dots")
         series.append(replace(dots, form="line", index=None) if name == pair.test.profile else dots)
     caption = (
@@ -56,5 +63,7 @@ def _rates(case: Case, pair: Pair) -> Plot:
     )
     if rates.is_thinned:
         caption += " Of neighbouring blocks, only the highest and the lowest are drawn."
+    if left_out:
+        caption += f" Profiles with no counts of operands are not drawn: {listed(left_out)}."
     labels = "block, by falling rate in the tests", "executions per test"
     return plot("Block rates of all profiles", labels, series, caption, log="y", wide=True)
