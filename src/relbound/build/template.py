@@ -48,6 +48,21 @@ _FUNCTION = """\
 # Globals and COMMON variables are not. To compare one of those, list every output here:
 # [outputs]
 # return = {{}}
+
+# A failure mode says which tests are demands, and which demands fail. Figures are then per demand.
+# [failure_modes.missed]
+# demand = "level > 3500"        # a condition on the inputs, or on the oracle's expected.OUTPUT
+# when = "actual.return == 0"    # by default, any output that differs from the oracle's
+"""
+_CLAIM = """
+# Write each claim before its tests run. `relbound check` then runs them, and gives the verdict.
+# [claims.no-missed-trip]
+# requirement = "SRS 4.2: trip on a high level"
+{mode}# operation = "{profile}"    # the profile that describes operation
+# method = "black-box"    # or "scenarios", for a profile that is a mix of others
+# pfd = 1e-4
+# confidence = 0.99
+# justify.oracle = "Why the oracle can be trusted."
 """
 _PROGRAM = """
 # A test is one run of the program. Each profile has a file or a generator.
@@ -85,9 +100,10 @@ def init(
     profiles = named_profiles().rstrip()
     text = _TARGET.format(sources=quoted(names), entry=quoted(entry), cflags=quoted(list(cflags)))
     if entry == WHOLE_PROGRAM:
-        text += _PROGRAM
+        text += _PROGRAM + _CLAIM.format(mode="", profile="recorded")
     else:
         text += _FUNCTION.format(state=_state_comment(state), inputs=inputs, profiles=profiles)
+        text += _CLAIM.format(mode='# failure_mode = "missed"\n', profile="uniform")
     try:
         content = text.encode()
         with file.open("xb") as written:
