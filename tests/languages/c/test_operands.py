@@ -149,7 +149,7 @@ def test_operands_that_openmp_leaves_no_room_for_are_named(tmp_path):
 
 
 def test_only_a_real_loop_in_a_system_macro_hides_its_operands(tmp_path):
-    macros = "#define ONCE(e) do (void)(e); while (0)\n#define UNTIL(e) while (!(e)) (void)0\n"
+    macros = "#define ONCE(e) do (void)(e); while (0)\n#define UNTIL(e) while (!(e)) {}\n"
     write(tmp_path, {"system/m.h": macros})
     source = """
     #include <m.h>

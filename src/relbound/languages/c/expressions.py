@@ -75,7 +75,7 @@ class ExpressionWalker(ABC):
                     self.blocks.add_call(block, line, name)
                     completes &= name in facts.returning
                     host = None if name in _NEVER_EVALUATING else host
-                elif kind is Statement and may_repeat(node) and host is not None:
+                elif may_repeat(node) and host is not None:
                     # In a system header's macro. Its operands could run more often than `block`.
                     self._leave_uncounted(node)
                     host = None
@@ -152,12 +152,11 @@ class ExpressionWalker(ABC):
         self.blocks.follows = False
 
 
-def may_repeat(statement: Statement) -> bool:
-    """Whether a statement is a loop, other than `do … while (0)`."""
-    if statement.kind != "DO":
-        return statement.kind in ("WHILE", "FOR")
-    condition = statement.node.cond
-    return not (isinstance(condition, c_ast.Constant) and condition.value == "0")
+def may_repeat(node: Any) -> bool:
+    """Whether a node is a loop, other than `do … while (0)`."""
+    if type(node) is not c_ast.DoWhile:
+        return type(node) in (c_ast.While, c_ast.For)
+    return not (isinstance(node.cond, c_ast.Constant) and node.cond.value == "0")
 
 
 def is_constant(expression: Any) -> bool:

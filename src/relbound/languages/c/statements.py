@@ -237,7 +237,7 @@ class StatementWalker(ExpressionWalker):
     # do x while (a);   ->   do {@; x} while (@, a);
     def _do(self, statement: Statement) -> None:
         node = statement.node
-        is_once = not may_repeat(statement)
+        is_once = not may_repeat(node)
         body = self._loop_body(node.stmt, None if is_once else self.cuts.loop(statement))
         self._after_body(statement, node.stmt.last + 3, node.stmt.last + 1, node.cond)
         if is_once:
