@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -54,6 +54,15 @@ class Chunk:
     def has_number(self, column: int) -> bool:
         """Whether any cell of the column is a number."""
         return any(map(is_number, set(self._cells[column])))
+
+    def cells(self, column: int) -> list[str]:
+        """Return a column's cells, stripped. They may be empty."""
+        return [readable(cell.strip()) for cell in self._cells[column]]
+
+    def only(self, indices: Sequence[int]) -> "Chunk":
+        """Return a chunk with some of the rows."""
+        cells = {at: [column[i] for i in indices] for at, column in self._cells.items()}
+        return replace(self, rows=[self.rows[i] for i in indices], _cells=cells)
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cells, stripped. An empty cell is an error."""

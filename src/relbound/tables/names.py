@@ -8,13 +8,24 @@ from relbound.errors import DataError, listed
 from relbound.tables.options import MAX_HEADER_ROW, Options, quoted
 
 
+class NoHeader(DataError):
+    """No row of a table has any of the wanted names."""
+
+
 class Names:
     """The wanted column names. Spaces are ignored, and so is case unless that is ambiguous."""
 
-    def __init__(self, names: Iterable[str], respell: Callable[[str], str], remedy: str) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        respell: Callable[[str], str],
+        remedy: str,
+        hints: Iterable[str] = (),
+        literal_first: bool = False,
+    ) -> None:
         self.names = tuple(dict.fromkeys(names))
-        self._respell, self._remedy = respell, remedy
-        self._folded = {self._exact(name).casefold() for name in self.names}
+        self._respell, self._remedy, self._literal_first = respell, remedy, literal_first
+        self._folded = {self._exact(name).casefold() for name in (*self.names, *hints)}
 
     def _exact(self, cell: str) -> str:
         return self._respell("".join(unicodedata.normalize("NFC", cell).split()))
@@ -36,6 +47,9 @@ class Names:
             owners: dict[int, str] = {}
             for name in (name for name in self.names if name not in found):
                 columns = free.get(fold(self._exact(name)), [])
+                if self._literal_first:
+                    literal = (at for at in columns if fold(header[at].strip()) == fold(name))
+                    columns = list(literal) or columns
                 if len(columns) > 1:
                     raise DataError(
                         f"{place}: columns {columns[0] + 1} and {columns[1] + 1} are both named "
@@ -52,8 +66,8 @@ class Names:
     def not_found(self, label: str, first: str, options: Options) -> DataError:
         """Return the error for a file with no header. `first` is its first non-empty row."""
         if not first:
-            return DataError(f"{label} is empty. It needs a header with {listed(self.names)}.")
-        return DataError(
+            return NoHeader(f"{label} is empty. It needs a header with {listed(self.names)}.")
+        return NoHeader(
             f"{label} has no header in its first {MAX_HEADER_ROW} rows: it begins with "
             f"{quoted(first)}. Put a row above the values that names the columns: "
             f"{listed(self.names)}.{self._remedy}{options.encoding_hint(first)}"

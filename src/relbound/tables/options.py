@@ -19,6 +19,8 @@ class Options:
     sheet: str | None = None
     syntax: str = "--{name} '{value}'"
     """How the user sets an option, for messages."""
+    has_prose: bool = False
+    """Whether each row has a date, and cells may hold paragraphs, as in a bug tracker's export."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

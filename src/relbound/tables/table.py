@@ -3,6 +3,7 @@
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
@@ -31,14 +32,18 @@ def open_table(
     label: str | None = None,
     respell: Callable[[str], str] = str,
     remedy: str = "",
+    hints: Iterable[str] = (),
+    literal_first: bool = False,
 ) -> "Table":
     """Open a table. Its header is the first row that has the most of `names`.
 
     `label` names the file in messages. `respell` normalises the spelling of a column's name.
-    `remedy` is added to the message for a file that has none of the names.
+    `remedy` is added to the message for a file that has none of the names. `hints` are further
+    names that show the header, and that may be repeated in it. With `literal_first`, a column that
+    has a name as it stands is preferred to one that has it only when respelled.
     """
     label, options = label or str(path), options or Options()
-    sought = Names(names, respell, remedy)
+    sought = Names(names, respell, remedy, hints, literal_first)
     try:
         # The file is read more than once, and a pipe would lose rows each time.
         if not stat.S_ISREG(path.stat().st_mode):
@@ -100,6 +105,15 @@ class Table:
                 f"rename a column.{self._options.encoding_hint(''.join(self._source.header[1]))}"
             )
         return [self.found[name] for name in names]
+
+    def sample(self, rows: int) -> list[list[str]]:
+        """The filled cells of each column, among the first rows. The rows are not checked."""
+        with closing(self._source.rows()) as every:
+            first = list(islice((cells for _, cells in every if not is_blank(cells)), rows))
+        return [
+            [cells[at] for cells in first if at < len(cells) and cells[at].strip()]
+            for at in range(len(self.header))
+        ]
 
     def chunks(self, columns: Sequence[int], *, named: bool = False) -> Iterator[Chunk]:
         """Yield the non-empty rows in order. An error in a late row invalidates earlier chunks.

@@ -25,6 +25,7 @@ _MAX_CONTINUED = 1 << 14
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _NO_DELIMITER = "\x1f"
 _DECLARED = re.compile(r'"?sep=(?P<delimiter>[^\w"\n])"?[,;\s]*', re.IGNORECASE)
+_LIKE_A_DATE = re.compile(r"\d[-/. ]\w{1,9}[-/. ]\d\d|\d, \d{4}")
 # UTF-32 comes first, because its byte-order mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -37,7 +38,7 @@ _MARKS = {
 
 def open_text(path: Path, label: str, start: bytes, names: Names, options: Options) -> Source:
     """Find the header and the delimiter of a text file. `start` is the file's first bytes."""
-    file = _File(path, label, _encoding(start, options))
+    file = _File(path, label, _encoding(start, options), options.has_prose)
     head = file.head()
     declared = _DECLARED.fullmatch(head[0]) if head else None
     delimiters = [declared["delimiter"]] if declared else list(_DELIMITERS)
@@ -121,11 +122,22 @@ def _hides_rows(cells: list[str], delimiter: str, width: int) -> bool:
     return any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells)
 
 
+def _hides_dated_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """`_hides_rows` among paragraphs: the cell has a date, and a row's delimiters for each line."""
+    return any(
+        "\n" in cell
+        and cell.count(delimiter) == cell.count("\n") * (width - 1)
+        and _LIKE_A_DATE.search(cell)
+        for cell in cells
+    )
+
+
 @dataclass(frozen=True)
 class _File:
     path: Path
     label: str
     encoding: str | None
+    has_prose: bool
 
     def _blocks(self) -> Generator[io.StringIO, None, None]:
         """Yield blocks of whole lines, with every line ending turned into a line feed."""
@@ -163,6 +175,7 @@ class _File:
         return lines
 
     def rows(self, delimiter: str, skipped: int, width: int) -> Generator[Row, None, None]:
+        hides_rows = _hides_dated_rows if self.has_prose else _hides_rows
         with closing(self._blocks()) as blocks:
             lines: Iterator[str] = islice(chain.from_iterable(blocks), skipped, None)
             reader = _reader(lines, delimiter, strict=True)
@@ -170,7 +183,7 @@ class _File:
             try:
                 for cells in reader:
                     last = skipped + reader.line_num
-                    if last != number and _hides_rows(cells, delimiter, width):
+                    if last != number and hides_rows(cells, delimiter, width):
                         raise DataError(
                             f"{self.label}, row {number}: a quotation mark opens here and closes "
                             f"in row {last}, which would hide the rows up to there. Remove the "
