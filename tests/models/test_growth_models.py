@@ -204,7 +204,7 @@ def test_masses_far_into_the_tails():
 
 
 @pytest.mark.parametrize(
-    ("model", "periods"), [*((model, 0) for model in MODELS), *((model, 12) for model in POISSON)]
+    ("model", "periods"), [*((model, 0) for model in TRUE), *((model, 12) for model in POISSON)]
 )
 def test_a_fit_is_the_maximum_of_the_plain_likelihood(model, periods):
     log = simulated(model, np.random.default_rng(1), periods)

@@ -42,11 +42,13 @@ def text_of(report, capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_all_models_are_fitted_and_the_comparable_ones_ranked(tmp_path, capsys, caplog):
     report = relbound.growth("log.csv", tail=5, ratio=2, **PLAN)
     assert list(report.models) == list(MODELS)
-    *poisson, jelinski = report.models.values()
-    assert [m.rank for m in sorted(poisson, key=lambda m: m.aic)] == [1, 2, 3, 4]
+    jelinski = report.models["jelinski-moranda"]
+    ranked = [m for m in report.models.values() if m.parameters and m is not jelinski]
+    assert [m.rank for m in sorted(ranked, key=lambda m: m.aic)] == list(range(1, len(ranked) + 1))
     assert (jelinski.rank, jelinski.aic, report.models[report.best].rank) == (None, None, 1)
     assert report.trend.shows_growth and not caplog.messages
 
@@ -68,15 +70,16 @@ def test_all_models_are_fitted_and_the_comparable_ones_ranked(tmp_path, capsys, 
         math.exp(-2 * left * jelinski.parameters["phi"])
     )
 
-    worst = report.worst_case
-    assert worst.faults == math.ceil(report.models[report.best].faults.upper)
+    assert (report.worst_case, report.fault_limit.withheld) == (None, "unbounded")
+    worst = relbound.growth("log.csv", tail=5, **SIMPLE).worst_case
+    assert worst.faults == math.ceil(model.faults.upper)
     assert worst.mttf == pytest.approx(math.e * end / worst.faults)
     assert sum(s.failures for s in worst.stretches) == 62
     assert sum(s.observed_mttf * s.failures for s in worst.stretches) == pytest.approx(end)
 
     said = text_of(report, capsys)
     assert "'time' is the running total of time at each failure" in said
-    assert f" a {a:.6g} " in said and "jelinski-moranda has no rank" in said
+    assert "jelinski-moranda has no rank" in said and "The log cannot bound N." in said
     assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
 
 
@@ -100,14 +103,49 @@ def test_no_growth_is_a_warning_and_no_estimate_no_fit(capsys, caplog):
     assert "goel-okumoto has no fit. No finite estimate exists" in text_of(report, capsys)
 
 
-def test_a_close_unbounded_model_and_a_missing_limit_are_named(capsys):
+def test_an_unbounded_model_and_a_missing_limit_are_named(capsys):
     log = FailureLog.from_counts([3, 4, 3, 5, 4, 4])
     report = relbound.growth(log, models=["goel-okumoto", "delayed-s-shaped"], **PLAN)
     said = text_of(report, capsys)
-    assert "With no limit on the faults, goel-okumoto would fit" in said
+    assert "by goel-okumoto they have no upper limit" in said
     assert "The data show no growth, so do not rely on these times." in said
     assert report.models[report.best].faults.upper and report.worst_case is None
     assert "No theorem of Zhao and others applies" in said
+
+
+def test_a_rejected_fit_keeps_its_parameters_and_suggests_nothing(capsys):
+    """Three failures come after a long quiet time, when the fits expect all but none."""
+    log = FailureLog.from_counts([120, 50, 20, 8, 3, 1, *[0] * 12, 1, 2], [10] * 20)
+    report = relbound.growth(log, mission=24, reliability=0.99, plot="plot.svg")
+    for model in report.models.values():
+        assert model.reason or (model.rejected and model.parameters and model.log_likelihood)
+        assert (model.faults, model.intensity, model.release, model.intervals) == (None,) * 4
+    assert (report.worst_case, report.fault_limit.withheld) == (None, "poor-fit")
+    assert {check.id: check.status for check in report.checks}["model-fits"] == "violated"
+    said = text_of(report, capsys)
+    assert "The log rejects every fit" in said and "relbound bound" not in said
+
+
+@pytest.mark.slow
+def test_only_an_n_that_covers_every_model_is_offered_for_a_bound(capsys):
+    log = FailureLog.from_counts([74, 47, 29, 19, 11, 8, 5, 3, 1, 1])
+    report = relbound.growth(log)
+    most = max(model.faults.upper for model in report.models.values() if model.faults)
+    assert report.worst_case.faults == report.fault_limit.faults == math.ceil(most)
+    assert f"relbound bound --faults {math.ceil(most)}" in text_of(report, capsys)
+    chosen = relbound.growth(log, **SIMPLE)
+    assert chosen.worst_case.faults < chosen.fault_limit.faults == report.fault_limit.faults
+    assert "chosen-models-only" in {finding.id for finding in chosen.findings}
+    assert "relbound bound" not in text_of(chosen, capsys)
+
+
+def test_a_model_without_a_number_of_faults_still_has_release_times():
+    given = {"models": ["musa-okumoto"], "parameters": {"beta0": 20, "beta1": 0.5}}
+    report = relbound.growth(**given, **PLAN, end=10, plot="plot.svg")
+    model = report.models["musa-okumoto"]
+    assert (model.faults, model.remaining_faults, report.worst_case) == (None, None, None)
+    assert model.release.operational_time == pytest.approx(2 * 20 / -math.log(0.9) - 2)
+    assert model.release.cost_optimal_time == pytest.approx(4 * 20 / 0.5 - 2)
 
 
 def test_a_log_without_a_failure_still_has_a_worst_case():
@@ -163,6 +201,9 @@ def test_seeding(capsys):
         ({"file": None, "faults": 2, "end": 9, "plot": "a.svg"}, "nothing to plot"),
         ({"tail": 1, "end": 200}, "Give one of them"),
         ({"end": 10}, "--end is 10, but the log runs to"),
+        ({"end": "soon"}, "--end must be a number, or a date"),
+        ({"file": None, **PAPER, "start": "2024-03-01"}, "apply only to a table"),
+        ({"date_order": "dym"}, "Unknown date order"),
         ({"tail": math.nan}, "tail must be"),
         ({"reliability": 0.9}, "needs the length of the mission"),
         ({"reliability": 90, "mission": 1}, "between 0 and 1"),
@@ -195,11 +236,14 @@ def test_an_analysis_is_kept_with_its_data_and_can_be_drawn_again(tmp_path):
         figure = records["log.csv"].figure()
         assert (tmp_path / "plot.svg").read_text().endswith(style.svg(figure))
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
-    fits, _, cost, reliability = ({p.get_label(): p for p in axes.lines} for axes in figure.axes)
+    fits, _, cost, reliability, u_plot = (
+        {p.get_label(): p for p in axes.lines} for axes in figure.axes
+    )
     assert fits["observed"].get_xdata()[1:-1].tolist() == sorted(set(TIMES))
     model = report.models["goel-okumoto"]
     (a, b), (x, y) = model.parameters.values(), fits["goel-okumoto"].get_data()
     assert y == pytest.approx(-a * np.expm1(-b * x))
+    assert tuple(u_plot["goel-okumoto"].get_ydata()[1:]) == model.prediction.u_plot
     x, y = cost["expected cost"].get_data()
     assert x[y.argmin()] == pytest.approx(model.release.cost_optimal_time, abs=x[1])
     assert f"operational release at {model.release.operational_release:.6g}" in reliability

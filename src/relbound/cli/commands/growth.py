@@ -24,6 +24,25 @@ def _parameters(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
     return values
 
 
+def _conditions(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name.endswith("!"):
+            raise click.BadParameter(f"'{text}' is not of the form 'Resolution=Duplicate'.")
+        values.setdefault(spellings.setdefault(name.casefold(), name), []).append(value)
+    return values
+
+
+def _filter(flag: str, help_text: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        flag, multiple=True, callback=_conditions, metavar="COLUMN=VALUE", help=help_text
+    )
+
+
 def _number(flag: str, metavar: str, help_text: str) -> Callable[[_Command], _Command]:
     return click.option(flag, type=float, metavar=metavar, help=help_text)
 
@@ -43,7 +62,9 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
     "models",
     multiple=True,
     metavar="M",
-    help="goel-okumoto, delayed-s-shaped, gamma, weibull or jelinski-moranda.  [default: all]",
+    help="goel-okumoto, delayed-s-shaped, gamma, weibull, jelinski-moranda, inflection-s-shaped, "
+    "pareto, lognormal, log-logistic, log-extreme-max, truncated-normal, truncated-extreme-max, "
+    "truncated-extreme-min, musa-okumoto or geometric.  [default: all]",
 )
 @click.option(
     "--parameter",
@@ -54,7 +75,14 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
     help="In place of FILE: each parameter of one model.",
 )
 @_number("--tail", "TIME", "Time without a failure after the log's last row.")
-@_number("--end", "TIME", "The total test time so far, in place of --tail.")
+@click.option(
+    "--start", metavar="DATE", help="When testing began.  [default: the first date of the log]"
+)
+@click.option(
+    "--end",
+    metavar="TIME|DATE",
+    help="The total test time so far, or its last date, in place of --tail.",
+)
 @click.option(
     "--confidence", default=0.95, show_default=True, metavar="C", help="The level of each interval."
 )
@@ -81,6 +109,18 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
 @_name("--interval-column", "The column with the time since the row before.")
 @_name("--count-column", "The column with the failures of each period.")
 @_name("--cumulative-column", "The column with the running total of failures.")
+@_name("--date-column", "The column with the date of each failure or period.")
+@click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy", "ymd"]),
+    help="The order of day, month and year in a date such as 01/02/24.",
+)
+@_filter("--where", "Keep only the dated rows with this value, as in 'Issue Type=Bug'.")
+@_filter("--exclude", "Drop the dated rows with this value, as in 'Resolution=Duplicate'.")
+@click.option(
+    "--effort", type=options.path, help="A table of dates and test effort, to count time in effort."
+)
+@_name("--effort-column", "The column with the test effort, in that table or else in the log.")
 @options.table_options
 @click.option("--plot", type=options.path, help="Draw the result into this .svg or .png file.")
 @click.option(
@@ -93,8 +133,9 @@ def _name(flag: str, help_text: str) -> Callable[[_Command], _Command]:
 def growth(file: Path | None, as_json: bool, **settings: Any) -> None:
     """Fit reliability growth models, and say when testing can stop.
 
-    FILE is a table with a column `time` (a running total), `interval` or `count`, or in the layout
-    of Rsrat or SFRAT. Or it is relbound.db, for the faults that a campaign found.
+    FILE is a bug tracker's export or another table with dates, a table with a column `time` (a
+    running total), `interval` or `count`, or one in the layout of Rsrat or SFRAT. Or it is
+    relbound.db, for the faults that a campaign found.
     """
     import relbound
     from relbound.report.growth import growth

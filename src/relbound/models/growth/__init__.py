@@ -5,6 +5,7 @@ from relbound.models.growth.estimates import Estimate, Fit, NoEstimate
 from relbound.models.growth.faults import Seeding, mills_estimate, worst_case_mttf
 from relbound.models.growth.fitting import fit
 from relbound.models.growth.log import FailureLog
+from relbound.models.growth.mean_value import GrowthCurve
 from relbound.models.growth.release import Costs, Release, release
 from relbound.models.growth.trend import laplace
 
@@ -15,6 +16,7 @@ __all__ = [
     "Estimate",
     "FailureLog",
     "Fit",
+    "GrowthCurve",
     "NoEstimate",
     "Release",
     "Seeding",

@@ -5,10 +5,18 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from relbound.models.growth.curves import Curve
+from relbound.models.checks import MAX_AMOUNT, MIN_AMOUNT, Floats
+from relbound.models.growth.mean_value import GrowthCurve
 
 MIN_Z = 1e-6
 """Below this (bT)^p, a curve cannot be told from one with infinitely many faults."""
+ENDLESS = (
+    "No finite estimate exists: the likelihood keeps rising as the number of faults tends to "
+    "infinity."
+)
+CONSTANT_RATE = "No finite estimate exists: the likelihood is highest at a constant failure rate."
+NEEDS_TIMES = "The model needs the time of each failure, and the log has counts per period."
+OUT_OF_RANGE = f"The estimate has a parameter outside {MIN_AMOUNT:g} to {MAX_AMOUNT:g}."
 
 
 class Estimate(Struct, frozen=True):
@@ -24,7 +32,11 @@ class NoEstimate(Struct, frozen=True):
 
     reason: str
     supremum: float | None = None
-    """The log-likelihood approached as the number of faults tends to infinity, if known."""
+    """The log-likelihood approached at the edge of the search, if known."""
+    limit: GrowthCurve | None = None
+    """The curve there, towards which the likelihood rises, if known."""
+    is_unbounded: bool = False
+    """Whether it rises towards infinitely many faults."""
 
 
 class Fit(ABC):
@@ -36,18 +48,30 @@ class Fit(ABC):
 
     parameters: dict[str, float]
     log_likelihood: float
-    curve: Curve
+    curve: GrowthCurve
 
     @property
     def aic(self) -> float:
         return 2 * len(self.parameters) - 2 * self.log_likelihood
+
+    def most_faults(self) -> float | None:
+        """The upper limit of the number of faults before testing, if it has one."""
+        return self.parameter(next(iter(self.parameters))).upper
+
+    def rates(self, found: Floats) -> Floats | None:
+        """The failure rate after each number of failures, in a model where only a fix moves it."""
+        return None
+
+    @abstractmethod
+    def neighbours(self) -> list[GrowthCurve]:
+        """A curve close to the fitted one, for each way in which the model can change its shape."""
 
     @abstractmethod
     def parameter(self, name: str) -> Estimate: ...
 
     @abstractmethod
     def remaining_faults(self) -> Estimate:
-        """The faults expected to remain at the end of the log."""
+        """The faults expected to remain at the end of the log. In some models it is infinite."""
 
     @abstractmethod
     def intensity(self) -> Estimate:
@@ -58,5 +82,5 @@ class Fit(ABC):
         """−ln of the probability of no failure in a further test time `mission`."""
 
     @abstractmethod
-    def latest(self, time: Callable[[Curve], float]) -> float | None:
+    def latest(self, time: Callable[[GrowthCurve], float]) -> float | None:
         """The upper confidence limit of a time that grows with the faults, such as the release."""

@@ -14,10 +14,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from relbound.models.checks import one_of
+from relbound.models.checks import Floats, one_of
 from relbound.models.growth.curves import Curve
-from relbound.models.growth.estimates import MIN_Z, Estimate, Fit, NoEstimate
+from relbound.models.growth.estimates import ENDLESS, MIN_Z, NEEDS_TIMES, Estimate, Fit, NoEstimate
 from relbound.models.growth.log import FailureLog
+from relbound.models.growth.mean_value import GrowthCurve
 from relbound.models.growth.search import (
     allowed_loss,
     antilogarithm,
@@ -57,7 +58,7 @@ class _Profile:
 
 def fit_jelinski_moranda(log: FailureLog, confidence: float) -> Fit | NoEstimate:
     if log.counts:
-        return NoEstimate("It needs the time of each failure, and the log has counts per period.")
+        return NoEstimate(NEEDS_TIMES)
     if not log.times[-1]:
         return NoEstimate("No finite estimate exists: every failure came at time 0.")
     if log.failures == 1 and not log.tail:
@@ -66,8 +67,7 @@ def fit_jelinski_moranda(log: FailureLog, confidence: float) -> Fit | NoEstimate
     u = first_zero(profile.slope, 0.0, profile.max_u)
     if u == profile.max_u:
         return NoEstimate(
-            "No finite estimate exists: the likelihood keeps rising as N, the number of faults, "
-            "tends to infinity."
+            ENDLESS, profile.at(u), Curve.level(log.failures, log.end), is_unbounded=True
         )
     return _JelinskiMoranda(profile, u, confidence)
 
@@ -83,6 +83,12 @@ class _JelinskiMoranda(Fit):
 
     def _curve(self, remaining: float, rate: float) -> Curve:
         return Curve(math.log(self._profile.failures + remaining), math.log(rate))
+
+    def rates(self, found: Floats) -> Floats:
+        return self._rate * np.maximum(self.parameters["N"] - found, 0)
+
+    def neighbours(self) -> list[GrowthCurve]:
+        return [self._curve(self._remaining, self._rate * 1.001)]
 
     @cached_property
     def _u_range(self) -> tuple[float, float]:
@@ -132,7 +138,7 @@ class _JelinskiMoranda(Fit):
         """The failures expected at the present intensity, which holds until the next fix (3-5)."""
         return self._estimate(lambda remaining, rate: remaining * rate * mission)
 
-    def latest(self, time: Callable[[Curve], float]) -> float | None:
+    def latest(self, time: Callable[[GrowthCurve], float]) -> float | None:
         if self._is_unbounded:
             return None
         return self._limit(lambda remaining, rate: time(self._curve(remaining, rate)), 1)

@@ -1,4 +1,4 @@
-"""Maximum likelihood for the models that are Poisson processes.
+"""Maximum likelihood for the Poisson processes whose F is a gamma or a Weibull distribution.
 
 With m(t) = a·F(t), and n failures by the end T, the log-likelihood is
 
@@ -17,12 +17,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from relbound.errors import counted
 from relbound.models.checks import MAX_AMOUNT, MIN_AMOUNT, Floats, one_of
 from relbound.models.growth.curves import MAX_SHAPE, MIN_SHAPE, MODELS, Curve, exponents
-from relbound.models.growth.estimates import MIN_Z, Estimate, Fit, NoEstimate
+from relbound.models.growth.estimates import ENDLESS, MIN_Z, OUT_OF_RANGE, Estimate, Fit, NoEstimate
 from relbound.models.growth.incomplete_gamma import exp, log_below, logs_between
 from relbound.models.growth.log import FailureLog
+from relbound.models.growth.mean_value import GrowthCurve
 from relbound.models.growth.search import (
     allowed_loss,
     antilogarithm,
@@ -130,49 +130,27 @@ _Slices = Callable[[float], _Slice]
 
 def fit_poisson(log: FailureLog, model: str, confidence: float) -> Fit | NoEstimate:
     has_shape = "c" in MODELS[model]
-    if reason := _no_fit_reason(log, model):
-        return NoEstimate(reason)
     data = _Data(log)
     slices = cache(lambda shape: _Slice(data, *exponents(model, math.exp(shape))))
-    shape = _best_shape(slices) if has_shape else 0.0
-    if shape is None:
+    shape, has_peak = _best_shape(slices) if has_shape else (0.0, True)
+    best = slices(shape)
+    if not has_peak:
         return NoEstimate(
             f"No finite estimate was found: the likelihood has no peak for a shape c from "
-            f"{MIN_SHAPE} to {MAX_SHAPE:g}. The failures lie too close together."
-        )
-    best = slices(shape)
-    if best.best == _MIN_LOG_Z:
-        return NoEstimate(
-            "No finite estimate exists: the likelihood keeps rising as a, the number of faults, "
-            "tends to infinity.",
+            f"{MIN_SHAPE} to {MAX_SHAPE:g}. The failures lie too close together.",
             best.top,
+            best.curve(best.best),
         )
+    if best.best == _MIN_LOG_Z:
+        return NoEstimate(ENDLESS, best.top, best.curve(best.best), is_unbounded=True)
     found = _PoissonFit(log, model, slices, shape, confidence)
     if not all(MIN_AMOUNT <= value <= MAX_AMOUNT for value in found.parameters.values()):
-        return NoEstimate(
-            f"The estimate has a parameter outside {MIN_AMOUNT:g} to {MAX_AMOUNT:g}.", best.top
-        )
+        return NoEstimate(OUT_OF_RANGE, best.top, found.curve)
     return found
 
 
-def _no_fit_reason(log: FailureLog, model: str) -> str | None:
-    """The reason why a log cannot give an estimate, if that is clear without a search."""
-    parameters = len(MODELS[model])
-    if not log.times and log.periods < parameters:
-        return f"{counted(log.periods, 'period')} cannot determine {parameters} parameters."
-    if not any(log.times[-1:] + log.starts[-1:]):
-        return (
-            "No finite estimate exists: every failure came at the very start, or in the first "
-            "period, so the likelihood keeps rising with the rate b."
-        )
-    if log.times[:1] == (0,) and model != "goel-okumoto":
-        effect = "infinite for c below 1" if parameters == 3 else "0 for all parameters"
-        return f"No finite estimate exists: a failure at time 0 makes the likelihood {effect}."
-    return None
-
-
-def _best_shape(slices: _Slices) -> float | None:
-    """ln c at the peak of the profile likelihood, if it has one within the limits."""
+def _best_shape(slices: _Slices) -> tuple[float, bool]:
+    """ln c where the profile likelihood is highest, and whether that is a peak within limits."""
     tops = {0.0: slices(0.0).top}
     for limit in _SHAPES:
         for shape in np.linspace(0, limit, round(abs(limit) / _SHAPE_STEP) + 1)[1:].tolist():
@@ -185,7 +163,7 @@ def _best_shape(slices: _Slices) -> float | None:
     found = minimize_scalar(lambda s: -slices(float(s)).top, bounds=bounds, method="bounded")
     near = float(found.x)
     if slices(near).top < max(tops[grid[0]], tops[grid[-1]]) + 1e-6:
-        return None
+        return grid[at], False
 
     def slope(shape: float, step: float = 1e-3) -> float:
         one, two = (slices(shape + h).top - slices(shape - h).top for h in (step, 2 * step))
@@ -193,7 +171,7 @@ def _best_shape(slices: _Slices) -> float | None:
 
     # Values locate a peak to only half the digits of a float. The slope's root is more precise.
     low, high = near - 1e-4, near + 1e-4
-    return root(slope, low, high) if slope(low) > 0 > slope(high) else near
+    return (root(slope, low, high) if slope(low) > 0 > slope(high) else near), True
 
 
 class _PoissonFit(Fit):
@@ -202,11 +180,18 @@ class _PoissonFit(Fit):
     ) -> None:
         self._log, self._slices, self._shape = log, slices, shape
         best = slices(shape)
-        self.curve, self.log_likelihood = best.curve(best.best), best.top
-        values = exp(self.curve.log_a), exp(self.curve.log_b), math.exp(shape)
+        curve = best.curve(best.best)
+        self.curve, self.log_likelihood = curve, best.top
+        values = exp(curve.log_a), exp(curve.log_b), math.exp(shape)
         self.parameters = dict(zip(MODELS[model], values, strict=False))
         self._floor = best.top - allowed_loss(confidence)
+        self._curve = curve
         self._log_z_range = cache(lambda shape: slices(shape).log_z_range(self._floor))
+
+    def neighbours(self) -> list[GrowthCurve]:
+        log_z = self._slices(self._shape).best
+        points = [(self._shape, log_z + 1e-4), (self._shape + 1e-4, log_z)]
+        return [self._slices(s).curve(z) for s, z in points[: len(self.parameters) - 1]]
 
     @cached_property
     def _shapes(self) -> tuple[float, float]:
@@ -239,12 +224,20 @@ class _PoissonFit(Fit):
 
     def _estimate(self, quantity: Callable[[Curve], float], *, bounded: bool = True) -> Estimate:
         upper = self._limit(quantity, 1) if bounded else None
-        return Estimate(quantity(self.curve), self._limit(quantity, -1), upper)
+        return Estimate(quantity(self._curve), self._limit(quantity, -1), upper)
+
+    def most_faults(self) -> float | None:
+        return self._most_faults
+
+    @cached_property
+    def _most_faults(self) -> float | None:
+        return None if self._is_unbounded else self._limit(lambda curve: exp(curve.log_a), 1)
 
     def parameter(self, name: str) -> Estimate:
         one_of("parameter", name, self.parameters)
         if name == "a":
-            return self._estimate(lambda curve: exp(curve.log_a), bounded=not self._is_unbounded)
+            lower = self._limit(lambda curve: exp(curve.log_a), -1)
+            return Estimate(self.parameters[name], lower, self._most_faults)
         if name == "b":
             rate = self._estimate(lambda curve: exp(curve.log_b))
             return Estimate(rate.value, 0.0, rate.upper) if self._is_unbounded else rate
@@ -265,5 +258,5 @@ class _PoissonFit(Fit):
     def mission_failures(self, mission: float) -> Estimate:
         return self._estimate(lambda curve: curve.mission_failures(self._log.end, mission))
 
-    def latest(self, time: Callable[[Curve], float]) -> float | None:
+    def latest(self, time: Callable[[GrowthCurve], float]) -> float | None:
         return None if self._is_unbounded else self._limit(time, 1)

@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from relbound.errors import ArgumentError
 from relbound.models.checks import amount, probability
-from relbound.models.growth.curves import Curve
 from relbound.models.growth.incomplete_gamma import MAX_LOG
+from relbound.models.growth.mean_value import GrowthCurve
 from relbound.models.growth.search import first_zero
 
 _SAME_RATIO = 1e-6
@@ -28,9 +28,13 @@ class Costs(Struct, frozen=True):
         amount("c2, the cost of a fix in the field,", self.field_fix, zero=True)
         amount("c3, the cost of a unit of test time,", self.testing)
 
-    def at(self, curve: Curve, time: float) -> float:
-        """The expected cost of a release at T: c₁m(T) + c₂[m(∞) − m(T)] + c₃T (17)."""
-        fixes = self.test_fix * curve.mean(time) + self.field_fix * curve.remaining(time)
+    def at(self, curve: GrowthCurve, time: float, until: float | None = None) -> float:
+        """The expected cost of a release at T: c₁m(T) + c₂[m(∞) − m(T)] + c₃T (17).
+
+        `until` takes the place of ∞, for a curve that has no limit.
+        """
+        later = curve.remaining(time) if until is None else curve.mean(until) - curve.mean(time)
+        fixes = self.test_fix * curve.mean(time) + self.field_fix * later
         return fixes + self.testing * time
 
 
@@ -52,7 +56,7 @@ class Release(Struct, frozen=True, kw_only=True):
 
 
 def release(
-    curve: Curve,
+    curve: GrowthCurve,
     *,
     costs: Costs | None = None,
     reliability: float | None = None,
@@ -94,12 +98,12 @@ def release(
     )
 
 
-def operational_time(curve: Curve, reliability: float, mission: float, ratio: float) -> float:
+def operational_time(curve: GrowthCurve, reliability: float, mission: float, ratio: float) -> float:
     """The time from which exp(−kλ(T)x) ≥ R₀ (15)."""
     return _falls_to(curve.intensity, -math.log(reliability) / (ratio * mission), curve.peak, curve)
 
 
-def _testing_time(curve: Curve, mission: float, allowed: float) -> float:
+def _testing_time(curve: GrowthCurve, mission: float, allowed: float) -> float:
     """The time from which m(T + x) − m(T) ≤ −ln R₀ (14)."""
     worst = 0.0
     if peak := curve.peak:
@@ -112,7 +116,7 @@ def _testing_time(curve: Curve, mission: float, allowed: float) -> float:
 
 
 def _falls_to(
-    function: Callable[[float], float], level: float, worst: float, curve: Curve
+    function: Callable[[float], float], level: float, worst: float, curve: GrowthCurve
 ) -> float:
     """The time from which a function stays at or below a level. It is highest at `worst`."""
     if function(worst) <= level:
@@ -121,14 +125,14 @@ def _falls_to(
     def excess(log_time: float) -> float:
         return function(math.exp(log_time)) / level - 1
 
-    least = math.log(worst) if worst else -MAX_LOG
-    start = min(max(least, -curve.log_b), MAX_LOG)
+    least = max(math.log(worst), -MAX_LOG) if worst else -MAX_LOG
+    start = min(max(least, curve.log_scale), MAX_LOG)
     if excess(start) > 0:
         return math.exp(first_zero(excess, start, MAX_LOG))
     return math.exp(first_zero(lambda log_time: -excess(log_time), start, least))
 
 
-def _cheapest(curve: Curve, costs: Costs, earliest: float) -> float:
+def _cheapest(curve: GrowthCurve, costs: Costs, earliest: float) -> float:
     """The cheapest release time from `earliest` on.
 
     The cost falls while (c₂ − c₁)λ(T) > c₃. On an S-shaped curve it also rises before that.

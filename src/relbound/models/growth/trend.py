@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from relbound.models.growth.log import FailureLog
+from relbound.models.growth.search import critical_value
 
 
 def laplace(log: FailureLog) -> float | None:
@@ -23,3 +24,8 @@ def laplace(log: FailureLog) -> float | None:
     offset = (times - 0.5).sum() + (middles - 0.5) @ np.array(log.counts)
     variance = (times.size + sum(log.counts) * (1 - log.cubes / log.end**3)) / 12
     return float(offset / math.sqrt(variance)) if variance > 1e-12 else None
+
+
+def shows_growth(log: FailureLog, confidence: float) -> bool:
+    statistic = laplace(log)
+    return statistic is not None and statistic < -critical_value(confidence)

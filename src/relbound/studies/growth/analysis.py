@@ -3,6 +3,8 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,16 +15,29 @@ from relbound.document.formats import format_of
 from relbound.errors import ArgumentError, ResultsError
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.findings import Finding
-from relbound.models.checks import amount, names_of, one_of, probability
-from relbound.models.growth import MODELS, FailureLog, Fit, NoEstimate, Seeding, fit, laplace
+from relbound.models.checks import amount, names_of, probability
+from relbound.models.growth import MODELS, FailureLog, Seeding, laplace
+from relbound.models.growth.curves import model_name
 from relbound.models.growth.search import critical_value
+from relbound.models.growth.selection import Selection
+from relbound.models.growth.trend import shows_growth
 from relbound.studies.growth import arguments, findings, model_results
 from relbound.studies.growth.campaigns import fault_history, is_results_file
+from relbound.studies.growth.dated_reader import DateSettings, read_table
+from relbound.studies.growth.dated_rows import shown
 from relbound.studies.growth.layout import NamedColumns
-from relbound.studies.growth.reader import Reading, read_log
+from relbound.studies.growth.reader import Dated, Reading
 from relbound.studies.growth.records import Record
-from relbound.studies.growth.results import GrowthReport, LogSummary, Model, Settings, Trend
+from relbound.studies.growth.results import (
+    Calendar,
+    GrowthReport,
+    LogSummary,
+    Model,
+    Settings,
+    Trend,
+)
 from relbound.tables import Options
+from relbound.tables.dates import written
 
 _log = logging.getLogger(__name__)
 _Path = str | PathLike[str]
@@ -34,7 +49,8 @@ def growth(
     models: Sequence[str] | None = None,
     parameters: Mapping[str, float] | None = None,
     tail: float | None = None,
-    end: float | None = None,
+    start: str | date | None = None,
+    end: float | str | date | None = None,
     confidence: float = 0.95,
     mission: float | None = None,
     reliability: float | None = None,
@@ -53,6 +69,12 @@ def growth(
     interval_column: str | None = None,
     count_column: str | None = None,
     cumulative_column: str | None = None,
+    date_column: str | None = None,
+    date_order: str | None = None,
+    where: Mapping[str, str | Sequence[str]] | None = None,
+    exclude: Mapping[str, str | Sequence[str]] | None = None,
+    effort: _Path | None = None,
+    effort_column: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -66,6 +88,10 @@ def growth(
     `FailureLog`. Omit it to evaluate the `parameters` of one model. Failure-free time at the end
     is given either as its length, `tail`, or as the total test time, `end`.
 
+    In a table with dates, time is in days from `start` up to `end`, which may be a date too, or
+    in the unit of a table of `effort`. `where` keeps the rows that have one of the given values in
+    each given column, and `exclude` drops those that have any.
+
     `costs` are c₁, c₂ and c₃. The `ratio` of field to test intensity is given, or is suggested by
     the two demand rates and a scale factor: `scale`, or that measured from `test` to `operation`.
 
@@ -73,7 +99,8 @@ def growth(
     there is one. An analysis of a `FailureLog` is stored only if `db` is given.
     """
     confidence = probability("confidence", confidence)
-    chosen = list(dict.fromkeys(one_of("model", name, MODELS) for name in names_of(models)))
+    chosen = list(dict.fromkeys(map(model_name, names_of(models))))
+    end, end_date = arguments.split_end(end)
     if plot is not None:
         format_of(Path(plot))
     if file is not None and parameters:
@@ -90,6 +117,20 @@ def growth(
     options = Options(decimal=decimal, encoding=encoding, sheet=sheet)
     if (is_history or path is None) and (named, options) != (NamedColumns(), Options()):
         raise ArgumentError("Columns, decimal, encoding and sheet apply only to a table.")
+    dates = DateSettings(
+        column=date_column,
+        order=date_order,
+        start=start,
+        end=end_date,
+        where=where or {},
+        exclude=exclude or {},
+        effort=None if effort is None else Path(effort),
+        effort_column=effort_column,
+    )
+    if (is_history or path is None) and dates != DateSettings():
+        raise ArgumentError("Dates, filters and effort apply only to a table.")
+    if tail is not None and end_date is not None:
+        raise ArgumentError("--tail and --end say the same thing. Give one of them.")
     if test is not None and operation is None and not is_history:
         raise ArgumentError("--test goes with --operation, or with a results file as the log.")
     reading = Reading(file, "A log given in Python.") if isinstance(file, FailureLog) else None
@@ -100,7 +141,10 @@ def growth(
         test, reading = fault_history(path, test)
         name = f"campaign {test}"
     elif path:
-        reading = read_log(path, named, options)
+        reading = read_table(path, named, dates, options)
+        # 20240630 is a date, not a number of days.
+        if reading.dated and end is not None and written(digits := f"{end:.15g}"):
+            end, reading = None, read_table(path, named, replace(dates, end=digits), options)
         name = readable(os.path.relpath(path.absolute(), results.absolute().parent))
     log = arguments.extended_log(reading.log, tail, end) if reading else None
     if log is None and tail is not None:
@@ -144,9 +188,8 @@ def _analyse(
     seeding: Seeding | None,
     faults: float | None,
 ) -> GrowthReport:
-    summary = trend = None
+    summary = trend = calendar = suggested = limit = None
     warnings: list[Finding] = []
-    fits: dict[str, Fit | NoEstimate] = {}
     models: dict[str, Model] = {}
     if reading and log:
         summary, trend = _summary(log, reading.description), _trend(log, settings.confidence)
@@ -154,15 +197,21 @@ def _analyse(
         warnings += findings.of_trend(trend)
         for warning in warnings:
             _log.warning("%s", warning.text)
-        fits = {name: fit(log, name, confidence=settings.confidence) for name in chosen or MODELS}
-        models = model_results.fitted(fits, settings)
+        dated = reading.dated
+        selection = Selection(log, settings.confidence, dated.grain if dated else 0)
+        models = model_results.fitted(selection, chosen or list(MODELS), settings)
+        suggested, limit = selection.fault_limit(), selection.fault_limit(chosen or MODELS)
+        if dated:
+            calendar = _calendar(dated, log, is_extended=log.end > reading.log.end)
+            models = {n: model_results.with_dates(m, dated.timeline) for n, m in models.items()}
     elif parameters:
         if len(chosen) > 1:
             raise ArgumentError("Parameters belong to one model. Name only that one.")
         name = chosen[0] if chosen else "goel-okumoto"
         models = {name: model_results.given(name, parameters, settings)}
-    trusted = models if trend is None or trend.shows_growth else {}
-    assumed = (faults, "given") if faults else model_results.safe_faults(log, trusted, seeding)
+    assumed = (
+        (faults, "given") if faults else model_results.safe_faults(log, limit, models, seeding)
+    )
     end = settings.end
     report = partial(
         GrowthReport,
@@ -173,12 +222,14 @@ def _analyse(
         best=model_results.best_of(models),
         seeding=seeding,
         worst_case=model_results.worst_case(log, end, *assumed) if assumed and end else None,
+        calendar=calendar,
+        fault_limit=suggested,
         data_findings=tuple(warnings),
     )
     figures = report()
     return report(
         checks=tuple(findings.assumptions(figures)),
-        findings=tuple(findings.of_report(figures, log, fits)),
+        findings=tuple(findings.of_report(figures, log)),
     )
 
 
@@ -189,6 +240,19 @@ def _summary(log: FailureLog, description: str) -> LogSummary:
     return LogSummary(readable(description), kind, log.failures, log.end, log.tail)
 
 
+def _calendar(dated: Dated, log: FailureLog, *, is_extended: bool) -> Calendar:
+    line = dated.timeline
+    if is_extended and line.date(log.end) is None:
+        raise ArgumentError("--tail or --end takes the log beyond the year 9999. Give --end DATE.")
+    return Calendar(
+        shown(line.start),
+        shown(line.day(log.end) if is_extended else dated.end),
+        "UTC" if dated.is_utc else None,
+        line.effort.unit if line.effort else None,
+        dated.rows,
+        dated.left_out,
+    )
+
+
 def _trend(log: FailureLog, confidence: float) -> Trend:
-    statistic, critical = laplace(log), -critical_value(confidence)
-    return Trend(statistic, critical, statistic is not None and statistic < critical)
+    return Trend(laplace(log), -critical_value(confidence), shows_growth(log, confidence))

@@ -1,6 +1,7 @@
 """Checks the arguments of `relbound.growth`, and turns them into values."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 from relbound.errors import ArgumentError, counted
@@ -10,6 +11,23 @@ from relbound.methods.comparison import compare
 from relbound.models.checks import amount
 from relbound.models.growth import Costs, FailureLog, Seeding, mills_estimate
 from relbound.studies.growth.results import Ratio
+from relbound.tables.dates import written
+
+
+def split_end(end: float | str | date | None) -> tuple[float | None, str | date | None]:
+    """`end` as a test time, or else as a date."""
+    if isinstance(end, date):
+        return None, end
+    if not isinstance(end, str):
+        return end, None
+    try:
+        return float(end), None
+    except ValueError:
+        if written(end) is None:
+            raise ArgumentError(
+                f"--end must be a number, or a date such as 2024-03-05, not {end!r}."
+            ) from None
+        return None, end
 
 
 def extended_log(log: FailureLog, tail: float | None, end: float | None) -> FailureLog:

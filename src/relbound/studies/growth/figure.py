@@ -1,5 +1,6 @@
 """Plots of reliability growth and of the time to release."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -8,25 +9,29 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relbound.document.style import GUIDE, INK, drawing, label, line, logarithmic, panels
-from relbound.models.growth import MODELS, Costs, Curve, FailureLog, Release, worst_case_mttf
+from relbound.models.growth import Costs, FailureLog, GrowthCurve, Release, worst_case_mttf
 from relbound.models.growth import curve as make_curve
+from relbound.models.growth.incomplete_gamma import exp
+from relbound.models.growth.prediction import Prediction
+from relbound.models.growth.search import first_zero
 from relbound.studies.growth.results import GrowthReport, Settings
 
 _POINTS = 240
 _MAX_STEPS = 1500
 _STRETCHES = 12
+_MAX_CURVES = 5
 _TIME = "test time"
 
 
 def growth_figure(report: GrowthReport, log: FailureLog | None) -> Figure:
-    """Draw up to four panels: the fits, the worst case, the cost and the reliability."""
+    """Draw the fits, the worst case, the cost, the reliability and the u-plot, as they apply."""
     settings, best, now = report.settings, report.best, report.settings.end
-    curves = {
-        name: make_curve(name, **model.parameters)
-        for name, model in report.models.items()
-        if model.parameters
-    }
-    painters: list[Callable[[Axes], None]] = [partial(_fits, log, curves, now)]
+    fitted = [(name, model) for name, model in report.models.items() if model.parameters]
+    fitted.sort(key=lambda item: (bool(item[1].rejected), item[1].rank or math.inf))
+    shown = dict(fitted[:_MAX_CURVES])
+    curves = {name: make_curve(name, **model.parameters or {}) for name, model in shown.items()}
+    rejected = {name for name, model in shown.items() if model.rejected}
+    painters: list[Callable[[Axes], None]] = [partial(_fits, log, curves, rejected, now)]
     if log and report.worst_case:
         painters.append(partial(_worst_case, log, report.worst_case.faults))
     if best and (release := report.models[best].release):
@@ -34,6 +39,8 @@ def growth_figure(report: GrowthReport, log: FailureLog | None) -> Figure:
             painters.append(partial(_cost, best, curves[best], release, settings.costs, now))
         if settings.mission and settings.reliability:
             painters.append(partial(_reliability, best, curves[best], release, settings))
+    if predictions := {name: model.prediction for name, model in shown.items() if model.prediction}:
+        painters.append(partial(_u_plot, predictions))
     with drawing():
         figure, places = panels(len(painters))
         for paint, axes in zip(painters, places, strict=True):
@@ -47,13 +54,20 @@ def _draw(axes: Axes, function: Callable[[float], float], stop: float, name: str
     axes.set_xlim(0, stop)
 
 
-def _span(curve: Curve) -> float:
-    """A time by which most faults have been detected."""
-    return float(np.exp(np.log(curve.k + 3 * curve.k**0.5) / curve.p - curve.log_b))
+def _span(curve: GrowthCurve) -> float:
+    """A time by which most faults have been detected, or the intensity has fallen far."""
+    if (total := curve.remaining(0)) == math.inf:
+        return 20 * exp(curve.log_scale)
+    least = curve.log_scale - 5
+    return exp(first_zero(lambda at: curve.remaining(exp(at)) - total / 50, least, least + 15))
 
 
 def _fits(
-    log: FailureLog | None, curves: Mapping[str, Curve], now: float | None, axes: Axes
+    log: FailureLog | None,
+    curves: Mapping[str, GrowthCurve],
+    rejected: set[str],
+    now: float | None,
+    axes: Axes,
 ) -> None:
     stop = 1.25 * log.end if log else max(1.25 * (now or 0), *map(_span, curves.values()))
     if log:
@@ -61,13 +75,24 @@ def _fits(
         shown = np.unique(np.linspace(0, times.size - 1, min(times.size, _MAX_STEPS)).astype(int))
         x, y = [0, *times[shown], log.end], [0, *totals[shown], log.failures]
         axes.step(x, y, where="post", color=INK, linewidth=1, label="observed", zorder=3)
-    for name, curve in curves.items():
-        _draw(axes, curve.mean, stop, name, list(MODELS).index(name))
+    for at, (name, curve) in enumerate(curves.items()):
+        title = f"{name}, rejected" if name in rejected else name
+        _draw(axes, curve.mean, stop, title, at)
     _mark_now(axes, now)
     axes.set_xlim(0, stop)
     axes.set_ylim(bottom=0)
     title = "Failures and fitted models" if log else "Expected failures"
     label(axes, title, _TIME, "failures so far", "lower right")
+
+
+def _u_plot(predictions: Mapping[str, Prediction], axes: Axes) -> None:
+    axes.plot([0, 1], [0, 1], color=GUIDE, linewidth=1, label="perfect predictions")
+    for at, (name, past) in enumerate(predictions.items()):
+        shares = [0, *past.u_plot]
+        axes.plot(np.linspace(0, 1, len(shares)), shares, label=name, **line(at))
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    title = "u-plot: above the diagonal is too optimistic"
+    label(axes, title, "u", "share of predictions up to u", "lower right")
 
 
 def _worst_case(log: FailureLog, faults: float, axes: Axes) -> None:
@@ -83,23 +108,28 @@ def _worst_case(log: FailureLog, faults: float, axes: Axes) -> None:
     label(axes, "The worst case beside the data", _TIME, "mean time to failure", "upper left")
 
 
-def _horizon(curve: Curve, release: Release, now: float | None) -> float:
+def _horizon(curve: GrowthCurve, release: Release, now: float | None) -> float:
     times = release.cost_optimal_time, release.testing_release, release.operational_release, now
     return 1.4 * max(time or 0 for time in times) or _span(curve)
 
 
 def _cost(
-    model: str, curve: Curve, release: Release, costs: Costs, now: float | None, axes: Axes
+    model: str, curve: GrowthCurve, release: Release, costs: Costs, now: float | None, axes: Axes
 ) -> None:
-    _draw(axes, partial(costs.at, curve), _horizon(curve, release, now), "expected cost", 0)
+    stop = _horizon(curve, release, now)
+    # Where failures never cease, those in the field are counted to the edge of the plot.
+    cost = partial(costs.at, curve, until=stop if curve.remaining(0) == math.inf else None)
+    _draw(axes, cost, stop, "expected cost", 0)
     if (cheapest := release.cost_optimal_time) is not None:
         name = f"least cost at {cheapest:,.6g}"
-        axes.plot(cheapest, costs.at(curve, cheapest), "o", color=INK, label=name, clip_on=False)
+        axes.plot(cheapest, cost(cheapest), "o", color=INK, label=name, clip_on=False)
     _mark_releases(axes, release, now)
     label(axes, f"Cost, by {model}", _TIME, "cost of testing and of all fixes")
 
 
-def _reliability(model: str, curve: Curve, release: Release, asked: Settings, axes: Axes) -> None:
+def _reliability(
+    model: str, curve: GrowthCurve, release: Release, asked: Settings, axes: Axes
+) -> None:
     mission, required, now = asked.mission or 0, asked.reliability or 0, asked.end
     stop = _horizon(curve, release, now)
     _draw(axes, lambda time: curve.testing_reliability(time, mission), stop, "testing", 1)

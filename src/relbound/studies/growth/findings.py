@@ -1,20 +1,20 @@
 """The findings and the assumptions of a growth analysis."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from scipy.special import pdtrc
 
-from relbound.errors import counted, listed
+from relbound.errors import counted
 from relbound.findings import Finding
-from relbound.methods.common.assumptions import Assumption, left_to_user
-from relbound.models.growth import MODELS, FailureLog, Fit, NoEstimate
+from relbound.methods.common.assumptions import Assumption, checked, left_to_user
+from relbound.models.growth import MODELS, FailureLog
 from relbound.models.growth.curves import JELINSKI_MORANDA
 from relbound.studies.growth.results import GrowthReport, Trend, WorstCase
 
 _FEW_FAILURES = 20
-_CLOSE_AIC = 2
-"""Models whose AICs differ by less than this fit about equally well."""
+_POOR_PREDICTIONS = 0.001
+"""This is low, because the p-value of a u-plot errs on the low side."""
 
 
 def of_trend(trend: Trend) -> Iterator[Finding]:
@@ -40,6 +40,23 @@ def assumptions(report: GrowthReport) -> Iterator[Assumption]:
         yield left_to_user(
             "steady-testing", "The test profile, and the effort per unit of time, stay the same."
         )
+    best = report.models[report.best] if report.best else None
+    if best and (best.fit_test or best.rejected):
+        yield checked(
+            "model-fits",
+            f"The best model, {report.best}, fits the log.",
+            f"Its test gives p = {best.fit_test.p_value:.2g}." if best.fit_test else None,
+            unless=best.rejected and "The log rejects it.",
+        )
+    elif best and report.log:
+        yield left_to_user("model-fits", "The best model fits the log, which is too short to test.")
+    if best and best.release_dates:
+        yield left_to_user(
+            "future-effort",
+            "For the release dates, testing goes on as in the table of effort, then at its mean."
+            if report.calendar and report.calendar.effort
+            else "For the release dates, testing goes on at the same effort per day.",
+        )
     if report.best:
         yield left_to_user(
             "growth-curve",
@@ -59,9 +76,7 @@ def assumptions(report: GrowthReport) -> Iterator[Assumption]:
         yield left_to_user("seeded-faults", "Seeded and real faults are equally easy to find.")
 
 
-def of_report(
-    report: GrowthReport, log: FailureLog | None, fits: Mapping[str, Fit | NoEstimate]
-) -> Iterator[Finding]:
+def of_report(report: GrowthReport, log: FailureLog | None) -> Iterator[Finding]:
     ratio = report.settings.ratio
     if ratio.source == "heuristic":
         yield Finding(
@@ -87,7 +102,7 @@ def of_report(
             f"With only {counted(log.failures, 'failure')}, the intervals may hold the true values "
             "less often than their confidence says.",
         )
-    yield from _of_close_models(report, fits)
+    yield from _of_best(report)
     model = report.models.get(JELINSKI_MORANDA)
     if model and model.remaining_faults and not model.remaining_faults.value:
         yield Finding(
@@ -95,12 +110,8 @@ def of_report(
             f"{JELINSKI_MORANDA} puts N at the faults already found, the least that it can be. "
             "That is no evidence of a faultless program: use its upper limits.",
         )
-    if report.worst_case is None:
-        yield Finding(
-            "no-fault-limit",
-            "The data support no upper limit on N. Give one with --faults for the worst case.",
-        )
-    else:
+    yield from _of_fault_limit(report)
+    if report.worst_case:
         yield from _of_worst_case(report.worst_case, report.settings.confidence)
 
 
@@ -120,33 +131,46 @@ def _of_worst_case(worst: WorstCase, confidence: float) -> Iterator[Finding]:
             )
 
 
-def _of_close_models(
-    report: GrowthReport, fits: Mapping[str, Fit | NoEstimate]
-) -> Iterator[Finding]:
-    """Warn of models that fit about as well as the best one, but allow more faults."""
-    best = report.models[report.best] if report.best else None
-    if best is None or best.aic is None:
+def _of_best(report: GrowthReport) -> Iterator[Finding]:
+    if not report.best:
         return
-    close = best.aic + _CLOSE_AIC
-    if unbounded := [
-        name
-        for name, found in fits.items()
-        if isinstance(found, NoEstimate) and found.supremum is not None
-        if 2 * len(MODELS[name]) - 2 * found.supremum < close
-    ]:
-        yield Finding(
-            "unbounded-model-fits",
-            f"With no limit on the faults, {listed(unbounded)} would fit about as well as "
-            f"{report.best}, or better.",
+    best = report.models[report.best]
+    if best.rejected:
+        is_misfit = best.rejected == "fit-test"
+        remedy = (
+            "Bursts of failures, or changes in the program, the tests or the effort, do that. Give "
+            "the effort, or analyse each phase by itself."
+            if is_misfit or len(report.models) == len(MODELS)
+            else "Other curves fit far better. Without --model, all of them are shown."
         )
-    limit = best.faults and best.faults.upper
-    if limit and (
-        higher := [
-            f"{name} ({'no limit' if upper is None else f'up to {math.ceil(upper):,}'})"
-            for name, model in report.models.items()
-            if model.aic is not None and model.aic < close and model.faults
-            if (upper := model.faults.upper) is None or upper > 1.1 * limit
-        ]
-    ):
-        text = f"Models that fit about as well allow more faults: {listed(higher)}."
-        yield Finding("rival-models", text)
+        yield Finding(
+            "models-rejected",
+            f"The log rejects every fit above, so they give no N, no reliability and no release "
+            f"time. {remedy}",
+        )
+    elif (past := best.prediction) and past.p_value < _POOR_PREDICTIONS:
+        side = "sooner" if past.is_optimistic else "later"
+        yield Finding(
+            "poor-predictions",
+            f"{report.best} predicted this log poorly from its earlier parts: failures came {side} "
+            "than it expected. Its next predictions may err in the same way.",
+        )
+
+
+def _of_fault_limit(report: GrowthReport) -> Iterator[Finding]:
+    worst, limit = report.worst_case, report.fault_limit
+    if worst is None:
+        advice = "Give one with --faults for the worst case."
+        if limit and limit.faults:
+            advice = f"For the worst case, say --faults {limit.faults}, the N of the other models."
+        yield Finding("no-fault-limit", f"These fits support no upper limit on N. {advice}")
+    elif limit and worst.source in report.models and worst.faults < (limit.faults or math.inf):
+        others = (
+            f"The models that the log does not reject allow up to {limit.faults:,}: use that."
+            if limit.faults
+            else f"{limit.reason} Do not use this N for a bound."
+        )
+        yield Finding(
+            "chosen-models-only",
+            f"N = {worst.faults:,.0f} holds only if a model that you chose is right. {others}",
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from relbound.errors import ArgumentError, DataError, listed
 from relbound.tables import Chunk, Options, Table, open_table
 
-_ROLES = {
+ROLES = {
     "time": ("time", "FT", "T"),
     "interval": ("interval", "IF"),
     "count": ("count", "fault", "FC"),
@@ -17,7 +17,7 @@ _ROLES = {
     "indicator": ("indicator",),
     "number": ("FN",),
 }
-_UNIT = re.compile(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$")
+UNIT = re.compile(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$")
 _LIKE_A_COUNT = re.compile(r"count|fail|fault|defect|bug|error|event|number|^n$", re.IGNORECASE)
 _MAX_CHECKED_COLUMNS = 8
 
@@ -93,24 +93,26 @@ def _option(role: str, name: str) -> str:
 
 
 def open_log(path: Path, named: NamedColumns, options: Options) -> Layout:
-    chosen = {role: name for role, name in zip(_ROLES, astuple(named), strict=False) if name}
-    taken = set(map(_key, chosen.values()))
+    chosen = {role: name for role, name in zip(ROLES, astuple(named), strict=False) if name}
+    taken = set(map(name_key, chosen.values()))
     if len(taken) < sum(name is not None for name in astuple(named)):
         raise ArgumentError("Each column option must name a different column.")
     replaced = {"time", "interval", "number"} if named.has_time else set()
     replaced |= {"count", "cumulative"} if named.has_count else set()
     sought = {
-        role: [name for name in names if role not in replaced and _key(name) not in taken]
-        for role, names in _ROLES.items()
+        role: [name for name in names if role not in replaced and name_key(name) not in taken]
+        for role, names in ROLES.items()
     } | {role: [name] for role, name in chosen.items()}
     # Units are kept if the user names one, to distinguish `time (h)` from `time (s)`.
-    has_unit = any(_UNIT.search(name.strip()) for name in chosen.values())
+    has_unit = any(UNIT.search(name.strip()) for name in chosen.values())
     table = open_table(
         path,
         [name for names in sought.values() for name in names],
         options,
-        respell=str if has_unit else lambda name: _UNIT.sub("", name),
-        remedy=" Or name a column that is there, as in --time-column 'hours'.",
+        respell=str if has_unit else lambda name: UNIT.sub("", name),
+        remedy=" Or name a column that is there, as in --time-column 'hours', or "
+        "--date-column 'Found'.",
+        literal_first=True,
     )
     table.columns(list(chosen.values()))
     columns: dict[str, int] = {}
@@ -139,7 +141,7 @@ def open_log(path: Path, named: NamedColumns, options: Options) -> Layout:
     return layout
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     return "".join(name.split()).casefold()
 
 

@@ -1,61 +1,86 @@
 """The results of each growth model, and the worst case for N, under the user's settings."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import structs
 
 from relbound.models.growth import (
-    Curve,
     Estimate,
     FailureLog,
     Fit,
-    NoEstimate,
+    GrowthCurve,
     Release,
     Seeding,
     curve,
     release,
     worst_case_mttf,
 )
-from relbound.models.growth.curves import JELINSKI_MORANDA, MODELS
+from relbound.models.growth.curves import INFINITE, JELINSKI_MORANDA, MODELS
+from relbound.models.growth.prediction import prediction
 from relbound.models.growth.release import operational_time
+from relbound.models.growth.selection import FaultLimit, Selection
 from relbound.studies.growth.results import Model, Settings, Stretch, WorstCase
+from relbound.studies.growth.timeline import Timeline
 
 _STRETCHES = 6
 
 
-def fitted(fits: Mapping[str, Fit | NoEstimate], settings: Settings) -> dict[str, Model]:
+def fitted(selection: Selection, names: Sequence[str], settings: Settings) -> dict[str, Model]:
     """The results of the fitted models, ranked by AIC.
 
     Jelinski–Moranda is not ranked, because its likelihood is a maximum over N. That of
     Goel–Okumoto, the same model with a Poisson N, is a mean over N.
     """
+    fits = {name: selection.fits[name] for name in names}
     aics = {
         name: found.aic
         for name, found in fits.items()
         if isinstance(found, Fit) and name != JELINSKI_MORANDA
     }
     ranks = {name: rank for rank, name in enumerate(sorted(aics, key=aics.__getitem__), 1)}
-    return {
-        name: structs.replace(_of_fit(found, settings), aic=aics.get(name), rank=ranks.get(name))
-        if isinstance(found, Fit)
-        else Model(reason=found.reason)
-        for name, found in fits.items()
-    }
+    models = {}
+    for name, found in fits.items():
+        if not isinstance(found, Fit):
+            rejected = None if found.supremum is None else selection.rejection(name)
+            models[name] = Model(reason=found.reason, supremum=found.supremum, rejected=rejected)
+            continue
+        rejected = selection.rejection(name)
+        models[name] = structs.replace(
+            Model() if rejected else _of_fit(found, settings, is_finite=name not in INFINITE),
+            parameters=found.parameters,
+            log_likelihood=found.log_likelihood,
+            aic=aics.get(name),
+            rank=ranks.get(name),
+            rejected=rejected,
+            fit_test=selection.test(name),
+            prediction=prediction(selection.log, name, selection.grain),
+        )
+    return models
 
 
-def _of_fit(found: Fit, settings: Settings) -> Model:
+def with_dates(model: Model, timeline: Timeline) -> Model:
+    if model.release is None:
+        return model
+    times = {
+        name: getattr(model.release, name)
+        for name in model.release.__struct_fields__
+        if name.endswith(("_time", "_release"))
+    } | {"operational_time_upper": model.operational_time_upper}
+    dates = {name: None if time is None else timeline.date(time) for name, time in times.items()}
+    return structs.replace(model, release_dates=dates)
+
+
+def _of_fit(found: Fit, settings: Settings, *, is_finite: bool) -> Model:
     intervals = {name: found.parameter(name) for name in found.parameters}
     latest = None
     if (reliability := settings.reliability) and (mission := settings.mission):
         ratio = settings.ratio.value
         latest = found.latest(lambda curve: operational_time(curve, reliability, mission, ratio))
     model = Model(
-        parameters=found.parameters,
-        log_likelihood=found.log_likelihood,
         intervals=intervals,
-        faults=next(iter(intervals.values())),
-        remaining_faults=found.remaining_faults(),
+        faults=next(iter(intervals.values())) if is_finite else None,
+        remaining_faults=found.remaining_faults() if is_finite else None,
         intensity=found.intensity(),
         release=_release(found.curve, settings),
         operational_time_upper=latest,
@@ -69,14 +94,14 @@ def given(name: str, parameters: Mapping[str, float], settings: Settings) -> Mod
     values = {key: float(parameters[key]) for key in MODELS[name]}
     model = Model(
         parameters=values,
-        faults=Estimate(values[MODELS[name][0]]),
+        faults=None if name in INFINITE else Estimate(values[MODELS[name][0]]),
         release=_release(given_curve, settings),
     )
     if (end := settings.end) is None:
         return model
     model = structs.replace(
         model,
-        remaining_faults=Estimate(given_curve.remaining(end)),
+        remaining_faults=None if name in INFINITE else Estimate(given_curve.remaining(end)),
         intensity=Estimate(given_curve.intensity(end)),
     )
     return _with_reliabilities(
@@ -84,7 +109,7 @@ def given(name: str, parameters: Mapping[str, float], settings: Settings) -> Mod
     )
 
 
-def _release(curve: Curve, settings: Settings) -> Release | None:
+def _release(curve: GrowthCurve, settings: Settings) -> Release | None:
     if settings.costs is None and settings.reliability is None:
         return None
     return release(
@@ -122,18 +147,25 @@ def _survival(failures: Estimate, factor: float) -> Estimate:
 
 def best_of(models: Mapping[str, Model]) -> str | None:
     with_fit = [name for name, model in models.items() if model.parameters]
-    return min(with_fit, key=lambda name: models[name].rank or math.inf, default=None)
+
+    def merit(name: str) -> tuple[bool, float]:
+        return bool(models[name].rejected), models[name].rank or math.inf
+
+    return min(with_fit, key=merit, default=None)
 
 
 def safe_faults(
-    log: FailureLog | None, models: Mapping[str, Model], seeding: Seeding | None
+    log: FailureLog | None,
+    limit: FaultLimit | None,
+    models: Mapping[str, Model],
+    seeding: Seeding | None,
 ) -> tuple[float, str] | None:
     """A conservative N for the worst case, and its source: the larger of the upper limits."""
     candidates = [(float(seeding.upper), "seeding")] if seeding and seeding.upper else []
-    if (best := best_of(models)) and (faults := models[best].faults):
-        limit = faults.value if log is None else faults.upper and float(math.ceil(faults.upper))
-        if limit:
-            candidates.append((limit, best))
+    if limit and limit.faults:
+        candidates.append((float(limit.faults), limit.models[0]))
+    if log is None:
+        candidates += [(m.faults.value, name) for name, m in models.items() if m.faults]
     return max((pair for pair in candidates if not log or pair[0] >= log.failures), default=None)
 
 

@@ -1,4 +1,4 @@
-"""Reads a failure log from a table. Only the rows with a failure are kept in memory."""
+"""Reads a failure log whose times are numbers. Only the rows with a failure are kept in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from relbound.findings import Finding
 from relbound.models.checks import MAX_AMOUNT, MAX_COUNT, Floats, are_amounts
 from relbound.models.growth import FailureLog
 from relbound.studies.growth.layout import Layout, NamedColumns, open_log
+from relbound.studies.growth.timeline import Timeline
 from relbound.tables import Chunk, Options
 
 MAX_TIMES = 1_000_000
@@ -25,10 +26,24 @@ _MIN_PATTERN_ROWS = 4
 
 
 @dataclass(frozen=True)
+class Dated:
+    """How a log's times relate to the calendar. Moments are in days, as in `dated_rows`."""
+
+    timeline: Timeline
+    end: float
+    is_utc: bool
+    rows: int
+    left_out: dict[str, int]
+    grain: float
+    """The rhythm of work, a day or a week, that the tests of a fit must not mistake for misfit."""
+
+
+@dataclass(frozen=True)
 class Reading:
     log: FailureLog
     description: str
     warnings: tuple[Finding, ...] = ()
+    dated: Dated | None = None
 
 
 def read_log(path: Path, named: NamedColumns, options: Options) -> Reading:

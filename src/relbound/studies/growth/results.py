@@ -7,6 +7,9 @@ from msgspec import Struct, structs
 from relbound.findings import Finding, WithFindings
 from relbound.methods.common.assumptions import Assumption
 from relbound.models.growth import Costs, Estimate, Release, Seeding
+from relbound.models.growth.goodness import FitTest
+from relbound.models.growth.prediction import Prediction
+from relbound.models.growth.selection import FaultLimit, Rejection
 
 
 class LogSummary(Struct, frozen=True):
@@ -17,6 +20,21 @@ class LogSummary(Struct, frozen=True):
     end: float
     tail: float
     """The time at the end without a failure."""
+
+
+class Calendar(Struct, frozen=True):
+    """How a log with dates was turned into test time."""
+
+    start: str
+    end: str
+    """Both are in ISO 8601. A date alone stands for the midnight with which it begins."""
+    zone: str | None
+    """`UTC` if the log has zones. Otherwise its times are taken as they stand."""
+    effort: str | None
+    """The column of test effort, in whose unit time is counted. If None, time is in days."""
+    rows: int
+    left_out: dict[str, int]
+    """The rows that were `filtered`, `before_start` or `after_end`."""
 
 
 class Trend(Struct, frozen=True):
@@ -48,7 +66,11 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 
 class Model(Struct, frozen=True, kw_only=True):
-    """One model's results. Without a fit only `reason` is set. Given parameters have no limits."""
+    """One model's results. Given parameters have no limits.
+
+    A model without a fit has a `reason` in place of parameters. One that is `rejected` has no
+    intervals, and says nothing on the faults, the reliability or the release.
+    """
 
     parameters: dict[str, float] | None = None
     reason: str | None = None
@@ -58,7 +80,7 @@ class Model(Struct, frozen=True, kw_only=True):
     """The rank by AIC, from 1. Jelinski–Moranda has no AIC and no rank."""
     intervals: dict[str, Estimate] | None = None
     faults: Estimate | None = None
-    """The number of faults before testing, which is the first parameter."""
+    """The number of faults before testing, which is the first parameter. None if it is infinite."""
     remaining_faults: Estimate | None = None
     intensity: Estimate | None = None
     testing_reliability: Estimate | None = None
@@ -66,6 +88,14 @@ class Model(Struct, frozen=True, kw_only=True):
     release: Release | None = None
     operational_time_upper: float | None = None
     """The upper limit of `release.operational_time`."""
+    release_dates: dict[str, str | None] | None = None
+    """For a log with dates: each time of `release`, and `operational_time_upper`, as a date."""
+    rejected: Rejection | None = None
+    """`fit-test` if the model fails its test, and `aic` if another fits far better."""
+    fit_test: FitTest | None = None
+    prediction: Prediction | None = None
+    supremum: float | None = None
+    """Without a fit: the log-likelihood that the model approaches in the limit, if known."""
 
 
 class Stretch(Struct, frozen=True):
@@ -94,9 +124,12 @@ class GrowthReport(WithFindings, frozen=True, kw_only=True):
     trend: Trend | None
     models: dict[str, Model]
     best: str | None
-    """The model of rank 1, or else the only one with parameters."""
+    """The model of the best rank that is not rejected. If all are rejected, that of rank 1."""
     seeding: Seeding | None
     worst_case: WorstCase | None
+    calendar: Calendar | None = None
+    fault_limit: FaultLimit | None = None
+    """The suggested N. It takes every model into account, whichever of them were asked for."""
     checks: tuple[Assumption, ...] = ()
     assumptions: tuple[str, ...] = ()
     """The texts of the checks."""
