@@ -188,6 +188,11 @@ def test_a_prediction_uses_the_past_alone():
     assert found.u_distance == pytest.approx(stats.kstest(u, "uniform").statistic)
 
 
+def test_a_few_failures_reject_no_model():
+    selection = Selection(FailureLog.from_times([27, 28], tail=32), 0.95)
+    assert not any(map(selection.rejection, selection.fits))
+
+
 def limits(draw, runs):
     rng = np.random.default_rng(3)
     logs = (log_of(draw(rng), 30 * (run % 2)) for run in range(runs))

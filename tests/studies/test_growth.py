@@ -47,7 +47,7 @@ def test_all_models_are_fitted_and_the_comparable_ones_ranked(tmp_path, capsys, 
     report = relbound.growth("log.csv", tail=5, ratio=2, **PLAN)
     assert list(report.models) == list(MODELS)
     jelinski = report.models["jelinski-moranda"]
-    ranked = [m for m in report.models.values() if m.parameters and m is not jelinski]
+    ranked = [m for m in report.models.values() if m.aic is not None]
     assert [m.rank for m in sorted(ranked, key=lambda m: m.aic)] == list(range(1, len(ranked) + 1))
     assert (jelinski.rank, jelinski.aic, report.models[report.best].rank) == (None, None, 1)
     assert report.trend.shows_growth and not caplog.messages
@@ -79,7 +79,7 @@ def test_all_models_are_fitted_and_the_comparable_ones_ranked(tmp_path, capsys, 
 
     said = text_of(report, capsys)
     assert "'time' is the running total of time at each failure" in said
-    assert "jelinski-moranda has no rank" in said and "The log cannot bound N." in said
+    assert "another kind: jelinski-moranda, geometric" in said and "The log cannot bound N." in said
     assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
 
 

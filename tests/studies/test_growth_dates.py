@@ -44,13 +44,13 @@ EXPORTS = {
         "#,Tracker,Subject,Start date,Spent time,Created",
         lambda n, t: [n, "Bug", "Crash", "01/01/2024", "1.50", f"{t:%m/%d/%Y %I:%M %p}"],
     ),
-    "German Redmine": ("#,Thema,Angelegt", lambda n, t: [n, "Absturz", f"{t:%d.%m.%Y %H:%M}"]),
-    "a date and a time": ("No,Date,Time", lambda n, t: [n, f"{t:%F}", f"{t:%H:%M}"]),
+    "German Redmine": ("#,Status,Angelegt", lambda n, t: [n, "Neu", f"{t:%d.%m.%Y %H:%M}"]),
+    "a date and a time": ("ID,Date,Time", lambda n, t: [n, f"{t:%F}", f"{t:%H:%M}"]),
     "dates under time": ("time", lambda n, t: [f"{t:%F %R}"]),
     "another name": ("id,summary,Seen", lambda n, t: [n, "Crash", f"{t:%F %R}"]),
     "changing zones": (
         "created_at",
-        lambda n, t: [t.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=3 * n - 9)))],
+        lambda n, t: [str(t.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=3 * n - 9))))],
     ),
 }
 ISSUES = """\
@@ -116,6 +116,11 @@ def test_a_workbook_with_real_dates_a_title_and_a_footer(read):
     ("data", "counts", "lengths"),
     [
         ("date,count\n2024-03-03,1\n2024-03-01,5\n2024-03-02,0", [5, 0, 1], None),
+        (
+            "date,count\n" + "".join(f"2024-03-0{n},{5 - n}\n" for n in range(1, 5)),
+            [4, 3, 2, 1],
+            None,
+        ),
         ("date,count\n2024-03-04,1\n2024-03-01,5", [5, 0, 0, 1], None),
         ("Week ending,Failures\n2024-03-15,0\n2024-03-08,2\n2024-03-01,5", [5, 2, 0], [7] * 3),
         ("week,count\n2024-W10,2\n2024-W09,5", [5, 2], [7, 7]),
@@ -140,7 +145,7 @@ def test_start_and_end(read):
     assert cut.log == FailureLog.from_times([0.5, 0.75, 12.625], tail=16.375)
     assert cut.dated.left_out == {"before_start": 1, "after_end": 1}
     assert ids(cut.warnings) == {"failures-before-start", "failures-after-end"}
-    assert "future-date" in ids(read(data, end="2924-04-20").warnings)
+    assert "future-date" in ids(relbound.growth("log.csv", end=99_999).data_findings)
     totals = read("date,CFC\n2024-03-04,7\n2024-03-02,5", start="2024-02-21")
     assert totals.log == FailureLog.from_counts([5, 2], [11, 2])
 
@@ -204,6 +209,7 @@ def test_effort_weighs_the_calendar(read):
         ("id,Created\n", {}, "has no rows"),
         ("date,count\n6 Mar,1\n5 Mar,9", {}, "'6 Mar' is not a date with its year"),
         ("date,count\n2024-03-01,1\nTotal,1", {}, "row 3, column 'date'"),
+        ("date,count\n2024-03-01,\n2024-03-02,", {}, "row 2, column 'count': the cell is empty"),
         ("date,total\n2024-03-01,1\n2024-03-02,7", {}, "--cumulative-column 'total'"),
         ("fault,date\n" + "".join(f"{n},2024-03-1{n}\n" for n in range(1, 5)), {}, "may count"),
         ("date,CFC\n2024-03-01,5\n2024-03-02,4", {}, "cannot fall, as it does by 2024-03-02"),

@@ -124,7 +124,7 @@ def _comparison(report: GrowthReport, models: _Models) -> Iterator[Part]:
     if any(model.prediction for model in models.values()):
         caption += " The higher the prequential log-likelihood, the better those were."
     if len(models) > 1 and (unranked := [name for name, m in models.items() if m.rank is None]):
-        caption += f" {unranked[0]} has no rank: its likelihood is of another kind."
+        caption += f" No rank, for a likelihood of another kind: {listed(unranked)}."
     yield Table(
         "Maximum-likelihood fits",
         [

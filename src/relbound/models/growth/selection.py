@@ -21,6 +21,8 @@ from relbound.models.growth.log import FailureLog
 from relbound.models.growth.trend import shows_growth
 
 Rejection = Literal["fit-test", "aic"]
+_MIN_COMPARED = 10
+"""Fewer failures may lie close together by chance, and a sharp peak then outdoes any model."""
 
 
 class FaultLimit(Struct, frozen=True):
@@ -69,7 +71,7 @@ class Selection:
     def _is_outdone(self, name: str) -> bool:
         # Given the number of failures, Jelinski–Moranda is Goel–Okumoto, which has an AIC.
         aic = self._aics.get("goel-okumoto" if name == JELINSKI_MORANDA else name)
-        if aic is None or self.leader is None:
+        if aic is None or self.leader is None or self.log.failures < _MIN_COMPARED:
             return False
         return math.exp((self._aics[self.leader] - aic) / 2) < self._level
 

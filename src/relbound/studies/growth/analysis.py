@@ -194,15 +194,16 @@ def _analyse(
     if reading and log:
         summary, trend = _summary(log, reading.description), _trend(log, settings.confidence)
         warnings = [Finding(found.id, readable(found.text)) for found in reading.warnings]
+        if dated := reading.dated:
+            calendar = _calendar(dated, log, is_extended=log.end > reading.log.end)
+            warnings += findings.of_calendar(calendar)
         warnings += findings.of_trend(trend)
         for warning in warnings:
             _log.warning("%s", warning.text)
-        dated = reading.dated
         selection = Selection(log, settings.confidence, dated.grain if dated else 0)
         models = model_results.fitted(selection, chosen or list(MODELS), settings)
         suggested, limit = selection.fault_limit(), selection.fault_limit(chosen or MODELS)
         if dated:
-            calendar = _calendar(dated, log, is_extended=log.end > reading.log.end)
             models = {n: model_results.with_dates(m, dated.timeline) for n, m in models.items()}
     elif parameters:
         if len(chosen) > 1:

@@ -16,7 +16,7 @@ from relbound.tables.names import NoHeader
 from relbound.tables.numbers import is_number
 
 _COUNTS = (*ROLES["count"], "faults", "failures", "defects", "bugs", "new bugs")
-_LIKE_A_COUNT = ("count", "fail", "fault", "defect", "bug", "error", "found", "new", "anzahl")
+_LIKE_A_COUNT = re.compile(r"count|fail|fault|defect|bug|error|issue|found|new|total|cumul|^n$")
 _NAMES = (
     *trackers.CREATED,
     *trackers.DATE,
@@ -84,6 +84,11 @@ class Sheet:
     def has_numbers(self, column: int) -> bool:
         cells = self._samples[column]
         return 2 * sum(map(is_number, cells)) > len(cells)
+
+    def has_words(self, column: int) -> bool:
+        """Whether a column holds text, and no number."""
+        cells = self._samples[column]
+        return bool(cells) and not any(map(is_number, cells))
 
     def step(self, column: int) -> int | None:
         """1 or −1 if the column numbers the rows, upwards or downwards, as in `W3` or `3`."""
@@ -163,7 +168,8 @@ def find_dates(
         _check_no_dates_meant(sheet, required)
         _check_not_counting_down(sheet, named)
         return None
-    if count is not None and not named.has_count and sheet.step(count):
+    is_guess = count is not None and not named.has_count and key(sheet.header[count]) == "fault"
+    if count is not None and is_guess and (sheet.is_export or sheet.step(count)):
         if not date:
             raise _may_count(sheet, count, column)
         count = None
@@ -200,8 +206,8 @@ def _numbers_below(sheet: Sheet, path: Path, named: NamedColumns, options: Optio
 def _count_column(sheet: Sheet, named: NamedColumns) -> tuple[int | None, bool]:
     if name := named.count or named.cumulative:
         return sheet.named(name)[0], named.count is None
-    for names in (("count",) if sheet.is_export else _COUNTS, ROLES["cumulative"]):
-        if found := [at for at in sheet.among(names) if sheet.has_numbers(at)]:
+    for names in (_COUNTS, ROLES["cumulative"]):
+        if found := [at for at in sheet.among(names) if not sheet.has_words(at)]:
             return found[0], names is ROLES["cumulative"]
     return None, False
 
@@ -209,8 +215,10 @@ def _count_column(sheet: Sheet, named: NamedColumns) -> tuple[int | None, bool]:
 def _check_no_counts(sheet: Sheet, date: int) -> None:
     """Refuse to take each row as one failure, beside a column that may count them."""
     for at, name in enumerate(() if sheet.is_export else sheet.header):
-        is_suspect = len(sheet.header) == 2 or any(word in key(name) for word in _LIKE_A_COUNT)
-        if at != date and name and is_suspect and sheet.has_numbers(at) and not sheet.step(at):
+        is_suspect = _LIKE_A_COUNT.search(key(name)) or (
+            len(sheet.header) == 2 and not sheet.step(at)
+        )
+        if at != date and name and is_suspect and sheet.has_numbers(at):
             raise _may_count(sheet, at, date)
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from relbound.models.checks import MAX_COUNT, Floats, one_of
 from relbound.models.growth import FailureLog
 from relbound.studies.growth import trackers
 from relbound.studies.growth.dated_layout import DatedLayout, Sheet, find_dates
-from relbound.studies.growth.dated_rows import DAY, ZERO, DateColumn, Periods, shown
+from relbound.studies.growth.dated_rows import DateColumn, Periods, shown
 from relbound.studies.growth.layout import NamedColumns
 from relbound.studies.growth.reader import MAX_TIMES, Dated, Reading, read_log
 from relbound.studies.growth.row_filters import Conditions, RowFilter
@@ -77,6 +77,16 @@ class _DatedReader:
             self._effort_column = sheet.named(settings.effort_column)[0]
         self._rows, self._left_out = 0, Counter[str]()
         self._warnings: list[Finding] = []
+        read = (layout.date, layout.clock, layout.count, self._effort_column)
+        self._columns = {at for at in read if at is not None} | self._filter.columns
+        # An export has many columns that say nothing on growth. A table made for it has not.
+        others = () if sheet.is_export else enumerate(sheet.header)
+        if ignored := [
+            n for at, n in others if n and at not in self._columns and not sheet.step(at)
+        ]:
+            self._warnings.append(
+                Finding("ignored-columns", f"ignored columns: {listed(ignored)}.")
+            )
 
     def read(self) -> Reading:
         counts, amounts = self._read_rows()
@@ -94,9 +104,6 @@ class _DatedReader:
         periods, counts, end = self._window(periods, counts, timeline.start)
         if effort:
             self._check_effort(periods, counts, end, timeline, effort)
-        if end > (datetime.now() - ZERO) / DAY + 2:
-            text = f"the log ends on {shown(end)}, which is in the future. Check the dates."
-            self._warnings.append(Finding("future-date", text))
         warnings = (*self._filter.warnings(), *self._warnings)
         span = end - timeline.start
         grains = {None: (7, 1), "day": (7,)}.get(periods.name, ()) if effort is None else ()
@@ -117,10 +124,7 @@ class _DatedReader:
     def _read_rows(self) -> tuple[NDArray[np.int64], Floats]:
         """The failures and the effort of each row that is kept."""
         layout, counts, amounts = self._layout, [np.zeros(0, np.int64)], [np.zeros(0)]
-        read = (layout.clock, layout.count, self._effort_column)
-        columns = {layout.date, *(at for at in read if at is not None), *self._filter.columns}
-        if layout.count is None:
-            columns.add(0)  # for a footer
+        columns = self._columns | ({0} if layout.count is None else set())  # 0 may hold a footer
         for chunk in layout.table.chunks(sorted(columns), named=True):
             if layout.count is None:
                 firsts = enumerate(chunk.cells(0))

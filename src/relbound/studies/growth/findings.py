@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import date, timedelta
 
 from scipy.special import pdtrc
 
@@ -10,7 +11,7 @@ from relbound.findings import Finding
 from relbound.methods.common.assumptions import Assumption, checked, left_to_user
 from relbound.models.growth import MODELS, FailureLog
 from relbound.models.growth.curves import JELINSKI_MORANDA
-from relbound.studies.growth.results import GrowthReport, Trend, WorstCase
+from relbound.studies.growth.results import Calendar, GrowthReport, Trend, WorstCase
 
 _FEW_FAILURES = 20
 _POOR_PREDICTIONS = 0.001
@@ -29,6 +30,12 @@ def of_trend(trend: Trend) -> Iterator[Finding]:
             f"and growth needs less than {trend.critical:.2f}.{worse} Do not base a release on "
             "these fits.",
         )
+
+
+def of_calendar(calendar: Calendar) -> Iterator[Finding]:
+    if calendar.end > str(date.today() + timedelta(days=2)):  # zones differ by over a day
+        text = f"The log ends on {calendar.end}, which is in the future. Check the dates and --end."
+        yield Finding("future-date", text)
 
 
 def assumptions(report: GrowthReport) -> Iterator[Assumption]:

@@ -16,7 +16,7 @@ from relbound.models.growth import (
     release,
     worst_case_mttf,
 )
-from relbound.models.growth.curves import INFINITE, JELINSKI_MORANDA, MODELS
+from relbound.models.growth.curves import GEOMETRIC, INFINITE, JELINSKI_MORANDA, MODELS
 from relbound.models.growth.prediction import prediction
 from relbound.models.growth.release import operational_time
 from relbound.models.growth.selection import FaultLimit, Selection
@@ -30,13 +30,14 @@ def fitted(selection: Selection, names: Sequence[str], settings: Settings) -> di
     """The results of the fitted models, ranked by AIC.
 
     Jelinski–Moranda is not ranked, because its likelihood is a maximum over N. That of
-    Goel–Okumoto, the same model with a Poisson N, is a mean over N.
+    Goel–Okumoto, the same model with a Poisson N, is a mean over N. The geometric model has the
+    same advantage over Musa–Okumoto, and is not ranked either.
     """
     fits = {name: selection.fits[name] for name in names}
     aics = {
         name: found.aic
         for name, found in fits.items()
-        if isinstance(found, Fit) and name != JELINSKI_MORANDA
+        if isinstance(found, Fit) and name not in (JELINSKI_MORANDA, GEOMETRIC)
     }
     ranks = {name: rank for rank, name in enumerate(sorted(aics, key=aics.__getitem__), 1)}
     models = {}

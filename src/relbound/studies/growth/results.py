@@ -77,7 +77,7 @@ class Model(Struct, frozen=True, kw_only=True):
     log_likelihood: float | None = None
     aic: float | None = None
     rank: int | None = None
-    """The rank by AIC, from 1. Jelinski–Moranda has no AIC and no rank."""
+    """The rank by AIC, from 1. Jelinski–Moranda and the geometric model have no AIC or rank."""
     intervals: dict[str, Estimate] | None = None
     faults: Estimate | None = None
     """The number of faults before testing, which is the first parameter. None if it is infinite."""
