@@ -188,12 +188,14 @@ def test_rows_that_may_be_no_new_fault_are_named(read):
 def test_effort_weighs_the_calendar(read):
     failures = "Created\n2024-03-01 12:00\n2024-03-02 18:00\n2024-03-03 09:00\n2024-03-05 06:00"
     found = read(failures, EFFORT, end="2024-03-06")
-    assert found.log == FailureLog.from_times([4, 11, 12, 14], tail=6)
+    assert found.log == FailureLog.from_counts([1, 2, 1], [8, 4, 8])
     assert ids(found.warnings) == {"failures-without-effort"}
     dates = [found.dated.timeline.date(time) for time in (4, 13, 25, 61, 1e30)]
     assert dates == ["2024-03-01", "2024-03-05", "2024-03-06", "2024-03-13", None]
     by_day = read(re.sub(r" \d\d:00", "", failures), EFFORT)
-    assert by_day.log == FailureLog.from_counts([1, 2, 1], [8, 4, 8])
+    assert by_day.log == found.log
+    weekly = read(failures + "\n2024-03-11 12:00", "week,hours\n2024-03-01,35\n2024-03-08,14")
+    assert weekly.log == FailureLog.from_counts([4, 1], [35, 7])
     weeks = "date,count,h\n2024-03-15,1,20\n2024-03-08,0,0\n2024-03-01,5,37.5"
     assert read(weeks, effort_column="h").log == FailureLog.from_counts([5, 1], [37.5, 20])
 

@@ -125,7 +125,6 @@ class _FamilyFit(Fit):
         units = np.array([max(abs(span), 1e-3), max(width, 1e-3), 4 / math.sqrt(failures)]) / 4
         limits = np.array([self._family.x_limits, self._family.y_limits, (-50, 50)])
         likelihood = cache(lambda x, y: float(surface.at(x, y)))
-
         feasible = [np.zeros(3)]
 
         def room(step: Floats) -> float:

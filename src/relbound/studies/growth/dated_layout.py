@@ -8,7 +8,7 @@ from pathlib import Path
 
 from relbound.errors import ArgumentError, DataError, listed, suggest
 from relbound.studies.growth import trackers
-from relbound.studies.growth.layout import ROLES, NamedColumns, name_key, open_log
+from relbound.studies.growth.layout import MIN_PATTERN_ROWS, ROLES, NamedColumns, name_key, open_log
 from relbound.studies.growth.trackers import key
 from relbound.tables import Options, Table, open_table
 from relbound.tables.dates import with_clock, written
@@ -28,7 +28,7 @@ _NAMES = (
     *_COUNTS,
     *(name for names in ROLES.values() for name in names),
 )
-_SAMPLE, _MIN_PATTERN_ROWS = 20, 4
+_SAMPLE = 20
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Sheet:
         """1 or −1 if the column numbers the rows, upwards or downwards, as in `W3` or `3`."""
         found = [re.fullmatch(r"\D*(\d{1,9})\s*", cell) for cell in self._samples[column]]
         steps = {int(b[1]) - int(a[1]) if a and b else 0 for a, b in pairwise(found)}
-        return steps.pop() if len(found) >= _MIN_PATTERN_ROWS and steps in ({1}, {-1}) else None
+        return steps.pop() if len(found) >= MIN_PATTERN_ROWS and steps in ({1}, {-1}) else None
 
     def has_clocks(self, column: int) -> bool:
         day = written("2000-01-01")

@@ -16,7 +16,7 @@ from relbound.models.growth import FailureLog
 from relbound.studies.growth import trackers
 from relbound.studies.growth.dated_layout import DatedLayout, Sheet, find_dates
 from relbound.studies.growth.dated_rows import DateColumn, Periods, shown
-from relbound.studies.growth.layout import NamedColumns
+from relbound.studies.growth.layout import MIN_PATTERN_ROWS, NamedColumns
 from relbound.studies.growth.reader import MAX_TIMES, Dated, Reading, read_log
 from relbound.studies.growth.row_filters import Conditions, RowFilter
 from relbound.studies.growth.timeline import Effort, Timeline, effort_amounts, read_effort
@@ -24,7 +24,6 @@ from relbound.tables import Chunk, Options
 from relbound.tables.dates import ORDERS
 
 _MIN_GRAINS = 5
-_MIN_PATTERN_ROWS = 4
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -183,9 +182,8 @@ class _DatedReader:
                 f"{shown(stops[counts.argmin()] - 1)}. Say --count-column '{name}' if these are "
                 "counts per period."
             )
-        return Periods(
-            np.append(min(start, stops[0] - 1e-6), stops[:-1]), stops, periods.name
-        ), counts
+        starts = np.append(min(start, stops[0] - 1e-6), stops[:-1])
+        return Periods(starts, stops, periods.name), counts
 
     def _doubts_on_counts(
         self, periods: Periods, counts: NDArray[np.int64], effort: Effort | None
@@ -193,7 +191,7 @@ class _DatedReader:
         name = self._layout.name(self._layout.count or 0)
         steps = np.diff(counts[periods.starts.argsort(kind="stable")])
         is_like_total = (steps >= 0).all() and 2 * (steps > 0).sum() > counts.size
-        if counts.size >= _MIN_PATTERN_ROWS and is_like_total and not self._named.has_count:
+        if counts.size >= MIN_PATTERN_ROWS and is_like_total and not self._named.has_count:
             yield Finding(
                 "counts-look-cumulative",
                 f"'{name}' never falls. If it is a running total, say "
@@ -280,14 +278,19 @@ class _DatedReader:
             first = shown(np.floor(starts[is_idle & (counts > 0)].min()))
             text = (
                 f"{counted(idle, 'failure')} came on days without effort, first on "
-                f"{first}. Each counts at the end of the "
-                "effort before it."
+                f"{first}. Each counts in the last period with effort before it."
             )
             self._warnings.append(Finding("failures-without-effort", text))
 
     def _log(
         self, periods: Periods, counts: NDArray[np.int64], end: float, line: Timeline
     ) -> FailureLog:
+        if line.effort and self._layout.count is None:
+            # It is not known how the effort was spread within one of its periods.
+            days = np.unique(np.append(line.effort.days, line.start).clip(line.start, end))
+            at = days.searchsorted(periods.starts, side="right").clip(1, days.size - 1)
+            periods = Periods(days[:-1], days[1:], "period")
+            counts = np.bincount(at - 1, minlength=days.size - 1)
         if periods.name is None:
             times = np.sort(line.times(periods.stops))
             return FailureLog(end=float(line.times(np.array(end))), times=tuple(times.tolist()))

@@ -20,6 +20,8 @@ ROLES = {
 UNIT = re.compile(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$")
 _LIKE_A_COUNT = re.compile(r"count|fail|fault|defect|bug|error|event|number|^n$", re.IGNORECASE)
 _MAX_CHECKED_COLUMNS = 8
+MIN_PATTERN_ROWS = 4
+"""Fewer rows may follow a pattern by chance."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from relbound.errors import DataError, listed
 from relbound.findings import Finding
 from relbound.models.checks import MAX_AMOUNT, MAX_COUNT, Floats, are_amounts
 from relbound.models.growth import FailureLog
-from relbound.studies.growth.layout import Layout, NamedColumns, open_log
+from relbound.studies.growth.layout import MIN_PATTERN_ROWS, Layout, NamedColumns, open_log
 from relbound.studies.growth.timeline import Timeline
 from relbound.tables import Chunk, Options
 
@@ -21,8 +21,6 @@ MAX_PERIODS = 100_000
 
 _Flags = NDArray[np.bool_]
 _TRUTHS = {"true": 1, "false": 0}
-_MIN_PATTERN_ROWS = 4
-"""Fewer rows may follow a pattern by chance."""
 
 
 @dataclass(frozen=True)
@@ -91,11 +89,11 @@ class _Steps:
 
     @property
     def is_like_total(self) -> bool:
-        return self._rows >= _MIN_PATTERN_ROWS and not self._falls and 2 * self._rises > self._rows
+        return self._rows >= MIN_PATTERN_ROWS and not self._falls and 2 * self._rises > self._rows
 
     @property
     def is_numbering(self) -> bool:
-        return self._rows >= _MIN_PATTERN_ROWS and self._numbers_rows
+        return self._rows >= MIN_PATTERN_ROWS and self._numbers_rows
 
 
 class _Reader:
@@ -297,7 +295,7 @@ class _Reader:
                 f"row {self._first_gap} is empty, and empty rows are ignored. If a value of "
                 f"'{layout.table.header[0]}' is missing there, {remedy}.",
             )
-        if self._rows >= _MIN_PATTERN_ROWS and self._first_stop > self._end / 2:
+        if self._rows >= MIN_PATTERN_ROWS and self._first_stop > self._end / 2:
             yield finding(
                 "late-first-row",
                 "the first row takes more than half of the time. Times must count from the start "

@@ -19,7 +19,7 @@ _LAST_DAY = (date.max - ZERO.date()).days
 
 @dataclass(frozen=True)
 class Effort:
-    """The effort spent by each of some days. Within a period it is spread evenly."""
+    """The effort spent by each of some days. Between them it is interpolated."""
 
     days: Floats
     totals: Floats
