@@ -140,6 +140,9 @@ def test_a_model_reaches_the_simpler_one_at_its_edge():
     plain = fit(log, "goel-okumoto").log_likelihood
     for model in ("inflection-s-shaped", "truncated-normal", "truncated-extreme-min"):
         assert fit(log, model).log_likelihood == pytest.approx(plain, abs=0.01)
+    rate, inflection = map(fit(log, "inflection-s-shaped").parameter, "bc")
+    assert rate.lower == pytest.approx(fit(log, "goel-okumoto").parameter("b").lower, rel=1e-3)
+    assert inflection.lower == 0 and fit(log, "truncated-normal").parameter("mu").lower is None
     endless = fit(log, "pareto")
     assert endless.is_unbounded
     assert endless.supremum == pytest.approx(fit(log, "musa-okumoto").log_likelihood, abs=1e-4)

@@ -111,10 +111,10 @@ class _FamilyFit(Fit):
             for side in (-1, 1)
         }
 
-    def _extreme(self, quantity: _Quantity, side: int) -> tuple[float, bool]:
+    def _extreme(self, quantity: _Quantity, side: int) -> tuple[float, Floats]:
         """The upper (1) or lower (−1) limit of a quantity that does not fall as a grows.
 
-        Also says whether it was the edge of the search, and not the data, that set the limit.
+        Also gives the point at which the quantity reaches it: x, y and ln(m(T)/n).
         """
         surface, failures = self._surface, self._log.failures
         values = [side * quantity(curve) for curve in self._mesh_curves[side]]
@@ -152,10 +152,20 @@ class _FamilyFit(Fit):
             if found.success or not np.isfinite(step := found.x).all():
                 break
         step = min(feasible, key=lambda step: loss(*step))
-        best, start = best - loss(*step) * spread, start + step * units
-        is_free = limits[:2, 0] < limits[:2, 1]
-        is_edge = (abs(start[:2, None] - limits[:2])[is_free] < 1e-2).any()
-        return side * best, bool(is_edge) or _is_endless(surface.curve(*start), failures)
+        return side * (best - loss(*step) * spread), start + step * units
+
+    def _parameter_limit(self, quantity: _Quantity, side: int) -> float | None:
+        """`_extreme`, or None if the edge of the search sets the limit, and not the data."""
+        value, point = self._extreme(quantity, side)
+        if _is_endless(self._surface.curve(*point), self._log.failures):
+            return None
+        for axis, (low, high) in enumerate((self._family.x_limits, self._family.y_limits)):
+            for edge, inwards in ((low, 0.1), (high, -0.1)):
+                if low < high and abs(point[axis] - edge) < 0.01:
+                    inside = self._surface.curve(*(point + inwards * np.eye(3)[axis]))
+                    if side * (value - quantity(inside)) > 0.01:
+                        return None
+        return value
 
     def _limit(self, quantity: _Quantity, side: int) -> float:
         return antilogarithm(self._extreme(lambda curve: logarithm(quantity(curve)), side)[0])
@@ -180,12 +190,15 @@ class _FamilyFit(Fit):
         if name == "a":
             return Estimate(value, self._limit(lambda c: c.parameters[name], -1), self._most_faults)
         if name == LOCATION:
-            scale = self._curve.v
-            ends = (self._extreme(lambda c: math.asinh(c.u / scale), side) for side in (-1, 1))
-            return Estimate(value, *(None if edge else scale * math.sinh(at) for at, edge in ends))
-        ends = (self._extreme(lambda c: logarithm(c.parameters[name]), side) for side in (-1, 1))
-        lower, upper = (None if edge else math.exp(at) for at, edge in ends)
-        return Estimate(value, lower or 0.0, upper)
+            unit = self._curve.v
+            ends = (self._parameter_limit(lambda c: math.asinh(c.u / unit), s) for s in (-1, 1))
+            return Estimate(value, *(None if at is None else unit * math.sinh(at) for at in ends))
+        low, high = (
+            self._parameter_limit(lambda c: logarithm(c.parameters[name]), s) for s in (-1, 1)
+        )
+        return Estimate(
+            value, 0.0 if low is None else exp(low), None if high is None else exp(high)
+        )
 
     def remaining_faults(self) -> Estimate:
         if not self._family.is_finite:
