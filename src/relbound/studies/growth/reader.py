@@ -1,4 +1,4 @@
-"""Reads a failure log from a table. Only the rows with a failure are kept in memory."""
+"""Reads a failure log whose times are numbers. Only the rows with a failure are kept in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from relbound.errors import DataError, listed
 from relbound.findings import Finding
 from relbound.models.checks import MAX_AMOUNT, MAX_COUNT, Floats, are_amounts
 from relbound.models.growth import FailureLog
-from relbound.studies.growth.layout import Layout, NamedColumns, open_log
+from relbound.studies.growth.layout import MIN_PATTERN_ROWS, Layout, NamedColumns, open_log
+from relbound.studies.growth.timeline import Timeline
 from relbound.tables import Chunk, Options
 
 MAX_TIMES = 1_000_000
@@ -20,8 +21,19 @@ MAX_PERIODS = 100_000
 
 _Flags = NDArray[np.bool_]
 _TRUTHS = {"true": 1, "false": 0}
-_MIN_PATTERN_ROWS = 4
-"""Fewer rows may follow a pattern by chance."""
+
+
+@dataclass(frozen=True)
+class Dated:
+    """How a log's times relate to the calendar. Moments are in days, as in `dated_rows`."""
+
+    timeline: Timeline
+    end: float
+    is_utc: bool
+    rows: int
+    left_out: dict[str, int]
+    grain: float
+    """The rhythm of work, a day or a week, that the tests of a fit must not mistake for misfit."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class Reading:
     log: FailureLog
     description: str
     warnings: tuple[Finding, ...] = ()
+    dated: Dated | None = None
 
 
 def read_log(path: Path, named: NamedColumns, options: Options) -> Reading:
@@ -76,11 +89,11 @@ class _Steps:
 
     @property
     def is_like_total(self) -> bool:
-        return self._rows >= _MIN_PATTERN_ROWS and not self._falls and 2 * self._rises > self._rows
+        return self._rows >= MIN_PATTERN_ROWS and not self._falls and 2 * self._rises > self._rows
 
     @property
     def is_numbering(self) -> bool:
-        return self._rows >= _MIN_PATTERN_ROWS and self._numbers_rows
+        return self._rows >= MIN_PATTERN_ROWS and self._numbers_rows
 
 
 class _Reader:
@@ -282,7 +295,7 @@ class _Reader:
                 f"row {self._first_gap} is empty, and empty rows are ignored. If a value of "
                 f"'{layout.table.header[0]}' is missing there, {remedy}.",
             )
-        if self._rows >= _MIN_PATTERN_ROWS and self._first_stop > self._end / 2:
+        if self._rows >= MIN_PATTERN_ROWS and self._first_stop > self._end / 2:
             yield finding(
                 "late-first-row",
                 "the first row takes more than half of the time. Times must count from the start "
