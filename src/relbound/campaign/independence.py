@@ -6,7 +6,7 @@ from relbound.campaign.job import Measurement, Outcome, Runner, Task
 from relbound.evidence.independence import Independence
 from relbound.evidence.values import Counts
 from relbound.profiles.base import Profile
-from relbound.profiles.examination import examine_drawn, examine_generator
+from relbound.profiles.examination import examine_drawn, examine_generators
 
 
 @dataclass(frozen=True)
@@ -23,5 +23,5 @@ class InputExamination(Measurement[Independence]):
         if profile.traits.independent:
             outcome = examine_drawn(profile.draw(0, profile.shard_tests))
         else:
-            outcome = examine_generator(profile, self.reset_every, is_module=self.is_module)
+            outcome = examine_generators(profile, self.reset_every, is_module=self.is_module)
         return Outcome(Counts.zeros(0), [], outcome)

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from relbound.config.claims import MAX_FAILURE_MODES, read_claim, read_failure_mode
+from relbound.config.mixes import linked, read_mix
 from relbound.config.schema import (
     Claim,
     Config,
@@ -42,6 +43,8 @@ _TOP = (
     "claims",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
+_INPUT_KEYS = ("range", "values", "weights", "length", "hold")
+_PROFILE_KINDS = ("file", "generator", "mix")
 _MODULE_KEYS = ("entry", "init", "cycles", "inputs", "outputs", "oracle")
 _MODULE_PROFILE_KEYS = ("default", "file", "generator", *_FILE_OPTIONS)
 PYTHON_FUNCTION = re.compile(r".+\.py:\w+")
@@ -68,7 +71,8 @@ def load(path: Path) -> Config:
         target=tables.struct(("target",), top["target"], Target),
         inputs=(),
         outputs=None,
-        profiles=profiles or {name: ProfileSpec(name, place(), name) for name in SHAPES},
+        profiles=linked(tables, profiles)
+        or {name: ProfileSpec(name, place(), name) for name in SHAPES},
         places={key: place("target", key) for key in Target.__struct_fields__}
         | {
             f"{name}.{key}": place(name, tables.spelling((name,), top.get(name), key))
@@ -109,7 +113,7 @@ def _with_interface(tables: Tables, keys: Keys, table: dict[str, Any], config: C
     oracle = tables.table(at, table.get("oracle", {}), (*Oracle.__struct_fields__, "tolerance"))
     return replace(
         config,
-        inputs=read_specs(tables, keys, table, "inputs", ("range", "values", "weights", "length")),
+        inputs=read_specs(tables, keys, table, "inputs", _INPUT_KEYS),
         outputs=read_specs(tables, keys, table, "outputs", ("length",)) or None,
         oracle=_oracle(tables, at, oracle) if "oracle" in table else None,
         tolerances=read_specs(tables, at, oracle, "tolerance", ("absolute", "relative")),
@@ -162,17 +166,24 @@ def _module(tables: Tables, keys: Keys, value: Any, parent: Config) -> Config:
 
 def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
     name = keys[-1]
-    table = tables.table(keys, value, ("default", "inputs", "file", "generator", *_FILE_OPTIONS))
+    table = tables.table(keys, value, ("default", "inputs", *_PROFILE_KINDS, *_FILE_OPTIONS))
     for option in _FILE_OPTIONS:
         if option in table and "file" not in table:
             raise tables.error((*keys, option), f"`{option}` goes with `file` only. Remove it.")
+    allowed = ("dist", "range", "values", "weights", "edges", "hold")
+    inputs = read_specs(tables, keys, table, "inputs", allowed)
     kinds = [key for key in table if key not in _FILE_OPTIONS]
-    if len(kinds) > 1 and table.keys() & {"file", "generator"}:
+    if inputs and "mix" not in table and all(spec.only_holds for spec in inputs):
+        kinds.remove("inputs")
+    if len(kinds) > 1 and table.keys() & _PROFILE_KINDS:
         raise tables.error(
             keys,
             f"the profile '{name}' mixes {' and '.join(kinds)}. A profile has a file, or a "
-            "generator, or distributions (`default` and `inputs`).",
+            "generator, or a mix, or distributions (`default` and `inputs`).",
         )
+    place = tables.place(*keys, *table.keys() & _PROFILE_KINDS)
+    if "mix" in table:
+        return ProfileSpec(name, place, mix=read_mix(tables, (*keys, "mix"), table["mix"]))
     texts = {key: tables.value((*keys, key), table[key], Text) for key in table.keys() - {"inputs"}}
     # A profile that is named after a shape, such as [profiles.bathtub], defaults to that shape.
     default = texts.setdefault("default", name if name in SHAPES else "uniform")
@@ -182,7 +193,4 @@ def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
     if "generator" in texts and not PYTHON_FUNCTION.fullmatch(texts["generator"]):
         message = 'a generator is a file and a function, such as "scenarios.py:transient".'
         raise tables.error((*keys, "generator"), message)
-    allowed = ("dist", "range", "values", "weights", "edges")
-    inputs = read_specs(tables, keys, table, "inputs", allowed)
-    place = tables.place(*keys, *table.keys() & {"file", "generator"})
     return ProfileSpec(name, place, inputs=inputs, **texts)

@@ -125,6 +125,11 @@ class InputSpec:
     """Whether the input is drawn once for a test, and not for each cycle. None if not stated."""
     parameters: dict[str, Number] = field(default_factory=dict)
 
+    @property
+    def only_holds(self) -> bool:
+        """Whether the entry states `hold`, and leaves the distribution to other entries."""
+        return self.hold is not None and self == InputSpec(self.key, self.place, hold=self.hold)
+
 
 @dataclass(frozen=True)
 class ProfileSpec:

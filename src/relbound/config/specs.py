@@ -22,6 +22,7 @@ _SETTINGS: dict[str, Any] = {
     "edges": Annotated[tuple[Number, ...], Meta(min_length=2)],
     **dict.fromkeys(("absolute", "relative"), Annotated[float, Meta(ge=0, le=1e300)]),
     "dist": Text,
+    "hold": bool,
 }
 
 

@@ -24,6 +24,7 @@ _WANTED = {
     "range": "the least and the greatest value, such as [0, 4095]",
     "values": "a list of one value or more, such as [0, 1, 4]",
     "weights": "a list of numbers, none below 0",
+    "hold": "true or false",
     "length": "a number of elements, or a list of them",
     **dict.fromkeys(("compiler", "default", "dist", "file", "generator"), "a name in quotes"),
     **dict.fromkeys(("encoding", "sheet"), "a name in quotes"),

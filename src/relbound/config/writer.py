@@ -32,12 +32,17 @@ def named_profiles() -> str:
     return "".join(f'\n[profiles.{shape}]\ndefault = "{shape}"\n' for shape in SHAPES)
 
 
-def add_profile(config: Config, name: str, inputs: Sequence[tuple[str, Distribution]]) -> None:
+def add_profile(
+    config: Config, name: str, inputs: Sequence[tuple[str, Distribution, bool | None]]
+) -> None:
+    """Each input has its key, its distribution, and its `hold` if that is stated."""
     # A config without profiles has the five default ones. Write them out, or they would be lost.
     text = "" if Document(config.path).root.get("profiles") else named_profiles()
     text += "\n# Found by `relbound fair`. Each input is flat between two edges.\n"
-    for key, distribution in inputs:
+    for key, distribution, hold in inputs:
         text += f"[profiles.{as_key(name)}.inputs.{as_key(key)}]\n"
+        if hold is not None:
+            text += f"hold = {json.dumps(hold)}\n"
         if isinstance(distribution, Binned):
             text += _array("edges", map(repr, (*distribution.starts, distribution.high)))
         else:

@@ -3,11 +3,12 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relbound.evidence.values import InputSource, Traits
 from relbound.models.distributions import Drawn
@@ -19,6 +20,10 @@ from relbound.program import Interface
 
 _MAX_SHARD_TESTS = 4096
 _MAX_SHARD_SLOTS = 1 << 20
+
+
+def key_of(text: bytes) -> Slots:
+    return np.frombuffer(hashlib.sha256(text).digest(), dtype="<u8").astype(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class Profile(ABC):
     seed: int
     interface: Interface
     cycles: int
+    within: str = field(default="", kw_only=True)
+    """The mix for which this profile draws as a scenario, if any."""
 
     @property
     @abstractmethod
@@ -61,8 +68,14 @@ class Profile(ABC):
     @property
     def key(self) -> Slots:
         """The 256-bit key that seeds all the profile's random streams."""
-        text = f"{self.seed} {self.name}".encode()
-        return np.frombuffer(hashlib.sha256(text).digest(), dtype="<u8").astype(np.uint64)
+        # No name has a line break in it, so a scenario's key is not that of any profile.
+        name = f"{self.within}\n{self.name}" if self.within else self.name
+        return key_of(f"{self.seed} {name}".encode())
+
+    @property
+    def parts(self) -> Sequence[tuple[float, "Profile"]]:
+        """The profiles that make the tests, each with its share. None of them is a mix."""
+        return [(1.0, self)]
 
     @property
     def slots(self) -> int:
@@ -104,6 +117,13 @@ class Profile(ABC):
     def draw(self, start: int, stop: int) -> Slots:
         """Return the input slots of some tests, exactly as a campaign draws them."""
         return draw_rows(self.plan(), self.key, self.cycles, start, stop, self.given(start, stop))
+
+    def draw_among(self, first: int, places: NDArray[np.intp]) -> Slots:
+        """Return a test for each of some rising places in a mix's shard, which starts at `first`.
+
+        Tests that are drawn alike can stand in for each other, so none is drawn in vain.
+        """
+        return self.draw(first, first + len(places))
 
     # A profile with a density also lets `fair` adjust it.
 

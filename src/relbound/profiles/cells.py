@@ -51,13 +51,14 @@ def cell_scores(profile: Profile, rows: Slots, scores: Floats) -> list[Floats]:
     """
     scores = np.minimum(scores, _MAX_SCORE)
     terms = [np.rint(term / _GRAIN) * _GRAIN for term in (scores, scores**2)]
-    calls = rows.reshape(len(rows) * profile.cycles, -1)
+    calls = rows.reshape(len(rows), profile.cycles, -1)
     found: list[Floats] = []
     for domain, drawn in profile.marginals:
         cut, dtype = in_cells(drawn.distribution), domain.variable.scalar.dtype
         starts = np.array(cut.starts if isinstance(cut, Binned) else cut.values, dtype=dtype)
-        values = np.ascontiguousarray(calls[:, domain.slots]).view(dtype).ravel()
+        draws = 1 if drawn.held else profile.cycles
+        values = np.ascontiguousarray(calls[:, :draws, domain.slots]).view(dtype).ravel()
         cells = np.searchsorted(starts, values, side="right") - 1
-        each = (np.repeat(term, profile.cycles * domain.count) for term in terms)
+        each = (np.repeat(term, draws * domain.count) for term in terms)
         found.append(np.array([np.bincount(cells, w, len(starts)) for w in (None, *each)]))
     return found

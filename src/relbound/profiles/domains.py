@@ -27,6 +27,8 @@ class Domain:
     """The entry of [inputs] that gives the range or the values."""
     override: InputSpec | None = None
     """The profile's entry for these elements, if it has one."""
+    hold: bool | None = None
+    """Whether the elements keep one value for all the cycles of a test. None if not stated."""
 
     @property
     def count(self) -> int:
@@ -90,6 +92,19 @@ class Domain:
             allowed |= ~np.isfinite(numbers)
         return allowed
 
+    def first_change(self, tests: NDArray[np.uint64]) -> tuple[int, int, str] | None:
+        """Return the test, the cycle and the element where a held value first changes, if any.
+
+        The axes of `tests` are the test, the cycle and the slot of a row.
+        """
+        if not self.hold:
+            return None
+        changed = tests[:, :, self.slots] != tests[:, :1, self.slots]
+        if not changed.any():
+            return None
+        test, cycle, offset = map(int, np.unravel_index(changed.argmax(), changed.shape))
+        return test, cycle, self.element(offset)
+
     def describe(self) -> str:
         """Describe the allowed values, in a phrase that follows `must be`."""
         scalar, declared = self.variable.scalar, self.declared
@@ -112,7 +127,6 @@ def domains(
     for spec in overrides:
         if problem := spec.key.mismatch(interface.inputs):
             raise ConfigError(f"{spec.place}: among the inputs, {problem}")
-    declared = [spec for spec in declared if spec.range or spec.values]
     found = [
         domain
         for variable, slots in interface.input_slots()
@@ -127,8 +141,15 @@ def domains(
 def _of_variable(
     variable: Variable, start: int, declared: Sequence[InputSpec], overrides: Sequence[InputSpec]
 ) -> Iterator[Domain]:
+    holds = np.full(variable.size, -1)
+    for specs in (declared, overrides):
+        stating = [spec for spec in specs if spec.hold is not None]
+        covering = _covering(variable, stating)
+        holds[covering >= 0] = np.array([spec.hold for spec in stating])[covering[covering >= 0]]
+    declared = [spec for spec in declared if spec.range or spec.values]
+    overrides = [spec for spec in overrides if not spec.only_holds]
     by_declared, by_override = _covering(variable, declared), _covering(variable, overrides)
-    changes = np.flatnonzero((np.diff(by_declared) != 0) | (np.diff(by_override) != 0)) + 1
+    changes = np.flatnonzero(np.diff([by_declared, by_override, holds]).any(axis=0)) + 1
     for first, end in itertools.pairwise([0, *changes.tolist(), variable.size]):
         yield Domain(
             variable,
@@ -136,6 +157,7 @@ def _of_variable(
             first,
             declared[by_declared[first]] if by_declared[first] >= 0 else None,
             overrides[by_override[first]] if by_override[first] >= 0 else None,
+            bool(holds[first]) if holds[first] >= 0 else None,
         )
 
 

@@ -82,8 +82,30 @@ def examine_log(
     return outcome, RecordedRows.of(profile.size, every, watched, seen)
 
 
+def examine_generators(profile: Profile, run: int, *, is_module: bool) -> Independence:
+    """Examine a generator, or each one of a mix. This calls the user's code.
+
+    Among the tests of a mix, a rare scenario's dependence would not show. So each generator is
+    examined by itself, and the worst outcome stands for the mix.
+    """
+    outcomes = []
+    for _, part in profile.parts:
+        if not part.traits.independent:
+            found = examine_generator(part, run, is_module=is_module)
+            if found.input and part is not profile:
+                found = structs.replace(found, input=f"{found.input} in '{part.name}'")
+            outcomes.append(found)
+    drawn = Independence(profile.shard_tests, profile.shard_tests, profile.shard_tests)
+    return max(outcomes, key=_severity, default=drawn)
+
+
+def _severity(found: Independence) -> tuple[bool, bool, float, bool]:
+    lost = 1 - found.effective / found.examined
+    return bool(found.refusal), bool(found.dependence), lost, found.is_pool
+
+
 def examine_generator(profile: Profile, run: int, *, is_module: bool) -> Independence:
-    """Examine the first batches of a generator. This calls the user's code."""
+    """Examine the first batches of a generator."""
     try:
         return _examine_batches(profile, run, is_module=is_module)
     except SharedScalar as error:

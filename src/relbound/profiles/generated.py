@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,11 @@ class Generated(Scripted):
     def works_in_shards(self) -> bool:
         return True
 
+    @cached_property
+    def _held(self) -> NDArray[np.bool_]:
+        """Whether each slot of a row is held."""
+        return np.repeat([bool(d.hold) for d in self.domains], [d.count for d in self.domains])
+
     def shard(self, number: int) -> Slots:
         rows, scalars = self._draw(number)
         if number == 0 and "checked" not in self._known:
@@ -82,6 +88,12 @@ class Generated(Scripted):
             self._known["checked"] = True
         self._check_sharing(number, rows, scalars)
         return rows
+
+    def draw_among(self, first: int, places: NDArray[np.intp]) -> Slots:
+        """The order within a batch may matter, so each place gets the test of its own number."""
+        batches, offsets = np.divmod(first + places, self.shard_tests)
+        wanted = np.unique(batches).tolist()
+        return np.concatenate([self.shard(at)[offsets[batches == at]] for at in wanted])
 
     def _check_sharing(self, shard: int, rows: Slots, scalars: NDArray[np.bool_]) -> None:
         """Refuse an input that is the same throughout a batch, but not in every batch.
@@ -128,12 +140,18 @@ class Generated(Scripted):
             if name not in self._named:
                 self._named[name] = self._slots(name)
             variable, slots = self._named[name]
-            array = self._shaped(name, values, slots.shape).reshape(tests, self.cycles, -1)
+            array = self._shaped(name, values, slots).reshape(tests, self.cycles, -1)
             self._check(variable, array, slots.ravel())
             rows[:, :, slots.ravel()] = array.astype(variable.scalar.dtype).view(np.uint64)
             filled[slots], scalars[slots] = True, np.ndim(values) == 0
         if missing := [d.name for d in self.domains if not filled[d.slots].all()]:
             raise self._error(f"returned nothing for {listed(missing)}. It must give every input.")
+        for domain in self.domains:
+            if change := domain.first_change(rows):
+                raise self._error(
+                    f"changed {change[2]} within a test, but that input has `hold = true`. Return "
+                    "it without the axis of cycles."
+                )
         return rows.reshape(tests, -1), np.tile(scalars, self.cycles)
 
     def _slots(self, name: object) -> tuple[Variable, NDArray[np.intp]]:
@@ -146,18 +164,24 @@ class Generated(Scripted):
         problem = key.mismatch(self.interface.inputs) or "Give each of its fields by name."
         raise self._error(f"returned '{name}': {problem}")
 
-    def _shaped(self, name: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.generic]:
-        """Check that values have the shape (tests, cycles, elements). A single number fills it."""
+    def _shaped(self, name: str, values: Any, slots: NDArray[np.intp]) -> NDArray[np.generic]:
+        """Check that values have the shape (tests, cycles, elements). A single number fills it.
+
+        A held input may lack the axis of cycles.
+        """
         if (array := as_numbers(values)) is None:
             raise self._error(f"returned something other than an array of numbers for '{name}'.")
         if array.dtype.kind == "b":
             array = array.astype(np.int64)
         lead = (self.shard_tests, self.cycles) if self.cycles > 1 else (self.shard_tests,)
-        wanted = lead + shape
-        if array.shape not in ((), wanted):
+        wanted, once = lead + slots.shape, lead[:1] + slots.shape
+        is_held = self.cycles > 1 and self._held[slots].all()
+        if is_held and array.shape == once:
+            array = array[:, None]
+        elif array.shape not in ((), wanted):
             raise self._error(
                 f"returned the shape {array.shape} for '{name}'. With n = {self.shard_tests}, "
-                f"it must be {wanted}."
+                f"it must be {once if is_held else wanted}."
             )
         return np.broadcast_to(array, wanted)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relbound._files import digest, file_digest
 from relbound.build.cache import work_folder
@@ -67,7 +68,7 @@ class Recorded(Profile):
             return Notes(table.description, tuple(table.others))
 
         # A declaration's line appears only in errors, so it is left out of the cache's key.
-        rules = [(d.slots, d.declared and replace(d.declared, place="")) for d in domains]
+        rules = [(d.slots, d.hold, d.declared and replace(d.declared, place="")) for d in domains]
         key = digest(contents, repr((_FORMAT, file, interface.inputs, rules, cycles, options)))
         folder = work_folder(config.folder, "inputs")
         path, record = cached(folder, digest(config.path.name, spec.name), key, convert)
@@ -131,11 +132,13 @@ def _converted(
     table: Table, columns: list[int], domains: Sequence[Domain], cycles: int
 ) -> Iterator[Slots]:
     total = last = 0
+    previous = None
     for chunk in table.chunks(columns):
         rows = np.empty((len(chunk), len(columns)), dtype=np.uint64)
         for domain in domains:
             rows[:, domain.slots] = _slots(chunk, columns[domain.slots], domain)
-        total, last = total + len(chunk), chunk.rows[-1]
+        _check_held(table, chunk, rows, previous, domains, (total + np.arange(len(rows))) % cycles)
+        total, last, previous = total + len(chunk), chunk.rows[-1], rows[-1:]
         yield rows
     if not total:
         raise DataError(f"{table.label} has no rows below its header. Add one for each test.")
@@ -143,6 +146,29 @@ def _converted(
         raise DataError(
             f"{table.label}, row {last}: the last test has only {left} of its {cycles} rows "
             f"(target.cycles), since the file has {counted(total, 'row')}. Complete or remove it."
+        )
+
+
+def _check_held(
+    table: Table,
+    chunk: Chunk,
+    rows: Slots,
+    previous: Slots | None,
+    domains: Sequence[Domain],
+    cycle: NDArray[np.int_],
+) -> None:
+    """Compare each row that continues a test with the row before, which may be `previous`."""
+    held, later = [domain for domain in domains if domain.hold], np.flatnonzero(cycle)
+    if not (held and later.size):
+        return
+    before = np.concatenate([rows[:1] if previous is None else previous, rows])
+    pairs = np.stack([before[later], rows[later]], axis=1)
+    if changes := [change for domain in held if (change := domain.first_change(pairs))]:
+        at, _, name = min(changes)
+        raise DataError(
+            f"{table.label}, row {chunk.rows[later[at]]}: {name} changes within a test, but it has "
+            "`hold = true`. Check that each test has target.cycles rows, or give this input "
+            "`hold = false` in the profile's `inputs`."
         )
 
 

@@ -1,5 +1,7 @@
 """Makes the profile that a table of [profiles] describes."""
 
+from collections.abc import Sequence
+
 from relbound.config import Config, ProfileSpec
 from relbound.errors import ConfigError
 from relbound.models.distributions import Drawn
@@ -9,12 +11,16 @@ from relbound.profiles.distributions import distribution
 from relbound.profiles.domains import domains
 from relbound.profiles.generated import Generated
 from relbound.profiles.independent import Independent
-from relbound.profiles.invocations import GeneratedRuns, read_files
+from relbound.profiles.invocations import GeneratedRuns, ProgramProfile, read_files
+from relbound.profiles.mixed import Mixed, MixedRuns, mix_source, scenario_shares
 from relbound.profiles.script import Script
 from relbound.program import WHOLE_PROGRAM, Interface
 
 
 def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int = 0) -> Profile:
+    if spec.mix:
+        specs = (config.profiles[name] for name, _, _ in spec.mix)
+        return mix_of(spec, [resolve(config, part, interface, seed) for part in specs], seed)
     if config.target.entry == WHOLE_PROGRAM:
         return _of_program(config, spec, interface, seed)
     if config.target.files:
@@ -32,10 +38,25 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
         script = Script.find(spec.generator, config.folder, spec.place)
         return Generated(spec.name, seed, interface, cycles, parts, script=script)
     drawn = tuple(
-        Drawn(part.variable.name, part.count, distribution(part, spec.default, config))
+        Drawn(
+            part.variable.name,
+            part.count,
+            distribution(part, spec.default, config),
+            held=bool(part.hold) and cycles > 1,
+        )
         for part in parts
     )
     return Independent(spec.name, seed, interface, cycles, parts, drawn)
+
+
+def mix_of(spec: ProfileSpec, scenarios: Sequence[Profile], seed: int) -> Profile:
+    """Make a mix from its scenarios, which have the same seed."""
+    source, first = mix_source(spec, [scenario.source for scenario in scenarios]), scenarios[0]
+    shares = scenario_shares(spec, scenarios) if source.can_run else []
+    basis = spec.name, seed, first.interface, first.cycles
+    if isinstance(first, ProgramProfile):
+        return MixedRuns(*basis, first.common, described=source, shares=shares)
+    return Mixed(*basis, described=source, shares=shares)
 
 
 def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: int) -> Profile:
@@ -51,6 +72,8 @@ def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: i
             f"{config.places[key]}: a whole program has no `{key}`. Each test is one run, with "
             "arguments, standard input and files from a generator or a file."
         )
+    if spec.inputs and (spec.file or spec.generator):
+        raise ConfigError(f"{spec.inputs[0].place}: a whole program has no `inputs`. Remove them.")
     common = read_files(target.files, config.folder, config.places["files"])
     if spec.file:
         return CommandLines.read(config, spec, interface, common)

@@ -113,7 +113,7 @@ def find_fair(
 ) -> FairReport:
     built, name = workspace.main, _free_name(workspace, name)
     tests = built.tests(asked)
-    profiles = {n: built.profile(n, seed) for n in workspace.config.profiles}
+    profiles = {n: built.profile(n, seed) for n in workspace.runnable(workspace.config.profiles)}
     running.run(workspace, [(profile, tests) for profile in profiles.values()], pool, progress)
     selection = workspace.selection()
     known = selection.comparable()[0]
@@ -136,14 +136,13 @@ def find_fair(
             tests=per_round,
             progress=reporter(progress, "search", ROUNDS * per_round),
         )
-        keys = [domain.config_keys() for domain, _ in drawn[first].marginals]
         add_profile(
             workspace.config,
             name,
             [
-                (key, part.distribution)
-                for spellings, part in zip(keys, distributions, strict=True)
-                for key in spellings
+                (key, part.distribution, domain.hold)
+                for (domain, _), part in zip(drawn[first].marginals, distributions, strict=True)
+                for key in domain.config_keys()
             ],
         )
         # Its streams derive from its name, so none of the search's tests is among these.

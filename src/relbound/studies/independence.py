@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 def examine_before_run(workspace: Workspace, campaign: Campaign, pool: Pool) -> None:
+    workspace.check_can_run(campaign.profile)
     _examine(workspace, campaign, pool)
     if (outcome := Examinations(workspace.store).independence(campaign)) and outcome.refusal:
         raise DataError(outcome.refusal)
@@ -77,7 +78,8 @@ def _can_draw(workspace: Workspace, campaign: Campaign) -> bool:
     file = built.config.profiles[campaign.profile].file
     if file and not (built.config.folder / file).exists():
         return False
-    source = built.profile(campaign.profile).source
+    source = workspace.source_of(campaign.profile)
+    assert source
     return same_inputs(campaign, replace(campaign, subject=built.subject, source=source))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from msgspec import Struct, structs
@@ -13,8 +13,9 @@ from relbound.campaign.job import Data, Job, Measurement
 from relbound.campaign.oracle import Oracle, describe_oracle, findings_of
 from relbound.campaign.workers.pool import LocalPool, Pool
 from relbound.config import Config
+from relbound.config.mixes import obstacle
 from relbound.config.places import stated
-from relbound.errors import ArgumentError, suggest
+from relbound.errors import ArgumentError, listed, suggest
 from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
@@ -22,7 +23,8 @@ from relbound.evidence.values import InputSource, Subject
 from relbound.languages.counters import Recording
 from relbound.models.checks import names_of, whole
 from relbound.profiles.base import Profile
-from relbound.profiles.resolve import resolve
+from relbound.profiles.mixed import mix_source
+from relbound.profiles.resolve import mix_of, resolve
 from relbound.program import WHOLE_PROGRAM, LeftOut
 from relbound.program.setup import FAILURE_MODES, ORACLE
 from relbound.studies.path_settings import path_recording, proven
@@ -94,7 +96,11 @@ class BuiltTarget:
     def profile(self, name: str, seed: int = 0) -> Profile:
         if (name, seed) not in self._profiles:
             spec = self.config.profiles[name]
-            self._profiles[name, seed] = resolve(self.config, spec, self.product.interface, seed)
+            if spec.mix:  # so that no scenario is read, or warned about, twice
+                made = mix_of(spec, [self.profile(part, seed) for part, _, _ in spec.mix], seed)
+            else:
+                made = resolve(self.config, spec, self.product.interface, seed)
+            self._profiles[name, seed] = made
         return self._profiles[name, seed]
 
     def job(self, profile: Profile, measure: Measurement[Data]) -> Job[Data]:
@@ -131,12 +137,31 @@ class Workspace:
         return self._modules.get(name) or self.main
 
     def chosen(self, names: Sequence[str] | None) -> list[str]:
-        """The named profiles and modules, or all of them if none is named."""
-        found = list(dict.fromkeys(names_of(names) or self.order))
+        """The named profiles and modules, or all that can run if none is named."""
+        found = list(dict.fromkeys(names_of(names) or self.runnable(self.order)))
         if unknown := [name for name in found if name not in self.order]:
             hint = suggest(unknown[0], self.order, "profiles")
             raise ArgumentError(f"{self.config.path} has no profile '{unknown[0]}'. {hint}")
+        for name in found:
+            self.check_can_run(name)
         return found
+
+    def runnable(self, names: Iterable[str]) -> list[str]:
+        """Leave out the mixes from which no test can be drawn."""
+        return [name for name in names if not self._obstacle(name)]
+
+    def check_can_run(self, name: str) -> None:
+        if reason := self._obstacle(name):
+            spec = self.config.profiles[name]
+            scenarios = listed([f"'{part}'" for part, _, _ in spec.mix])
+            raise ArgumentError(
+                f"{spec.place}: no test can be drawn from the mix '{name}', because {reason}. "
+                f"Run its scenarios ({scenarios}), and name the mix as the operation of a claim or "
+                "of `relbound bound`."
+            )
+
+    def _obstacle(self, name: str) -> str | None:
+        return obstacle(self.config.profiles, name) if name in self.config.profiles else None
 
     def pool(self, jobs: int | None, scheduler: str | None = None) -> Pool:
         size = None if jobs is None else whole("jobs", jobs, most=MAX_JOBS)
@@ -178,6 +203,11 @@ class Workspace:
     def source_of(self, name: str) -> InputSource | None:
         if name not in self.order:
             return None
+        return self._source(name)
+
+    def _source(self, name: str) -> InputSource:
+        if (spec := self.config.profiles.get(name)) and spec.mix:
+            return mix_source(spec, [self._source(part) for part, _, _ in spec.mix])
         return self._of_missing_file(name) or self.target_of(name).profile(name).source
 
     def _of_missing_file(self, name: str) -> InputSource | None:
