@@ -11,6 +11,7 @@ import msgspec
 from relbound.config.claims import MAX_FAILURE_MODES, read_claim, read_failure_mode
 from relbound.config.mixes import linked, read_mix
 from relbound.config.schema import (
+    BatchSize,
     Claim,
     Config,
     Execution,
@@ -45,8 +46,10 @@ _TOP = (
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
 _INPUT_KEYS = ("range", "values", "weights", "length", "hold")
 _PROFILE_KINDS = ("file", "generator", "mix")
+_OPTIONS = dict.fromkeys(_FILE_OPTIONS, "file") | {"batch_size": "generator"}
+"""The keys that go with one kind of profile only."""
 _MODULE_KEYS = ("entry", "init", "cycles", "inputs", "outputs", "oracle")
-_MODULE_PROFILE_KEYS = ("default", "file", "generator", *_FILE_OPTIONS)
+_MODULE_PROFILE_KEYS = ("default", "file", "generator", *_OPTIONS)
 PYTHON_FUNCTION = re.compile(r".+\.py:\w+")
 
 
@@ -166,13 +169,13 @@ def _module(tables: Tables, keys: Keys, value: Any, parent: Config) -> Config:
 
 def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
     name = keys[-1]
-    table = tables.table(keys, value, ("default", "inputs", *_PROFILE_KINDS, *_FILE_OPTIONS))
-    for option in _FILE_OPTIONS:
-        if option in table and "file" not in table:
-            raise tables.error((*keys, option), f"`{option}` goes with `file` only. Remove it.")
+    table = tables.table(keys, value, ("default", "inputs", *_PROFILE_KINDS, *_OPTIONS))
+    for option, kind in _OPTIONS.items():
+        if option in table and kind not in table:
+            raise tables.error((*keys, option), f"`{option}` goes with `{kind}` only. Remove it.")
     allowed = ("dist", "range", "values", "weights", "edges", "hold")
     inputs = read_specs(tables, keys, table, "inputs", allowed)
-    kinds = [key for key in table if key not in _FILE_OPTIONS]
+    kinds = [key for key in table if key not in _OPTIONS]
     if inputs and "mix" not in table and all(spec.only_holds for spec in inputs):
         kinds.remove("inputs")
     if len(kinds) > 1 and table.keys() & _PROFILE_KINDS:
@@ -184,7 +187,10 @@ def _profile(tables: Tables, keys: Keys, value: Any) -> ProfileSpec:
     place = tables.place(*keys, *table.keys() & _PROFILE_KINDS)
     if "mix" in table:
         return ProfileSpec(name, place, mix=read_mix(tables, (*keys, "mix"), table["mix"]))
-    texts = {key: tables.value((*keys, key), table[key], Text) for key in table.keys() - {"inputs"}}
+    texts = {
+        key: tables.value((*keys, key), table[key], BatchSize if key == "batch_size" else Text)
+        for key in table.keys() - {"inputs"}
+    }
     # A profile that is named after a shape, such as [profiles.bathtub], defaults to that shape.
     default = texts.setdefault("default", name if name in SHAPES else "uniform")
     if default not in SHAPES:

@@ -14,6 +14,8 @@ Count = Annotated[int, Meta(ge=1, le=10**15)]
 Text = Annotated[str, Meta(pattern=r"^[^\x00]+$")]
 Value = bool | int | float | str
 """A number, a truth value, or the name of an enumerator."""
+MAX_BATCH_SIZE = 65_536
+BatchSize = Annotated[int, Meta(ge=1, le=MAX_BATCH_SIZE)]
 
 
 class Exclude(Struct, frozen=True):
@@ -147,6 +149,8 @@ class ProfileSpec:
     sheet: str | None = None
     mix: tuple[tuple[str, float, float], ...] = ()
     """The name of each scenario, with the least and the greatest weight that it may have."""
+    batch_size: int | None = None
+    """The number of tests that the generator is asked for in one call."""
 
 
 @dataclass(frozen=True)

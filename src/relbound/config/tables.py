@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from relbound.config.document import Document
+from relbound.config.schema import MAX_BATCH_SIZE
 from relbound.errors import ConfigError, suggest
 from relbound.program.structure import MAX_CUT
 
@@ -24,6 +25,7 @@ _WANTED = {
     "range": "the least and the greatest value, such as [0, 4095]",
     "values": "a list of one value or more, such as [0, 1, 4]",
     "weights": "a list of numbers, none below 0",
+    "batch_size": f"a whole number from 1 to {MAX_BATCH_SIZE:,}",
     "hold": "true or false",
     "length": "a number of elements, or a list of them",
     **dict.fromkeys(("compiler", "default", "dist", "file", "generator"), "a name in quotes"),

@@ -29,6 +29,8 @@ class Series:
     form: Literal["line", "steps", "points", "dots"] = "line"
     result: tuple[float, float] | None = None
     """A point of the line that gets a marker."""
+    is_faint: bool = False
+    """Whether it is drawn thin and pale, behind the series that the plot is about."""
 
 
 def plot(
@@ -58,6 +60,8 @@ def plot(
                 "dots": marker | {"markersize": 3, "fillstyle": "none", "markeredgewidth": 0.8},
             }
             look |= forms[curve.form]
+            if curve.is_faint:
+                look |= {"alpha": 0.55, "linewidth": 1, "zorder": 1.9}
             drawn = axes.plot(curve.x, curve.y, **look)
             if curve.result:
                 drawn += axes.plot(*curve.result, **look | marker, fillstyle="none")

@@ -84,6 +84,11 @@ class Profile(ABC):
 
     @property
     def shard_tests(self) -> int:
+        return self.usual_shard_tests
+
+    @property
+    def usual_shard_tests(self) -> int:
+        """The size of a shard, unless the profile sets its own."""
         return max(1, min(_MAX_SHARD_TESTS, _MAX_SHARD_SLOTS // max(1, self.slots)))
 
     @property

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path, PurePath
@@ -168,6 +168,13 @@ class CommandLines(ProgramProfile):
             return digest(*line.words, *named, stdin)
 
         return digest(*map(of_line, self.lines)), bytes(hashes)
+
+
+def files_named(args: Iterable[bytes], folder: Path) -> dict[str, bytes]:
+    """Read the files that a line with these arguments would give its test."""
+    names = (_path_in(os.fsdecode(word))[1] for word in args)
+    found = (file for name in names if is_inside(name) for file in files_at(name, folder))
+    return read_within_limit(found, folder, str(folder))
 
 
 def _digest_at(name: str) -> str | None:

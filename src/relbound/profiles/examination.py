@@ -1,14 +1,17 @@
 """Reads the tests of a log or a generator in bounded memory, and tests them for independence."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 from msgspec import structs
 
 from relbound.errors import DataError
+from relbound.evidence.examinations import Examined
 from relbound.evidence.independence import Independence
+from relbound.evidence.input_summary import InputSummary
 from relbound.evidence.recorded_rows import COMMAND_WIDTH, RecordedRows
 from relbound.models.independence import (
     MAX_HASHES,
@@ -19,11 +22,11 @@ from relbound.models.independence import (
     stretch_starts,
 )
 from relbound.models.repeats import HashCounts, Words, row_hashes
-from relbound.profiles import series
+from relbound.profiles import series, summary
 from relbound.profiles.base import Profile
 from relbound.profiles.command_lines import CommandLines
-from relbound.profiles.generated import EXAMINED_SHARDS, SharedScalar
-from relbound.profiles.invocations import Invocation, ProgramProfile
+from relbound.profiles.generated import EXAMINED_SHARDS, Scripted, SharedScalar
+from relbound.profiles.invocations import ProgramProfile
 from relbound.profiles.plan import Slots
 
 _Item = TypeVar("_Item")
@@ -37,15 +40,16 @@ _MAX_VALUES = 1 << 22
 _MAX_TESTS = 1 << 18
 _MIN_TESTS = 384
 _PROGRAM_SHARDS = 4
+_MIN_SCREENED = 64
+_SCREENING_MARGIN = 4
+"""For a short campaign, each batch that is examined has this many times the campaign's tests."""
 _LINES = 1200
 _POOL_SERIES = 64
 _DOMINANT = 0.999
 """Module tests of which one input has this share are one test, repeated."""
 
 
-def examine_log(
-    profile: Profile, run: int, watched: Words, *, is_module: bool
-) -> tuple[Independence, RecordedRows]:
+def examine_log(profile: Profile, run: int, watched: Words, *, is_module: bool) -> Examined:
     """Examine a recorded profile. Of each `run` tests that share state, the first is taken.
 
     The rows whose hashes are `watched`, which are sorted, are counted exactly.
@@ -73,30 +77,39 @@ def examine_log(
     if isinstance(profile, CommandLines):
         picked = (run * (start + at) for start in starts for at in range(length))
         sample, rows = series.of_invocations(next(profile.invocations(t, t + 1)) for t in picked)
+        found = summary.of_runs(sample)
     else:
         parts = (read(run * start, run * (start + length))[::run] for start in starts)
         slots = np.concatenate([series.sampled_slots(profile, part) for part in parts])
         sample, rows = series.of_slots(profile, slots), slots.reshape(len(slots), -1)
+        found = summary.of_calls(profile, summary.sampled_calls(profile, read(0, profile.size)))
     window = length if len(starts) > 1 else max(1, length // _STRETCHES)
     outcome = _outcome(repeats, sample, rows, window, is_module=is_module)
-    return outcome, RecordedRows.of(profile.size, every, watched, seen)
+    recorded = RecordedRows.of(profile.size, every, watched, seen)
+    return Examined(outcome, {profile.source.fingerprint: found}, rows=recorded)
 
 
-def examine_generators(profile: Profile, run: int, *, is_module: bool) -> Independence:
-    """Examine a generator, or each one of a mix. This calls the user's code.
+def examine_generators(
+    profile: Profile, run: int, tests: int | None, *, is_module: bool
+) -> Examined:
+    """Examine a generator, or each one of a mix, for so many tests. This calls the user's code.
 
     Among the tests of a mix, a rare scenario's dependence would not show. So each generator is
     examined by itself, and the worst outcome stands for the mix.
     """
-    outcomes = []
+    outcomes, limits, summaries = [], [], dict[str, InputSummary]()
     for _, part in profile.parts:
-        if not part.traits.independent:
-            found = examine_generator(part, run, is_module=is_module)
-            if found.input and part is not profile:
-                found = structs.replace(found, input=f"{found.input} in '{part.name}'")
-            outcomes.append(found)
+        if isinstance(part, Scripted):
+            found = _screen(part, run, tests, is_module) or _examine_fully(part, run, is_module)
+            outcome = found.outcome
+            if outcome.input and part is not profile:
+                outcome = structs.replace(outcome, input=f"{outcome.input} in '{part.name}'")
+            outcomes.append(outcome)
+            limits.append(found.enough_for)
+            summaries |= found.summaries
     drawn = Independence(profile.shard_tests, profile.shard_tests, profile.shard_tests)
-    return max(outcomes, key=_severity, default=drawn)
+    worst = max(outcomes, key=_severity, default=drawn)
+    return Examined(worst, summaries, min(filter(None, limits), default=None))
 
 
 def _severity(found: Independence) -> tuple[bool, bool, float, bool]:
@@ -104,36 +117,69 @@ def _severity(found: Independence) -> tuple[bool, bool, float, bool]:
     return bool(found.refusal), bool(found.dependence), lost, found.is_pool
 
 
-def examine_generator(profile: Profile, run: int, *, is_module: bool) -> Independence:
-    """Examine the first batches of a generator."""
+def _screen(profile: Scripted, run: int, tests: int | None, is_module: bool) -> Examined | None:
+    """Examine a smaller sample for a short campaign. Return None unless that is clean.
+
+    Only the full examination raises an alarm, so this adds no chance of a false one.
+    """
+    if tests is None:
+        return None
+    tests, size = max(tests, _MIN_SCREENED * run), profile.shard_tests
+    if _SCREENING_MARGIN * tests < size:
+        small, length = (
+            replace(profile, batch_size=_SCREENING_MARGIN * tests),
+            _SCREENING_MARGIN * tests,
+        )
+    else:
+        small, length = profile, -(-tests // size) * size
+    if length >= profile.full_stretch:
+        return None
     try:
-        return _examine_batches(profile, run, is_module=is_module)
+        outcome, found = _examine_stretches(small, run, length, is_module)
+    except DataError:
+        return None
+    if outcome.dependence or outcome.is_pool:
+        return None
+    return Examined(outcome, {profile.source.fingerprint: found}, tests)
+
+
+def _examine_fully(profile: Scripted, run: int, is_module: bool) -> Examined:
+    try:
+        outcome, found = _examine_stretches(profile, run, profile.full_stretch, is_module)
     except SharedScalar as error:
         tests = -(-profile.shard_tests // run) * EXAMINED_SHARDS
-        return Independence(tests, tests, EXAMINED_SHARDS, "shared-batch", refusal=str(error))
+        refused = Independence(tests, tests, EXAMINED_SHARDS, "shared-batch", refusal=str(error))
+        return Examined(refused, {})
+    return Examined(outcome, {profile.source.fingerprint: found})
 
 
-def _examine_batches(profile: Profile, run: int, *, is_module: bool) -> Independence:
-    size, count = profile.shard_tests, -(-profile.shard_tests // run)
-    if isinstance(profile, ProgramProfile):
-        batches = (profile.invocations(at * size, (at + 1) * size) for at in range(_PROGRAM_SHARDS))
-        runs: Iterable[Invocation] = chain.from_iterable(islice(b, 0, None, run) for b in batches)
-        sample, rows = series.of_invocations(_while_valid(runs))
-        repeats, window = Repeats(COMMAND_WIDTH), count
+def _examine_stretches(
+    profile: Scripted, run: int, length: int, is_module: bool
+) -> tuple[Independence, InputSummary]:
+    """Examine a generator's first stretches of `length` tests, each of one or more batches."""
+    count, is_program = -(-length // run), isinstance(profile, ProgramProfile)
+    stretches = _while_valid(
+        profile.stretch(at, length) if at else profile.first_stretch(length)
+        for at in range(_PROGRAM_SHARDS if is_program else EXAMINED_SHARDS)
+    )
+    if is_program:
+        sample, rows = series.of_invocations(chain.from_iterable(s[::run] for s in stretches))
+        repeats, window, found = Repeats(COMMAND_WIDTH), count, summary.of_runs(sample)
         repeats.add(rows)
     else:
-        repeats, parts = Repeats(profile.interface.width, profile.cycles), []
+        repeats, parts, calls = Repeats(profile.interface.width, profile.cycles), [], []
         window = min(count, _sample_size(profile) // EXAMINED_SHARDS)
-        for shard in _while_valid(map(profile.shard, range(EXAMINED_SHARDS))):
-            repeats.add(shard[::run])
-            parts.append(series.sampled_slots(profile, shard[::run][:window]))
-        slots = np.concatenate(parts)
+        for stretch in map(np.asarray, stretches):
+            repeats.add(stretch[::run])
+            parts.append(series.sampled_slots(profile, stretch[::run][:window]))
+            calls.append(summary.sampled_calls(profile, stretch, EXAMINED_SHARDS))
+        slots, found = np.concatenate(parts), summary.of_calls(profile, np.concatenate(calls))
         sample, rows = series.of_slots(profile, slots), slots.reshape(len(slots), -1)
     outcome = _outcome(repeats, sample, rows, window, is_module=is_module)
     is_one_for_each_batch = outcome.effective <= 2 * outcome.examined / count
     if outcome.dependence == "level-shifts" or (outcome.input and is_one_for_each_batch):
-        return structs.replace(outcome, dependence="shared-batch")
-    return outcome
+        return structs.replace(outcome, dependence="shared-batch"), found
+    return outcome, found
 
 
 def examine_drawn(rows: Slots) -> Independence:

@@ -1,14 +1,17 @@
 """A profile whose inputs come from the user's function `(rng, n) -> arrays by name`."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
+from uuid import UUID, uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 
+from relbound._files import digest
 from relbound.config import Key
 from relbound.errors import DataError, listed
 from relbound.evidence.values import InputSource
@@ -23,32 +26,74 @@ EXAMINED_SHARDS = 8
 _MIN_SHARED = 32
 """The fewest tests in a batch for which a constant input is not put down to chance."""
 
+Tests = Slots | list[Any]
+"""Rows of slots, or invocations."""
+_Batch = TypeVar("_Batch")
+_last_batch: dict[tuple[UUID, int], object] = {}
+"""The batch that this process drew last, which the next task often needs again."""
+
 
 class SharedScalar(DataError):
     """A generator gave all the tests of a batch one random value."""
 
 
-def check_randomness(script: Script, first: object, draw: Callable[[int], object]) -> None:
-    """Refuse a generator whose tests could not be reproduced, or would repeat in every shard."""
-    if draw(0) != first:
-        raise DataError(
-            f"{script.reference} gave different tests for the same `rng`, so they could not be "
-            "reproduced. Take all randomness from `rng`, and keep no state between calls."
-        )
-    if all(draw(shard) == first for shard in (1, 2, 3)):
-        raise DataError(
-            f"{script.reference} gave the same tests for different values of `rng`, so each would "
-            "count many times. Draw from `rng`, or put a fixed list of tests into a file."
-        )
-
-
 @dataclass(frozen=True, kw_only=True)
 class Scripted(Profile):
-    """A profile whose tests come from the user's generator."""
+    """A profile whose tests come from the user's generator, in batches of one shard."""
 
     script: Script
+    batch_size: int | None = None
     _known: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
     """What this process has found out about the generator."""
+    _identity: UUID = field(default_factory=uuid4, init=False, compare=False, repr=False)
+    """Tells a worker that two jobs have the very same profile."""
+
+    @property
+    def shard_tests(self) -> int:
+        return self.batch_size or self.usual_shard_tests
+
+    @property
+    def full_stretch(self) -> int:
+        """The tests of the fewest whole batches that are as many as a usual batch."""
+        return -(-self.usual_shard_tests // self.shard_tests) * self.shard_tests
+
+    @abstractmethod
+    def stretch(self, number: int, length: int) -> Tests:
+        """Return one of the stretches of `length` consecutive tests."""
+
+    def first_stretch(self, length: int) -> Tests:
+        """Refuse a generator whose tests could not be reproduced, or would repeat in each batch."""
+        first = self.stretch(0, length)
+        _last_batch.clear()
+
+        def is_first(number: int) -> bool:
+            other = self.stretch(number, length)
+            return first == other if isinstance(first, list) else np.array_equal(first, other)
+
+        if not is_first(0):
+            raise self._error(
+                "gave different tests for the same `rng`, so they could not be reproduced. Take "
+                "all randomness from `rng`, and keep no state between calls."
+            )
+        if all(map(is_first, (1, 2, 3))):
+            raise self._error(
+                "gave the same tests for different values of `rng`, so each would count many "
+                "times. Draw from `rng`, or put a fixed list of tests into a file."
+            )
+        return first
+
+    def _batch(self, number: int, draw: Callable[[int], _Batch]) -> _Batch:
+        if (key := (self._identity, number)) not in _last_batch:
+            _last_batch.clear()
+            _last_batch[key] = draw(number)
+        return cast(_Batch, _last_batch[key])
+
+    @property
+    def _script_fingerprint(self) -> str:
+        """Another size of batch gives other tests."""
+        if self.shard_tests == self.usual_shard_tests:
+            return self.script.fingerprint
+        return digest(self.script.fingerprint, str(self.shard_tests))
 
     @property
     def scripts(self) -> Sequence[Script]:
@@ -70,7 +115,7 @@ class Generated(Scripted):
 
     @property
     def source(self) -> InputSource:
-        return InputSource("generator", self.script.fingerprint, self.script.reference)
+        return InputSource("generator", self._script_fingerprint, self.script.reference)
 
     @property
     def works_in_shards(self) -> bool:
@@ -82,12 +127,12 @@ class Generated(Scripted):
         return np.repeat([bool(d.hold) for d in self.domains], [d.count for d in self.domains])
 
     def shard(self, number: int) -> Slots:
-        rows, scalars = self._draw(number)
-        if number == 0 and "checked" not in self._known:
-            check_randomness(self.script, rows.tobytes(), lambda at: self._draw(at)[0].tobytes())
-            self._known["checked"] = True
+        rows, scalars = self._batch(number, self._draw)
         self._check_sharing(number, rows, scalars)
         return rows
+
+    def stretch(self, number: int, length: int) -> Slots:
+        return np.asarray(self.given(number * length, (number + 1) * length))
 
     def draw_among(self, first: int, places: NDArray[np.intp]) -> Slots:
         """The order within a batch may matter, so each place gets the test of its own number."""
@@ -100,16 +145,21 @@ class Generated(Scripted):
 
         Unless it is a single number, that is left to the tests of independence where they see it.
         """
+        if shard == 0:
+            self._known["first"] = rows[0].copy(), (rows == rows[0]).all(axis=0)
         if shard == 0 or self.shard_tests == 1:
+            return
+        is_constant = scalars.copy()
+        if shard >= EXAMINED_SHARDS and self.shard_tests >= _MIN_SHARED:
+            suspects = np.flatnonzero((rows[:_MIN_SHARED] == rows[0]).all(axis=0))
+            is_constant[suspects] |= (rows[:, suspects] == rows[0, suspects]).all(axis=0)
+        if not is_constant.any():
             return
         if "first" not in self._known:
             self._known["first"] = self._constants(0)
         first, was_constant = self._known["first"]
-        is_constant = scalars.copy()
-        if shard >= EXAMINED_SHARDS and self.shard_tests >= _MIN_SHARED:
-            suspects = np.flatnonzero(was_constant & (rows[0] != first))
-            is_constant[suspects] |= (rows[:, suspects] == rows[0, suspects]).all(axis=0)
-        changed = is_constant & (~was_constant | (rows[0] != first))
+        differs = rows[0] != first
+        changed = (scalars & (~was_constant | differs)) | (is_constant & was_constant & differs)
         if (changed & ~scalars).any():
             for values, is_same in map(self._constants, range(1, EXAMINED_SHARDS)):
                 changed &= scalars | (is_same & (values == first))

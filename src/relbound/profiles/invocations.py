@@ -13,7 +13,7 @@ from relbound._files import digest
 from relbound.errors import ConfigError, DataError, suggest
 from relbound.evidence.values import InputSource
 from relbound.profiles.base import Profile
-from relbound.profiles.generated import Scripted, check_randomness
+from relbound.profiles.generated import Scripted
 
 MAX_BYTES = 256 << 20
 """The limit on one test's standard input and files together."""
@@ -78,7 +78,7 @@ class ProgramProfile(Profile):
     """The files of target.files."""
 
     @property
-    def shard_tests(self) -> int:
+    def usual_shard_tests(self) -> int:
         return _SHARD_TESTS
 
     @property
@@ -100,29 +100,30 @@ class GeneratedRuns(Scripted, ProgramProfile):
 
     @property
     def source(self) -> InputSource:
-        fingerprint = self._fingerprint(self.script.fingerprint)
+        fingerprint = self._fingerprint(self._script_fingerprint)
         return InputSource("generator", fingerprint, self.script.reference)
 
     def invocations(self, start: int, stop: int) -> Iterator[Invocation]:
-        for first in range(start - start % _SHARD_TESTS, stop, _SHARD_TESTS):
-            runs = self._draw(first // _SHARD_TESTS)
-            if start == first == 0 and "checked" not in self._known:
-                check_randomness(self.script, runs, self._draw)
-                self._known["checked"] = True
-            yield from runs[max(0, start - first) : stop - first]
+        size = self.shard_tests
+        for first in range(start - start % size, stop, size):
+            yield from self._batch(first // size, self._draw)[max(0, start - first) : stop - first]
+
+    def stretch(self, number: int, length: int) -> list[Invocation]:
+        return list(self.invocations(number * length, (number + 1) * length))
 
     def _draw(self, shard: int) -> list[Invocation]:
-        made = self.script(self.stream(shard), _SHARD_TESTS)
+        size = self.shard_tests
+        made = self.script(self.stream(shard), size)
         if not isinstance(made, Mapping) or not made:
             raise self._error('must return a dict with any of "args", "stdin" and "files".')
         for key, items in made.items():
             if key not in _KEYS:
                 raise self._error(f"returned the key {key!r}. {suggest(str(key), _KEYS, 'keys')}")
-            if not _is_list(items) or len(items) != _SHARD_TESTS:
-                raise self._error(f"must return a list of n = {_SHARD_TESTS} items for '{key}'.")
+            if not _is_list(items) or len(items) != size:
+                raise self._error(f"must return a list of n = {size} items for '{key}'.")
         return [
             self._invocation(**{key: items[test] for key, items in made.items()})
-            for test in range(_SHARD_TESTS)
+            for test in range(size)
         ]
 
     def _invocation(self, args: Any = (), stdin: Any = b"", files: Any = None) -> Invocation:

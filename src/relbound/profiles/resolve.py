@@ -16,6 +16,8 @@ from relbound.profiles.mixed import Mixed, MixedRuns, mix_source, scenario_share
 from relbound.profiles.script import Script
 from relbound.program import WHOLE_PROGRAM, Interface
 
+_MAX_BATCH_SLOTS = 1 << 24
+
 
 def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int = 0) -> Profile:
     if spec.mix:
@@ -36,7 +38,12 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
         return Recorded.read(config, spec, interface, parts)
     if spec.generator:
         script = Script.find(spec.generator, config.folder, spec.place)
-        return Generated(spec.name, seed, interface, cycles, parts, script=script)
+        if (size := spec.batch_size) and size * cycles * interface.width > _MAX_BATCH_SLOTS:
+            raise ConfigError(
+                f"{spec.place}: a batch of {size:,} tests would hold more input values than the "
+                f"limit of {_MAX_BATCH_SLOTS:,}. Lower `batch_size`."
+            )
+        return Generated(spec.name, seed, interface, cycles, parts, script=script, batch_size=size)
     drawn = tuple(
         Drawn(
             part.variable.name,
@@ -79,7 +86,9 @@ def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: i
         return CommandLines.read(config, spec, interface, common)
     if spec.generator:
         script = Script.find(spec.generator, config.folder, spec.place)
-        return GeneratedRuns(spec.name, seed, interface, 1, common, script=script)
+        return GeneratedRuns(
+            spec.name, seed, interface, 1, common, script=script, batch_size=spec.batch_size
+        )
     raise ConfigError(
         f"{spec.place}: each profile of a whole program needs a `file` of command lines or a "
         '`generator`, such as [profiles.recorded] with file = "commands.txt".'

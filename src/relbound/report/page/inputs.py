@@ -2,61 +2,73 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
 
 from relbound.document import columns
-from relbound.document.parts import Column, Part, Plot, Plots, Table
-from relbound.document.plots import Series, plot
+from relbound.document.parts import Column, Part, Table
 from relbound.errors import listed
+from relbound.evidence.examinations import Examinations
+from relbound.evidence.values import InputSource
 from relbound.methods.case import Case
-from relbound.models.density_curves import density_curve
 from relbound.models.distributions import Distribution, Number, Scipy, Shaped, Weighted
+from relbound.report.page.input_plots import input_plots
 
-_MAX_PLOTS = 4
-
-_ByProfile = tuple[tuple[str, Distribution], ...]
-"""An input's distribution in each profile."""
+_ByProfile = tuple[tuple[str, Distribution, bool], ...]
+"""An input's distribution in each profile, and whether it is held."""
 
 
 def distributions(case: Case) -> Iterator[Part]:
-    groups, rows = _inputs_by_distribution(case), []
-    varied = [group for group in groups if _differ(group)] or list(groups)
-    plots = (found for group in varied if (found := _plot(case, groups[group], group)))
-    if shown := list(islice(plots, _MAX_PLOTS)):
-        yield Plots(shown)
-    for group, inputs in groups.items():
+    sources = _sources(case)
+    yield from input_plots(case, sources)
+    mixes = [
+        (name, part.name, _weight(part.low, part.high), part.source.origin)
+        for name, source in sources.items()
+        for part in source.scenarios
+    ]
+    if mixes:
+        header = [columns.name("mix"), columns.name("scenario"), Column("weight"), Column("inputs")]
+        yield Table("Mixes", header, mixes, "Each test of a mix comes from one scenario.", most=24)
+    rows = []
+    for group, inputs in _inputs_by_distribution(sources).items():
         users = defaultdict(list)
-        for profile, distribution in group:
-            users[distribution].append(profile)
-        rows += [(", ".join(inputs), ", ".join(names), _described(d)) for d, names in users.items()]
+        for profile, distribution, is_held in group:
+            users[distribution, is_held].append(profile)
+        for (distribution, is_held), names in users.items():
+            said = _described(distribution) + ("; held for a whole test" if is_held else "")
+            rows.append((", ".join(inputs), ", ".join(names), said))
     header = [columns.code("inputs", 120), Column("profiles"), Column("distribution")]
-    caption = "Every input, and every element of an array, is drawn independently."
+    caption = "In these profiles, every input and every element of an array is drawn independently."
     yield Table("Input distributions", header, rows, caption, most=24)
 
 
-def _plot(case: Case, inputs: list[str], group: _ByProfile) -> Plot | None:
-    series = [
-        Series(profile, curve.x, curve.y, case.selection.names.index(profile), curve.form)
-        for profile, distribution in group
-        if (curve := density_curve(distribution))
-    ]
-    units = sorted({"probability" if each.form == "points" else "density" for each in series})
-    labels = "value of the input", " or ".join(units)
-    return plot(f"Distribution of {listed(inputs, 3)}", labels, series) if series else None
+def _sources(case: Case) -> dict[str, InputSource]:
+    """The profiles that were run, the mixes that cannot be, and the scenarios of both."""
+    selection = case.selection
+    names = [name for name in selection.names if not selection.is_module(name)]
+    found = {name: selection.evidence(name).source for name in names}
+    found |= Examinations(selection.store).mixes()
+    pending = list(found.values())
+    while pending:
+        for part in pending.pop().scenarios:
+            found.setdefault(part.name, part.source)
+            pending.append(part.source)
+    return found
 
 
-def _inputs_by_distribution(case: Case) -> dict[_ByProfile, list[str]]:
+def _weight(low: float, high: float) -> str:
+    return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+
+
+def _inputs_by_distribution(sources: dict[str, InputSource]) -> dict[_ByProfile, list[str]]:
     """The inputs that share their distributions. Those on which profiles differ come first."""
-    by_input: defaultdict[str, list[tuple[str, Distribution]]] = defaultdict(list)
-    for profile in case.selection.names:
-        evidence = case.selection.evidence(profile)
-        drawn = () if evidence.subject.is_module else evidence.source.drawn
+    by_input: defaultdict[str, list[tuple[str, Distribution, bool]]] = defaultdict(list)
+    for profile, source in sources.items():
+        drawn = source.drawn
         pieces, starts = Counter(part.name for part in drawn), Counter[str]()
         for part in drawn:
             first, starts[part.name] = starts[part.name], starts[part.name] + part.count
             place = f"{first}..{first + part.count - 1}" if part.count > 1 else first
             label = f"{part.name}[{place}]" if pieces[part.name] > 1 else part.name
-            by_input[label].append((profile, part.distribution))
+            by_input[label].append((profile, part.distribution, part.held))
     groups = defaultdict(list)
     for label, found in by_input.items():
         groups[tuple(found)].append(label)
@@ -64,7 +76,7 @@ def _inputs_by_distribution(case: Case) -> dict[_ByProfile, list[str]]:
 
 
 def _differ(group: _ByProfile) -> bool:
-    return len({distribution for _, distribution in group}) > 1
+    return len({each[1:] for each in group}) > 1
 
 
 def _number(value: Number) -> str:
