@@ -79,7 +79,8 @@ def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monke
 
 
 @pytest.mark.parametrize(
-    "page", ["guide/oracles.md", "guide/whole-programs.md", "guide/module-tests.md"]
+    "page",
+    ["guide/oracles.md", "guide/whole-programs.md", "guide/module-tests.md", "guide/profiles.md"],
 )
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 from relbound.config import CONFIG_NAME, load
 from relbound.errors import ArgumentError
@@ -24,6 +25,7 @@ from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
 from relbound.studies.replay import Replay, replay
 from relbound.studies.running import RunReport
+from relbound.studies.sample import Sample, sample
 from relbound.studies.until import Goal, run_until
 from relbound.studies.workspace import MAX_TESTS, BuildReport, Progress, Workspace
 
@@ -163,6 +165,22 @@ class Project:
         workspace, test = self._workspace(), whole("test", test, 0, MAX_TESTS)
         seed = None if seed is None else whole("seed", seed, 0)
         return replay(workspace, workspace.chosen([profile])[0], test, seed)
+
+    def sample(
+        self,
+        profile: str,
+        *,
+        tests: int | None = None,
+        seed: int = 0,
+        out: str | PathLike[str] | BinaryIO | None = None,
+    ) -> Sample:
+        """Draw the tests that `run` would run, and write them to a path or a binary file as CSV.
+
+        Without `out` the result holds them, and `tests` is 1,000 unless given. Nothing is stored.
+        """
+        workspace, seed = self._workspace(), whole("seed", seed, 0)
+        where = Path(out) if isinstance(out, (str, PathLike)) else out
+        return sample(workspace, workspace.chosen([profile])[0], tests, seed, where)
 
     def faults(
         self,

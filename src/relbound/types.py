@@ -32,10 +32,14 @@ from relbound.models.growth import (
     Estimate,
     FailureLog,
     Fit,
+    GrowthCurve,
     NoEstimate,
     Release,
     Seeding,
 )
+from relbound.models.growth.goodness import FitTest
+from relbound.models.growth.prediction import Prediction
+from relbound.models.growth.selection import FaultLimit
 from relbound.models.nodal import NodalEstimate
 from relbound.models.shielding import ShieldingCurve
 from relbound.models.unseen import Unseen
@@ -43,6 +47,7 @@ from relbound.program import LeftOut
 from relbound.studies.demo import DemoReport
 from relbound.studies.fair import FairReport, ModuleAdvice, UnfairDecision
 from relbound.studies.growth.results import (
+    Calendar,
     GrowthReport,
     LogSummary,
     Model,
@@ -54,6 +59,7 @@ from relbound.studies.growth.results import (
 )
 from relbound.studies.replay import ExecutedBlock, PathStep, Replay
 from relbound.studies.running import ProfileRun, RunReport, Stopping
+from relbound.studies.sample import Sample
 from relbound.studies.workspace import BuildReport, Progress
 
 __all__ = [
@@ -63,6 +69,7 @@ __all__ = [
     "Bounds",
     "BuildReport",
     "ByInputRatio",
+    "Calendar",
     "Comparison",
     "Contribution",
     "Costs",
@@ -76,14 +83,17 @@ __all__ = [
     "FailureLog",
     "FailuresReport",
     "FairReport",
+    "FaultLimit",
     "FaultTypes",
     "FaultsReport",
     "Finding",
     "Fit",
+    "FitTest",
     "FixedFault",
     "Flowpath",
     "FlowpathEstimate",
     "Growth",
+    "GrowthCurve",
     "GrowthPoint",
     "GrowthReport",
     "ImportReport",
@@ -101,6 +111,7 @@ __all__ = [
     "PathCount",
     "PathStep",
     "PathsReport",
+    "Prediction",
     "Prerequisite",
     "ProfileRun",
     "Progress",
@@ -110,6 +121,7 @@ __all__ = [
     "Requirement",
     "Rescaled",
     "RunReport",
+    "Sample",
     "Scale",
     "Seeding",
     "SequencePart",

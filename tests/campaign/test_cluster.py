@@ -95,6 +95,25 @@ def both_ways(project, cluster, action="run", progress=None, **settings):
     return local, remote
 
 
+def test_a_mix_with_a_generator_and_a_held_input(cluster, folder):
+    generator = """
+        def made(rng, n):
+            return {"x": rng.integers(9, size=n), "y": rng.integers(9, size=(n, 2))}
+    """
+    write(folder, {"gen.py": generator})
+    rest = '[profiles.a]\n[profiles.b]\ngenerator = "gen.py:made"\n[profiles.plant]\n'
+    project = make_project(
+        folder,
+        "int f(int x, int y) { if (x < 9) return y; return 0; }",
+        "x = { range = [0, 999], hold = true }\ny.range = [0, 9]",
+        target="cycles = 2",
+        rest=rest + "mix = { a = 0.7, b = 0.3 }",
+    )
+    cluster.have(1)
+    remote = both_ways(project, cluster, profiles=["plant"], tests=10_000)[1]
+    assert remote.profiles["plant"].tests == 10_000
+
+
 FRAGILE = """
     int f(int x, int y) {
         if (x == 0 && y < 3) return *(volatile int *)0;

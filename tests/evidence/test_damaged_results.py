@@ -109,6 +109,10 @@ def path(tmp_path, intact):
     return Path(shutil.copy(intact[0], tmp_path / "relbound.db"))
 
 
+def columns_of_format_1(table):
+    return [column for column in schema.tables()[table].columns if column != "modes"]
+
+
 def as_format_1(path):
     sql(path, "DROP TABLE checksums; PRAGMA user_version = 1")
 
@@ -171,7 +175,7 @@ def edits():
         yield f"DROP TABLE {name}"
         yield f"UPDATE {name} SET {list(table.columns)[-1]} = '77' WHERE {last}"
     yield "DELETE FROM failures WHERE test = 1000"
-    yield "INSERT INTO failures VALUES (1, 1000000, 'crash', '', x'', '0', 0)"
+    yield "INSERT INTO failures VALUES (1, 1000000, 'crash', '', x'', '0', 0, '')"
     yield "INSERT INTO documents SELECT kind, name || '2', body FROM documents"
     yield "UPDATE documents SET rowid = -rowid"
     yield "UPDATE campaigns SET tests = tests * 10"
@@ -254,7 +258,11 @@ def old(request, tmp_path):
 
 
 def rows_of(path):
-    return {table: query(path, f"SELECT rowid, * FROM {table} ORDER BY 1") for table in TABLES}
+    """The values in the columns of format 1."""
+    return {
+        table: query(path, f"SELECT rowid, {', '.join(columns_of_format_1(table))} FROM {table} ORDER BY 1")
+        for table in TABLES
+    }
 
 
 def test_the_first_write_converts_an_old_file_and_changes_no_row(old):

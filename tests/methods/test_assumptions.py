@@ -75,7 +75,7 @@ def test_only_code_that_could_run_is_said_to_be_unmeasured(project, tmp_path):
     assert not any("left out" in text for m in bounds.methods.values() for text in m.assumptions)
 
     other = project_in(tmp_path, target='exclude.functions = ["helper"]')
-    assert "Not measured: helper." in other.run(tests=100, jobs=1).notes[-1]
+    assert "Not measured: helper." in " ".join(other.run(tests=100, jobs=1).notes)
     assert status(methods(other)["rescaled"], "left out") == "user"
 
 

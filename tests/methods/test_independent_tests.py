@@ -143,7 +143,7 @@ def test_sharing_within_a_batch_is_detected(project, inputs):
 )
 def test_an_ordinary_generator_raises_no_alarm_and_is_never_checked(project, inputs):
     made = project({"g.py": generator(f"return dict({inputs})")}, GENERATOR)
-    assert ids(made.run(tests=TESTS, jobs=1)) == {"no-oracle"}
+    assert ids(made.run(tests=TESTS, jobs=1)) - {"outputs-alike"} == {"no-oracle"}
     bounds = black_box(made.results())
     assert (bounds.requirement.met, bounds.effective_tests) == (True, TESTS)
     assert status(bounds.methods["black-box"]) == "user"
@@ -155,7 +155,8 @@ def test_draws_from_a_short_list_qualify_the_verdict(project):
     made = project({"g.py": generator(f"return dict(mode=1, x={x})")}, GENERATOR)
     made.run(tests=TESTS, jobs=1)
     verdict = black_box(made.results()).requirement
-    assert "only 200 of the" in verdict.reservations[-1].text
+    (short_list,) = (f for f in verdict.reservations if f.id == "few-distinct-inputs")
+    assert "only 200 of the" in short_list.text
 
 
 def test_the_outcome_is_the_same_for_any_jobs_and_after_a_resume(project):

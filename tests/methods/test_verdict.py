@@ -21,7 +21,7 @@ NEED_FIXES = "rescaled", "input-ratio", "nodal", "flowpath"
 
 
 def project_in(folder, source=WRONG_ABOVE_900, oracle=ORACLE, profiles=PROFILES):
-    write(folder, {"reference.c": RIGHT})
+    write(folder, {"reference.c": "int f(int x) { return 1 + (x > 500); }"})
     return make_project(folder, source, "x.range = [0, 999]", rest=profiles + oracle)
 
 

@@ -72,7 +72,7 @@ def test_the_module_tests_that_it_asks_for_give_the_figure_that_it_promises(tmp_
     assert (advice.function, advice.ratio, advice.executions) == ("rare", 1000, 2)
     assert report.decisions[0].shortfall == 1000
     assert "Where module tests would help most" in cli(tmp_path, "fair").stdout
-    make_project(tmp_path, source, rest=f"{rest}[modules.rare]\ninputs.x.values = [1]").run(
+    make_project(tmp_path, source, rest=f"{rest}[modules.rare]\ninputs.x.range = [1, 999999]").run(
         ["rare"], tests=advice.executions
     )
     assert report.scale_with_module_tests == pytest.approx((1 + 1 + 1000 / 3) / 3)

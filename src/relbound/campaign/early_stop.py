@@ -62,6 +62,12 @@ def check_judged(job: Job[Any], failures: Sequence[Failure], consequence: str = 
         )
 
 
+def check_script(failures: Sequence[Failure]) -> None:
+    """Stop if Python code fails on a campaign's first test. It has never worked, so far."""
+    if failures and failures[0].kind == "unjudged":
+        raise DataError(f"{failures[0].detail.removeprefix(ORACLE_FAILED)}.")
+
+
 def pointer_hint(job: Job[Any], failure: Failure) -> str:
     if failure.kind != "crash" or not job.target.unbounded:
         return ""

@@ -18,6 +18,7 @@ from relbound.campaign.early_stop import (
     pointer_hint,
     stopping_failures,
 )
+from relbound.campaign.early_stop import check_script
 from relbound.campaign.job import Job, Outcome, Task
 from relbound.campaign.path_signatures import PathRecording
 from relbound.campaign.schedule import every_outcome, up_to_demands
@@ -136,7 +137,7 @@ def extend(
             new = up_to_demands(pool, job, new, start, mode, lacking)
         for outcome in new:
             if job.scripts and reached + outcome.counts.tests == 1:
-                check_judged(job, outcome.failures)  # the script does not work at all, so far
+                check_script(outcome.failures)
             saver.add(outcome)
             check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests

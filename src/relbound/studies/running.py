@@ -79,8 +79,8 @@ def run(
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built = workspace.target_of(name)
         before = store.resume(name, profile.seed, built.subject, profile.source)
-        examine_before_run(workspace, before, pool)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
+        examine_before_run(workspace, before, pool, tests)
         report = reporter(progress, name, tests)
         job, sources = built.job(profile, Coverage(built.paths, built.modes)), built.sources
         after = extend(
