@@ -80,7 +80,7 @@ def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monke
 
 @pytest.mark.parametrize(
     "page",
-    ["guide/oracles.md", "guide/whole-programs.md", "guide/module-tests.md", "guide/profiles.md"],
+    ["guide/oracles.md", "guide/claims.md", "guide/whole-programs.md", "guide/module-tests.md", "guide/profiles.md"],
 )
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)
@@ -183,6 +183,8 @@ def test_each_config_key_stands_in_its_section():
         "Profiles": reader._MODULE_PROFILE_KEYS,
         "Oracle": schema.Oracle.__struct_fields__,
         "Modules": [*reader._MODULE_KEYS, *reader._MODULE_PROFILE_KEYS],
+        "Failure modes": schema.FailureMode.__struct_fields__,
+        "Claims": schema.Claim.__struct_fields__,
         "Other tables": [
             key
             for table in (schema.Fault, schema.Execution, schema.PathSettings)

@@ -114,6 +114,8 @@ def columns_of_format_1(table):
 
 
 def as_format_1(path):
+    for table in ("campaigns", "failures"):
+        sql(path, f"ALTER TABLE {table} DROP COLUMN modes")
     sql(path, "DROP TABLE checksums; PRAGMA user_version = 1")
 
 

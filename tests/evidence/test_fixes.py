@@ -70,7 +70,7 @@ def test_copied_rows_are_pointed_out_whatever_the_profile_of_operation(tmp_path)
 
 
 def test_results_name_the_oracle_and_the_outputs_that_it_compared(tmp_path):
-    project = version(tmp_path, "0", "[oracle.tolerance]\nreturn = 0.5")
+    project = version(tmp_path, "x < 0", "[oracle.tolerance]\nreturn = 0.5")
     project.run(tests=100, jobs=1)
     method = project.results().bound(test="uniform", operation="uniform").methods["black-box"]
     assert "Only the return value is compared." in " ".join(method.assumptions)
