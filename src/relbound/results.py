@@ -65,21 +65,25 @@ class Results:
     def bound(
         self,
         *,
-        test: str,
+        test: str | Sequence[str],
         operation: str,
+        failure_mode: str | None = None,
         faults: float | None = None,
         confidence: float = 0.95,
         operation_exact: bool = False,
         modules: bool = True,
         require: float | None = None,
-        method: str = "rescaled",
+        method: str | None = None,
         **options: Any,
     ) -> Bounds:
         """Bounds on the pfd under `operation` from the tests of `test`, by every method.
 
+        `test` may be a list of profiles, or "A,B", whose tests are pooled. With a `failure_mode`
+        the figures are per demand of that mode, and otherwise per test.
+
         `faults` is N, the number assumed present before testing: the methods that need it give
         no number without it. With `require`, each method says how many tests that pfd would
-        take, and `method` is judged against it.
+        take, and `method` is judged against it. That is `rescaled` unless it is named.
 
         `options` are those of single methods. `relbound bound --help` describes each.
 
@@ -88,6 +92,7 @@ class Results:
             flowpath     priors, history, joint, shielding, unseen, decimal, encoding, sheet
         """
         options |= {
+            "failure_mode": failure_mode,
             "faults": faults,
             "confidence": confidence,
             "operation_exact": operation_exact,
@@ -117,7 +122,7 @@ class Results:
         self,
         out: str | PathLike[str] | None = None,
         *,
-        test: str | None = None,
+        test: str | Sequence[str] | None = None,
         operation: str | None = None,
         faults: float | None = None,
         confidence: float = 0.95,

@@ -3,6 +3,7 @@
 from relbound.evidence.importers.importing import ImportReport
 from relbound.evidence.listings import (
     BlockCounts,
+    BlockPlace,
     BlocksReport,
     FailedTest,
     FailuresReport,
@@ -20,8 +21,10 @@ from relbound.methods.common.scale import Contribution, Scale
 from relbound.methods.comparison import Comparison
 from relbound.methods.flowpath import Flowpath
 from relbound.methods.input_ratio import ByInputRatio
+from relbound.methods.likelihood_ratio import ByLikelihoodRatio, InputEffect
 from relbound.methods.nodal import Nodal, UncoveredNode
 from relbound.methods.rescaled import Rescaled
+from relbound.methods.scenarios import ByScenarios, ScenarioPart
 from relbound.methods.sequence import SequencePart, SequenceReport
 from relbound.methods.stratified import DominantPath, Prerequisite, Stratified
 from relbound.methods.verdict import Requirement
@@ -59,10 +62,13 @@ from relbound.studies.workspace import BuildReport, Progress
 __all__ = [
     "Assumption",
     "BlockCounts",
+    "BlockPlace",
     "BlocksReport",
     "Bounds",
     "BuildReport",
     "ByInputRatio",
+    "ByLikelihoodRatio",
+    "ByScenarios",
     "Comparison",
     "Contribution",
     "Costs",
@@ -87,6 +93,7 @@ __all__ = [
     "GrowthPoint",
     "GrowthReport",
     "ImportReport",
+    "InputEffect",
     "LeftOut",
     "LogSummary",
     "MeasuredRate",
@@ -111,6 +118,7 @@ __all__ = [
     "Rescaled",
     "RunReport",
     "Scale",
+    "ScenarioPart",
     "Seeding",
     "SequencePart",
     "SequenceReport",

@@ -14,6 +14,7 @@ from relbound.evidence.reused_rows import Reuse, reuse
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Failure, Subject
 from relbound.models.flowpath import Fault
+from relbound.program.setup import FAILURE_MODES
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,29 @@ class Trials:
     def share(self) -> float:
         """The share of the tests of `campaigns` that count. Part of a log may be left out."""
         return self.tests / sum(campaign.counts.tests for campaign in self.campaigns)
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Trials"]) -> Self:
+        return cls(
+            [campaign for part in parts for campaign in part.campaigns],
+            tests=sum(part.tests for part in parts),
+            failures=sum(part.failures for part in parts),
+            fixed=sum(part.fixed for part in parts),
+            left_out=sum(part.left_out for part in parts),
+        )
+
+    def of_demands(self, mode: str) -> "Trials":
+        """These trials with the demands of a mode as `tests`. `left_out` still counts tests.
+
+        Each row that is left out of a log may have been a demand. A failure from before a fix may
+        have been none, if the mode was then defined otherwise.
+        """
+        omitted = sum(campaign.counts.tests for campaign in self.campaigns) - self.tests
+        demands = max(0, sum(c.counts.demands(mode) for c in self.campaigns) - omitted)
+        excess = max(0, self.failures - demands)
+        return replace(
+            self, tests=demands, failures=self.failures - excess, fixed=self.fixed - excess
+        )
 
 
 @dataclass(frozen=True)
@@ -87,7 +111,7 @@ class History:
         """The tests that failed, without those that a repaired oracle has since passed."""
         return self._store.failed_tests(campaign).difference(self._judged.get(campaign.id, ()))
 
-    def fresh_trials(self, campaigns: Sequence[Campaign]) -> Trials:
+    def fresh_trials(self, campaigns: Sequence[Campaign], mode: str | None = None) -> Trials:
         """Select the tests that a confidence bound may use after the code has been changed.
 
         A test that is rerun after its fix is bound to pass, so it is no new evidence. A seed is
@@ -95,8 +119,11 @@ class History:
         passed there would select by outcome. If no seed remains, or if any test fails now, all the
         tests are used, and the original failures are counted. Recorded rows are known by their
         values, so the same holds for them in any other log.
+
+        With a failure mode, only its failures count, now or before. A failure of any kind still
+        makes a build faulty.
         """
-        trials, reused = self._fresh_streams(campaigns), self._reused(campaigns[-1])
+        trials, reused = self._fresh_streams(campaigns, mode), self._reused(campaigns[-1], mode)
         if reused.failures <= trials.fixed:
             return trials
         if reused.doubtful and not trials.failures:
@@ -105,7 +132,7 @@ class History:
         fixed = min(reused.failures, trials.tests - failures)
         return Trials(campaigns, trials.tests, failures + fixed, fixed=fixed)
 
-    def _reused(self, campaign: Campaign) -> Reuse:
+    def _reused(self, campaign: Campaign, mode: str | None) -> Reuse:
         if campaign.source.kind != "file":
             return Reuse()
         faulty = [
@@ -113,8 +140,16 @@ class History:
             for old in self._run
             if old.failures and old.source.kind == "file"
             if is_other_build(old.subject, campaign.subject)
+            if mode is None or self._failed_in(old, mode, campaign.subject)
         ]
         return reuse(self._store, self._examinations, campaign, faulty)
+
+    def _failed_in(self, campaign: Campaign, mode: str | None, now: Subject) -> set[int]:
+        """The tests that failed in a mode. If it was then defined otherwise, any may have."""
+        failed = self.failed_tests(campaign)
+        if mode is not None and _has_same_mode(campaign.subject, now, mode):
+            failed &= self._store.failed_demands(campaign, mode).keys()
+        return failed
 
     def _is_other_log(self, one: Campaign, other: Campaign) -> bool:
         """Whether two logs differ, and their rows can be compared whatever their names."""
@@ -122,8 +157,12 @@ class History:
             c.source.kind == "file" and self._examinations.rows(c) for c in (one, other)
         )
 
-    def _fresh_streams(self, campaigns: Sequence[Campaign]) -> Trials:
+    def _fresh_streams(self, campaigns: Sequence[Campaign], mode: str | None) -> Trials:
         tests, failures = sum(c.counts.tests for c in campaigns), sum(c.failures for c in campaigns)
+        if mode is not None:
+            failures = sum(
+                c.counts.modes[mode].failures for c in campaigns if mode in c.counts.modes
+            )
         latest = campaigns[-1]
         faulty = [
             old
@@ -145,9 +184,11 @@ class History:
             return Trials(fresh, kept, 0, left_out=tests - kept)
         original: defaultdict[int, set[int]] = defaultdict(set)
         for old in failed_before.values():
-            original[stream(old)] |= self.failed_tests(old)
-        for new in campaigns:
-            original[stream(new)] -= self._store.failed_tests(new)
+            original[stream(old)] |= self._failed_in(old, mode, latest.subject)
+        for new in campaigns if failed_before else ():
+            original[stream(new)].difference_update(
+                self._store.failed_demands(new, mode) if mode else self._store.failed_tests(new)
+            )
         fixed = min(sum(map(len, original.values())), tests - failures)
         return Trials(campaigns, tests, failures + fixed, fixed=fixed)
 
@@ -221,6 +262,14 @@ class History:
             return set()
         rerun = {test for test in self.failed_tests(old) if test < new.counts.tests}
         return rerun - self._store.failed_tests(new)
+
+
+def _has_same_mode(old: Subject, new: Subject, mode: str) -> bool:
+    """Only the fingerprint of all the modes covers the code of a Python function."""
+    definition = new.failure_modes.get(mode)
+    if definition is None or old.failure_modes.get(mode) != definition:
+        return False
+    return not definition.is_python or old.setup.get(FAILURE_MODES) == new.setup.get(FAILURE_MODES)
 
 
 def _judged_later(store: Store, campaign: Campaign, others: Sequence[Campaign]) -> set[int]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from relbound.evidence.mode_counts import ModeSummary, summaries
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import Campaign
-from relbound.evidence.values import Failure
+from relbound.evidence.values import Evidence, Failure
 from relbound.findings import WithFindings, distinct
 from relbound.program import LeftOut
 
@@ -30,6 +31,17 @@ class BlockCounts(Struct, frozen=True):
 
     An operand is on `line`. It has no `lines`, since no statement starts in it.
     """
+    reached_by: tuple[str, ...] = ()
+    """The failure modes of which some demand ran the block, and returned."""
+
+
+class BlockPlace(Struct, frozen=True):
+    id: str
+    file: str
+    function: str
+    line: int
+    is_branch: bool
+    """Whether it is an operand, or an absent `else` or `default`, on the line of its decision."""
 
 
 class BlocksReport(WithFindings, frozen=True):
@@ -38,6 +50,7 @@ class BlocksReport(WithFindings, frozen=True):
     failures: int
     blocks: tuple[BlockCounts, ...]
     left_out: tuple[LeftOut, ...]
+    modes: dict[str, ModeSummary] = field(default_factory=dict)
 
     def rate(self, block: BlockCounts) -> float:
         """A block's executions per test."""
@@ -82,6 +95,7 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
     limits = [math.inf] * program.size if subject.is_imported else subject.maxima.rates.tolist()
     ids = [name for name, _, _ in program.blocks()]
     hosts = {ids[operand]: ids[host] for operand, host in program.hosts()}
+    modes = evidence.counts.modes
     blocks = tuple(
         BlockCounts(
             name,
@@ -95,9 +109,10 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
             max_per_test=most,
             q_max=None if math.isinf(limit) else limit,
             operand_of=hosts.get(name),
+            reached_by=tuple(mode for mode, counts in modes.items() if counts.reached[at]),
         )
-        for (name, function, block), (total, hit, most), limit in zip(
-            program.blocks(), sums, limits, strict=True
+        for at, ((name, function, block), (total, hit, most), limit) in enumerate(
+            zip(program.blocks(), sums, limits, strict=True)
         )
     )
     return BlocksReport(
@@ -106,7 +121,27 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
         evidence.failures,
         blocks,
         program.left_out,
+        summaries(modes),
         findings=distinct(evidence.findings()),
+    )
+
+
+def without_demands(evidence: Evidence, mode: str) -> tuple[BlockPlace, ...]:
+    """The blocks that no demand of a mode has run, except those that are declared unreachable."""
+    if (counts := evidence.counts.modes.get(mode)) is None:
+        return ()
+    program = evidence.subject.program
+    unreachable = set(program.with_their_operands(evidence.subject.stated.unreachable))
+    return tuple(
+        BlockPlace(
+            name,
+            block.file,
+            function.name,
+            min(block.lines, default=block.line),
+            not block.statement_lines,
+        )
+        for at, (name, function, block) in enumerate(program.blocks())
+        if not counts.reached[at] and at not in unreachable
     )
 
 

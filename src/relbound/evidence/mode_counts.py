@@ -8,12 +8,19 @@ from msgspec import Struct
 from msgspec.json import decode, encode
 from numpy.typing import NDArray
 
+from relbound.config.reader import PYTHON_FUNCTION
+
 
 class ModeDefinition(Struct, frozen=True):
     """A failure mode as the config words it. A key that it leaves out is empty."""
 
     demand: str
     when: str
+
+    @property
+    def is_python(self) -> bool:
+        """Whether it names a function, whose code these texts do not show."""
+        return any(PYTHON_FUNCTION.fullmatch(text) for text in (self.demand, self.when))
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,8 @@ class PathTable:
 
     @property
     def profile(self) -> str:
-        return self.campaigns[0].profile
+        """The name of the profile, or those of pooled profiles with commas between them."""
+        return ",".join(dict.fromkeys(campaign.profile for campaign in self.campaigns))
 
     @property
     def subject(self) -> Subject:

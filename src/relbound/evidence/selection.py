@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import reduce
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import combinations
 from operator import add
 from typing import Protocol
 
 from relbound.config.schema import Claim
-from relbound.errors import ResultsError, counted, listed, suggest
+from relbound.errors import RelboundError, ResultsError, counted, listed, suggest
 from relbound.evidence import reduction
+from relbound.evidence.block_mapping import same_operands
+from relbound.evidence.definitions import stored_definitions
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
@@ -17,6 +21,7 @@ from relbound.evidence.maximum import check_counts
 from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooled_paths import PathTable
+from relbound.evidence.pooling import Pool, as_one, pool_of
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.findings import Finding, distinct
@@ -47,6 +52,7 @@ class Selection:
         self.stored = store.campaigns()
         self._latest = {campaign.profile: campaign for campaign in self.stored}
         self._evidence: dict[str, Evidence] = {}
+        self._pools: dict[str, Pool] = {}
         self._tables: dict[tuple[int | None, ...], PathTable] = {}
         self._checked: set[tuple[str, str]] = set()
         self._known: list[tuple[Subject, KnownFailures]] = []
@@ -59,16 +65,64 @@ class Selection:
         order = self.project.order if self.project else ()
         return [name for name in dict.fromkeys([*order, *stored]) if name in stored]
 
+    @property
+    def known_names(self) -> list[str]:
+        """The profiles that have results or a definition."""
+        defined = self.project.order if self.project else self._definitions
+        return list(dict.fromkeys([*defined, *self.names]))
+
+    @cached_property
+    def _definitions(self) -> dict[str, InputSource]:
+        return stored_definitions(self.store)
+
+    def definition(self, name: str) -> InputSource | None:
+        """How a profile makes its inputs, whether or not it has been run."""
+        if self.project:
+            is_module = name in self.project.order and self.project.subject_of(name).is_module
+            return None if is_module else self.project.source_of(name)
+        latest = self._latest.get(name)
+        if latest and latest.subject.is_imported:
+            return None
+        return self._definitions.get(name) or (latest.source if latest else None)
+
+    def pool(self, names: Sequence[str]) -> str:
+        """A name under which the other methods give the tests of these profiles together."""
+        if len(names := list(dict.fromkeys(names))) == 1:
+            return names[0]
+        for one, other in combinations(map(self.profile, names), 2):
+            self._check_same_code(one, other, "pooled")
+        pool = pool_of(self.store, {name: self.campaigns(name)[-1] for name in names})
+        if len(pool.members) == 1:
+            (name,) = pool.members
+            remarks = distinct(self.evidence(name).remarks, pool.findings)
+            self._evidence[name] = replace(self.evidence(name), remarks=remarks)
+            return name
+        name = ",".join(pool.members)
+        while name in self.known_names or self._pools.setdefault(name, pool) != pool:
+            name = name.replace(",", ", ")
+        return name
+
+    def members(self, name: str) -> tuple[str, ...]:
+        """The profiles of a pool, or else the one profile."""
+        return self._pools[name].members if name in self._pools else (name,)
+
+    def _pooled_evidence(self, name: str) -> Evidence:
+        """It has the blocks of a profile that relbound ran, if there is one."""
+        members = [self.evidence(member) for member in self.members(name)]
+        scope = min(members, key=lambda member: member.subject.is_imported).subject
+        if not all(same_operands(member.subject.program, scope.program) for member in members):
+            scope = reduction.without_operands(scope)
+        evidence = as_one(name, scope, members)
+        return replace(evidence, remarks=distinct(self._pools[name].findings, evidence.remarks))
+
     def campaigns(self, name: str) -> list[Campaign]:
         """The campaigns of one profile that can be pooled, because only their seeds differ."""
+        if name in self._pools:
+            return [campaign for each in self.members(name) for campaign in self.campaigns(each)]
         stored = [campaign for campaign in self.stored if campaign.profile == name]
         project = self.project
         if not stored:
-            defined = project and name in project.order
-            hint = (
-                f"Run `relbound run {name}`." if defined else suggest(name, self.names, "profiles")
-            )
-            raise ResultsError(f"{self.store.path} has no results for '{name}'. {hint}")
+            raise ResultsError(f"{self.store.path} has no results for '{name}'. {self._hint(name)}")
         if stored[-1].subject.is_imported:
             return stored[-1:]
         if project and stored[-1].subject.is_module and name not in project.order:
@@ -84,7 +138,18 @@ class Selection:
             f"with --db {self.store.path}."
         )
 
+    def _hint(self, name: str) -> str:
+        """What to do about a profile that has no results."""
+        if name not in self.known_names:
+            return suggest(name, self.known_names, "profiles")
+        with suppress(RelboundError):
+            if (source := self.definition(name)) and not source.can_run:
+                return f"It is a mix that cannot be run. Run its scenarios: {source.reference}."
+        return f"Run `relbound run {name}`."
+
     def evidence(self, name: str) -> Evidence:
+        if name in self._pools and name not in self._evidence:
+            self._evidence[name] = self._pooled_evidence(name)
         if name not in self._evidence:
             campaigns = self.campaigns(name)
             self._evidence[name] = Evidence(
@@ -127,17 +192,9 @@ class Selection:
         both = self.profile(test), self.profile(operation)
         for name in (test, operation):
             self.check_blocks(name)
-        if changed := difference(both[0].subject, both[1].subject):
-            imported = any(evidence.subject.is_imported for evidence in both)
-            remedy = (
-                "Gather both from the same sources and flags"
-                if imported
-                else "Run the older one again"
-            )
-            raise Outdated(
-                f"{self.store.path}: '{test}' and '{operation}' differ in {changed}, so they "
-                f"cannot be compared. {remedy}."
-            )
+        for member in self.members(test) if test in self._pools else ():
+            self.pair(member, operation, modules=False)
+        self._check_same_code(*both, "compared")
         both = reduction.comparable(*both)
         scope = both[1] if both[0].subject.is_imported else both[0]
 
@@ -148,13 +205,26 @@ class Selection:
         placed = [evidence.on(scope.subject) for evidence in both]
         placed += (reduction.module_on(module, scope.subject) for module in used)
         for evidence in placed:
-            if (evidence.profile, scope.profile) not in self._checked:
+            # The members of a pool have been checked one by one.
+            if evidence.profile not in self._pools and (
+                (evidence.profile, scope.profile) not in self._checked
+            ):
                 check_counts(evidence, scope.subject)
                 self._checked.add((evidence.profile, scope.profile))
         remarks += _unverified(both[0].subject, both[1].subject)
         return Pair(
             placed[0], placed[1], scope.profile, tuple(outside), tuple(placed[2:]), tuple(remarks)
         )
+
+    def _check_same_code(self, one: Evidence, other: Evidence, use: str) -> None:
+        if changed := difference(one.subject, other.subject):
+            remedy = "Run the older one again"
+            if one.subject.is_imported or other.subject.is_imported:
+                remedy = "Gather both from the same sources and flags"
+            raise Outdated(
+                f"{self.store.path}: '{one.profile}' and '{other.profile}' differ in {changed}, so "
+                f"they cannot be {use}. {remedy}."
+            )
 
     def _modules(self, test: Evidence, scope: Subject) -> tuple[list[Evidence], list[Finding]]:
         """The module tests that add to a profile's evidence, and findings on those left out."""
@@ -220,9 +290,9 @@ class Selection:
         return found
 
     def sources(self, name: str) -> dict[str, bytes]:
-        campaign = self.campaigns(name)[-1]
+        campaign = min(reversed(self.campaigns(name)), key=lambda c: c.subject.is_imported)
         if self.project and not campaign.subject.is_imported:
-            return self.project.sources_of(name)
+            return self.project.sources_of(campaign.profile)
         return self.store.sources(campaign)
 
     def not_rerun(self, subject: Subject) -> Finding | None:

@@ -1,18 +1,22 @@
 """The claim that a report is about, with the other figures that support it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from relbound.errors import ResultsError
+from relbound.evidence.definitions import is_stated
 from relbound.evidence.pair import Pair
+from relbound.evidence.pooling import profile_names
 from relbound.evidence.selection import Outdated, Selection
 from relbound.findings import WithFindings
-from relbound.methods.bounds import Bounds, Evaluation
+from relbound.methods.bounds import DEFAULT_METHOD, Bounds, Evaluation
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, experiments, faults_report
+from relbound.methods.common.profiles import Profiles
 from relbound.methods.comparison import Comparison, compare
+from relbound.methods.table import method_named
 
 
 class PageReport(WithFindings, frozen=True):
@@ -41,19 +45,30 @@ class Case:
     def of(
         cls,
         selection: Selection,
-        test: str | None,
+        test: str | Sequence[str] | None,
         operation: str | None,
         method: str | None,
         arguments: Mapping[str, Any],
     ) -> "Case":
         """Where a profile is not named, the one that gives the largest S is chosen."""
+        modules = arguments.get("modules") is not False
+        if test is not None:
+            by_scenario = method is not None and method_named(method).by_scenario
+            if operation is None:
+                test = selection.pool(profile_names(test, selection.known_names))
+            else:
+                found = Profiles.of(
+                    selection, test, operation, modules=modules, by_scenario=by_scenario
+                )
+                method = method or _default_method(found, arguments)
+                evaluation = Evaluation.of(selection, test, operation, method, arguments)
+                return cls(selection, evaluation, arguments, ())
         pairs = _candidates(selection, test, operation)
         roles = enumerate(("test", "operation"))
         unnamed = tuple(role for at, role in roles if len({pair[at] for pair in pairs}) > 1)
-        modules = arguments.get("modules") is not False
         chosen = max(pairs, key=lambda pair: _severity(selection, pair[0], pair[1], modules))
         if method is None:
-            method = _default_method(selection, *chosen, arguments)
+            method = _default_method(Profiles.of(selection, *chosen, modules=modules), arguments)
         evaluation = Evaluation.of(selection, *chosen, method, arguments)
         return cls(selection, evaluation, arguments, unnamed)
 
@@ -85,7 +100,7 @@ class Case:
     @cached_property
     def comparable(self) -> tuple[list[str], list[Outdated]]:
         """The profiles that ran the code of the claim, and why the others are left out."""
-        claimed = (self.bounds.test, self.bounds.operation) if self.pair else ()
+        claimed = (*self.bounds.test_profiles, self.bounds.operation) if self.pair else ()
         return self.selection.comparable(first=claimed)
 
     @cached_property
@@ -104,15 +119,13 @@ def _candidates(
     selection: Selection, test: str | None, operation: str | None
 ) -> list[tuple[str, str]]:
     """The pairs of profiles that fit what was named."""
-    if test is not None and operation is not None:
-        return [(test, operation)]
     named = [selection.profile(name) for name in (test, operation) if name is not None]
     every = [name for name in selection.names if not selection.is_module(name)]
     if not every:
         raise ResultsError(
             f"{selection.store.path} holds module tests only. Run a profile with `relbound run`."
         )
-    given = [evidence.profile for evidence in named]
+    given = [name for evidence in named for name in selection.members(evidence.profile)]
     names = (_have_blocks(selection, *given) and selection.comparable(first=given)[0]) or every
     # A log or an import is far more often the record of operation than of the tests.
     drawn = [n for n in names if selection.evidence(n).source.traits.seeded]
@@ -120,15 +133,16 @@ def _candidates(
     return [(t, o) for t in tests for o in ([operation] if operation is not None else names)]
 
 
-def _default_method(
-    selection: Selection, test: str, operation: str, arguments: Mapping[str, Any]
-) -> str:
+def _default_method(profiles: Profiles, arguments: Mapping[str, Any]) -> str:
     """The choice never depends on the figures, and with a required pfd it is that of `bound`."""
     if arguments.get("faults") is not None or arguments.get("require") is not None:
-        return "rescaled"
-    if test == operation:
+        return DEFAULT_METHOD
+    if profiles.test.profile == profiles.operation.profile:
         return "black-box"
-    return "rescaled" if _have_blocks(selection, test, operation) else "stratified"
+    source = profiles.operation.source
+    if profiles.no_sample and not isinstance(profiles.no_sample, Outdated) and is_stated(source):
+        return "scenarios" if source.scenarios else "likelihood-ratio"
+    return "rescaled" if profiles.pair else "stratified"
 
 
 def _have_blocks(selection: Selection, *names: str) -> bool:

@@ -26,6 +26,7 @@ class EhrenbergerMethod(BoundingMethod[StrataOptions, Method]):
         "changes."
     )
     Options = StrataOptions
+    pools = True
     curable = ("two-tests-per-path",)
 
     def evaluate(self, question: Question, options: StrataOptions) -> Method:
@@ -40,7 +41,7 @@ class EhrenbergerMethod(BoundingMethod[StrataOptions, Method]):
             ),
             operation_is_exact(question),
             none_failed(
-                "no-failures", "No run failed.", question.test, question.operation, unless=failed
+                "no-failures", "No run failed.", *question.tested, question.operation, unless=failed
             ),
             *paths.assumptions(),
         )

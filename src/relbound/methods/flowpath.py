@@ -162,6 +162,9 @@ class FlowpathMethod(BoundingMethod[FlowpathOptions, Flowpath]):
         if not history.faults:
             yield left_to_user(_NO_HISTORY.id, _NO_HISTORY.text)
 
+    def needs_operation_sample(self, *, has_failure_mode: bool) -> bool:
+        return False
+
     def details(self, result: Flowpath) -> Iterator[str]:
         if result.pfd is None:
             return

@@ -132,6 +132,12 @@ class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
             findings=tuple(findings),
         )
 
+    def refusal(self, question: Question, options: NodalOptions, reason: str) -> Nodal:
+        return Nodal(**self.heading(question), mean=options.node_mean, reason=reason)
+
+    def needs_operation_sample(self, *, has_failure_mode: bool) -> bool:
+        return False
+
     def details(self, result: Nodal) -> Iterator[str]:
         if result.node_pfd is not None:
             yield (

@@ -18,14 +18,15 @@ from relbound.methods.common.assumptions import (
     left_to_user,
     sampled_independently,
 )
-from relbound.methods.common.base import BoundingMethod, Method
-from relbound.methods.common.known_faults import growth, stored_rates
+from relbound.methods.common.base import PLAN_MARGIN, BoundingMethod, Method
+from relbound.methods.common.known_faults import Rates, growth, stored_rates
 from relbound.methods.common.options import NoOptions
 from relbound.methods.common.question import Question
 from relbound.models import worst_case_pfd
 from relbound.models.checks import fewest_tests
 
 _MAX_TESTS_NEEDED = 10**30
+_LEAST_MARGIN, _MOST_MARGIN = 1.1, 10
 _BUNCHED = 2
 """The factor by which S per test may exceed S per execution before there is a warning."""
 
@@ -45,6 +46,7 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
     name = "rescaled"
     kind = "expected-value"
     summary = "N faults, spread over the code, fail in proportion to their blocks' executions."
+    pools = True
 
     def evaluate(self, question: Question, options: NoOptions) -> Rescaled:
         result = partial(Rescaled, **self.heading(question))
@@ -87,6 +89,15 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
             tests=worst_case.trials(question, tests),
             scale=question.pair.value_after(tests),
         )
+
+    def plan_margin(self, question: Question, result: Rescaled) -> float:
+        """The pilot's S is an estimate, so the plan is for its upper limit, within reason."""
+        scale = question.scale
+        if not (scale and question.pair and question.pair.is_rescaled):
+            return 1.0
+        if not (scale.upper and scale.value):
+            return PLAN_MARGIN
+        return min(max(scale.upper / scale.value, _LEAST_MARGIN), _MOST_MARGIN)
 
     def upper_limit(self, result: Rescaled) -> float | None:
         return result.pfd_upper
@@ -139,9 +150,9 @@ def _about_faults(question: Question) -> tuple[list[Assumption], list[Finding]]:
         question.test.profile,
         question.operation.profile,
     )
-    known = (
-        {} if question.is_same else stored_rates(selection, [test, operation], question.confidence)
-    )
+    known: Rates = {}
+    if not (question.is_same or question.is_pooled):
+        known = stored_rates(selection, [test, operation], question.confidence)
     observed, violation, findings = None, None, []
     if known:
         peak = growth(selection, known, test, operation).peak_ratio

@@ -43,11 +43,14 @@ def in_sequence(
     """Each part is the names of its test profile and its operational profile."""
     if not parts or any(isinstance(part, str) or len(part) != 2 for part in parts):
         raise ArgumentError("Name each part by its test profile and its operational profile.")
-    if len({test for test, _ in parts}) < len(parts):
-        raise ArgumentError("Two parts have the same test profile. Each needs tests of its own.")
     of_part = replace(options, require=None, modules=False)
     questions = [Question.of(selection, test, operation, of_part) for test, operation in parts]
-    results = [_METHOD.evaluate(question, _OPTIONS) for question in questions]
+    if error := next((question.no_sample for question in questions if question.no_sample), None):
+        raise error
+    names = [name for question in questions for name in question.names]
+    if len(set(names)) < len(names):
+        raise ArgumentError("Two parts have the same test profile. Each needs tests of its own.")
+    results = [_METHOD.answer(question, _OPTIONS) for question in questions]
     checks = dict.fromkeys(check for result in results for check in result.checks)
     combined = partial(
         Method,

@@ -17,8 +17,8 @@ from relbound.evidence.path_listing import largest
 from relbound.evidence.pooled_paths import NoPaths
 from relbound.findings import Finding, distinct
 from relbound.methods.common.assumptions import Assumption, sampled_independently
-from relbound.methods.common.base import BoundingMethod, Method, References
-from relbound.methods.common.question import Question
+from relbound.methods.common.base import PLAN_MARGIN, BoundingMethod, Method, References
+from relbound.methods.common.question import Question, operation_failed
 from relbound.methods.common.strata import (
     TWO_TESTS,
     WITHIN_PATH,
@@ -41,6 +41,7 @@ _LEFT_TO_THE_USER = {
     "time-dependence": "Events that depend on a date or on elapsed time are verified by other "
     "means.",
 }
+_THIN_PATH_MARGIN = 2
 _STATUS = {True: "met", False: "NOT met", None: STATUS_NAMES["user"]}
 
 
@@ -83,6 +84,7 @@ class StratifiedMethod(BoundingMethod[StrataOptions, Stratified]):
     kind = "confidence-bound"
     summary = WITHIN_PATH
     Options = StrataOptions
+    pools = True
 
     def evaluate(self, question: Question, options: StrataOptions) -> Stratified:
         paths = Stratification.of(question, options)
@@ -95,13 +97,7 @@ class StratifiedMethod(BoundingMethod[StrataOptions, Stratified]):
         bound = partial(stratified_pfd, confidence=question.confidence)
         pfd, plan, failed = bound(strata), _plan(paths), None
         if paths.floor > pfd and not question.is_same:
-            when = " before a fix" if paths.sample.fixed else ""
-            failed = Finding(
-                "operation-failed",
-                f"'{question.operation.profile}' itself failed "
-                f"{counted(paths.sample.failures, 'time')}{when}, so this is its own black-box "
-                "bound.",
-            )
+            failed = operation_failed(question.operation.profile, paths.sample)
         return result(
             pfd=max(pfd, paths.floor),
             pfd_operation_exact=bound(replace(strata.grouped, operation_exact=True)),
@@ -128,6 +124,30 @@ class StratifiedMethod(BoundingMethod[StrataOptions, Stratified]):
             return None
         pfd = stratified_pfd(paths.strata_after(tests), confidence=question.confidence)
         return max(pfd, paths.floor)
+
+    def tests_to_plan(
+        self, question: Question, options: StrataOptions, allowed_failures: int
+    ) -> int | str:
+        result, required = self.evaluate(question, options), question.required
+        assert required
+        if result.pfd is None or result.violations:
+            return self.no_plan(result) or ""
+        paths = Stratification.of(question, options)
+        if paths.sample.failures and paths.floor > required and not question.is_same:
+            return "Tests of the operational profile have failed, and their own bound is too high."
+        bound = partial(stratified_pfd, confidence=question.confidence)
+        strata = replace(paths.strata, failures=allowed_failures)
+        needed = proportional_tests(strata, bound, tests=paths.tested.paths.tests, pfd=required)
+        if needed is None:
+            said = (
+                "No number of these tests would show that pfd: operation takes paths that they "
+                "did not take, or its sample is too small."
+            )
+            return " ".join([said, *result.notes])
+        if paths.tests_are_the_sample:
+            needed = max(needed, math.ceil(needed * options.test_inaccuracy))
+        # The bound rests on the paths with the fewest tests, whose shares are the least certain.
+        return math.ceil(needed * (PLAN_MARGIN if question.is_same else _THIN_PATH_MARGIN))
 
     def spends_alpha(self, question: Question) -> bool:
         return is_sampled(question)
@@ -189,17 +209,19 @@ def _about_operation(question: Question) -> Assumption:
 
 def _prerequisites(paths: Stratification) -> Iterator[Prerequisite]:
     test, fresh, sample = paths.question.test, paths.question.fresh, paths.sample
+    is_dependent = any(each.dependence for each in paths.question.tested)
     is_drawn = test.source.traits.independent and not test.subject.remark("hidden-inputs")
     is_stated = paths.tested.is_table or paths.operated.is_table
     yield Prerequisite("same-code", "Both profiles ran the same code.", None if is_stated else True)
     even = ", not even before a fix" if fresh.fixed or sample.fixed else ""
-    is_imported = any(table.subject.is_imported for table in (paths.tested, paths.operated))
+    every = *paths.question.tested, paths.question.operation
+    is_imported = any(evidence.subject.is_imported for evidence in every)
     none_failed = False if fresh.failures or sample.failures else None if is_imported else True
     yield Prerequisite("no-failures", f"No run failed{even}.", none_failed)
     yield Prerequisite(
         "independent-tests",
         "The runs are independent, and none influences a later one.",
-        False if test.dependence else is_drawn or None,
+        False if is_dependent else is_drawn or None,
     )
     yield Prerequisite("two-tests-per-path", TWO_TESTS, not (paths.thin or paths.strata.untested))
     yield from (Prerequisite(name, text, None) for name, text in _LEFT_TO_THE_USER.items())
@@ -220,7 +242,7 @@ class _Plan:
 
 def _plan(paths: Stratification) -> _Plan:
     question, strata, required = paths.question, paths.strata, paths.question.required
-    if required is None or question.test.failures or paths.sample.failures:
+    if required is None or question.failures or paths.sample.failures:
         return _Plan()
     confidence = question.confidence
     bound = partial(stratified_pfd, confidence=confidence)

@@ -13,8 +13,10 @@ from relbound.methods.common.question import CommonOptions
 from relbound.methods.ehrenberger import EhrenbergerMethod
 from relbound.methods.flowpath import FlowpathMethod
 from relbound.methods.input_ratio import InputRatioMethod
+from relbound.methods.likelihood_ratio import LikelihoodRatioMethod
 from relbound.methods.nodal import NodalMethod
 from relbound.methods.rescaled import RescaledMethod
+from relbound.methods.scenarios import ScenariosMethod
 from relbound.methods.stratified import StratifiedMethod
 
 AnyMethod = BoundingMethod[Any, Any]
@@ -29,6 +31,8 @@ register(
     RescaledMethod(),
     InputRatioMethod(),
     BlackBoxMethod(),
+    ScenariosMethod(),
+    LikelihoodRatioMethod(),
     StratifiedMethod(),
     EhrenbergerMethod(),
     NodalMethod(),

@@ -41,10 +41,20 @@ class Requirement(Struct, frozen=True):
     """Why the method's number cannot meet any requirement, however low it is."""
     reservations: tuple[Finding, ...] = ()
     """The findings that qualify the verdict, such as a missing oracle or a known failure."""
+    failure_mode: str | None = None
+    """The pfd is per demand of this mode. With none, it is per test."""
+
+
+def reservations(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(finding for finding in findings if finding.id in _RESERVATIONS)
 
 
 def judge(
-    required: float | None, name: str, result: Method, findings: Iterable[Finding]
+    required: float | None,
+    name: str,
+    result: Method,
+    findings: Iterable[Finding],
+    failure_mode: str | None = None,
 ) -> Requirement | None:
     """The verdict of every command. There is none if no pfd is required."""
     if required is None:
@@ -63,7 +73,8 @@ def judge(
         kind=result.kind,
         confidence=result.confidence,
         reason=reason,
-        reservations=tuple(finding for finding in findings if finding.id in _RESERVATIONS),
+        reservations=reservations(findings),
+        failure_mode=failure_mode,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from relbound.document import columns
 from relbound.document.numbers import level, pfd
 from relbound.document.parts import STATUS_NAMES, Column, Heading, Part, Table, Text
-from relbound.errors import counted
+from relbound.errors import counted, listed
 from relbound.methods.bounds import Bounds
 from relbound.methods.case import PageReport
 from relbound.methods.common.assumptions import Assumption
@@ -14,7 +14,7 @@ from relbound.methods.common.base import UNSUPPORTED, Kind, Method, References
 from relbound.methods.sequence import SequenceReport
 from relbound.methods.table import METHODS
 from relbound.report import common, scale
-from relbound.report.verdict import verdict
+from relbound.report.verdict import unit, verdict
 
 _KINDS: dict[Kind, str] = {
     "expected-value": "bound on the expected pfd",
@@ -60,7 +60,7 @@ def figures(bounds: Bounds, title: str = "", claimed: str | None = None) -> Tabl
         title,
         [
             columns.name("method"),
-            columns.bound("pfd", "none"),
+            columns.bound(f"pfd per {bounds.per}", "none"),
             columns.name("kind"),
             columns.optional(columns.number("tests needed")),
             Column("its main assumption, or why it has no figure"),
@@ -107,33 +107,59 @@ def with_numbers(results: Mapping[str, Method]) -> dict[str, Method]:
     return {name: result for name, result in results.items() if result.pfd is not None}
 
 
-def overview(report: Bounds) -> Iterator[Part]:
+def setting(report: Bounds) -> str:
     faults = "" if report.faults is None else f", assuming N = {report.faults:g}"
-    yield Heading(f"Tested with {report.test}, operated with {report.operation}{faults}")
-    tests = counted(report.tests, "test")
+    return (
+        f"Tested with {listed(report.test_profiles, 6)}, operated with {report.operation}{faults}"
+    )
+
+
+def counts(report: Bounds) -> str:
+    said = counted(report.tests, "test")
     if report.effective_tests not in (None, report.tests):
-        tests += f" (effective number {report.effective_tests:,})"
-    yield Text(f"{tests}, {counted(report.failures, 'failure')}.")
+        said += f" (effective number {report.effective_tests:,})"
+    if report.failure_mode is None:
+        return f"{said}, {counted(report.failures, 'failure')}."
+    demands = counted(report.demands, "demand")
+    return f"{said}, {demands} of '{report.failure_mode}', {counted(report.failures, 'failure')}."
+
+
+def demand_coverage(report: Bounds, most: int) -> str:
+    """The blocks that no demand reached, or nothing if there are none."""
+    if not (report.demands and (blocks := report.blocks_without_demands)):
+        return ""
+    places = dict.fromkeys(
+        f"{'a branch at ' if block.is_branch else ''}{block.file}:{block.line}"
+        for block in sorted(blocks, key=lambda block: block.is_branch)
+    )
+    return f"No demand reached {counted(len(blocks), 'block')}: {listed(places, most)}."
+
+
+def overview(report: Bounds) -> Iterator[Part]:
+    yield Heading(setting(report))
+    yield Text(f"{counts(report)} {demand_coverage(report, 40)}".rstrip())
     yield figures(report)
 
 
 def bounds(report: Bounds) -> Iterator[Part]:
-    required = report.requirement
+    """The long form of `bound`."""
+    required, stated = report.requirement, ""
+    if required:
+        yield (said := verdict(required, report.methods[required.method]))
+        stated = said.text
     yield from overview(report)
     if report.scale and (report.scale.lower, report.scale.upper) != (1, 1):
         yield from scale.summary(report.scale)
     yield from of_methods(report, References())
-    yield assumptions(with_numbers(report.methods), required.method if required else None)
-    yield from common.notes(report)
-    if required:
-        yield verdict(required, report.methods[required.method])
+    yield assumptions(with_numbers(report.methods), required.method if required else report.method)
+    yield from (note for note in common.notes(report) if note.text not in stated)
 
 
 def sequence(report: SequenceReport) -> Iterator[Part]:
     total = report.method
     yield Table(
         f"Parts in sequence: stratified {kind(total)}",
-        [columns.name("test"), columns.name("operation"), columns.bound("pfd", "none")],
+        [columns.name("test"), columns.name("operation"), columns.bound("pfd per test", "none")],
         [*((p.test, p.operation, p.method.pfd) for p in report.parts), ("all", "", total.pfd)],
         total.reason or "",
     )
@@ -148,7 +174,8 @@ def page(report: PageReport) -> Iterator[Part]:
         result = claim.methods[report.method]
         number = figure(report.method, result) or "no figure"
         reason = result.reason if result.supported else UNSUPPORTED
-        answer = f"{number}. {reason}" if reason else f"{number} ({kind(result)})."
+        per = unit(claim.failure_mode)
+        answer = f"{number}. {reason}" if reason else f"{number} {per} ({kind(result)})."
         yield Text(
             f"Tested with {claim.test} and operated with {claim.operation}, {report.method} "
             f"gives {answer}"

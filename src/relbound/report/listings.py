@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from relbound.document import columns
 from relbound.document.numbers import place
-from relbound.document.parts import Column, Heading, Part, Table
+from relbound.document.parts import Column, Heading, Part, Table, Text
 from relbound.errors import counted
 from relbound.evidence.listings import BlockCounts, BlocksReport, FailuresReport
 from relbound.report import common
@@ -28,6 +28,7 @@ def blocks(report: BlocksReport) -> Iterator[Part]:
             columns.number("tests hit"),
             columns.number("most in a test"),
             columns.number("q_max", "{:,.10g}".format),
+            *(columns.name(f"demands of {mode}") for mode in report.modes),
         ],
         [
             (
@@ -39,10 +40,17 @@ def blocks(report: BlocksReport) -> Iterator[Part]:
                 block.tests_hit,
                 block.max_per_test,
                 block.q_max,
+                *("some" if mode in block.reached_by else "NONE" for mode in report.modes),
             )
             for block in report.blocks
         ],
     )
+    for name, mode in report.modes.items():
+        yield Text(
+            f"{name}: {counted(mode.demands, 'demand')}, {mode.failures:,} failed. No demand "
+            f"reached {len(report.blocks) - mode.blocks_reached:,} of "
+            f"{counted(len(report.blocks), 'block')}."
+        )
     yield from common.left_out(report.left_out)
     yield from common.notes(report)
 

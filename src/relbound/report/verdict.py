@@ -1,7 +1,7 @@
 """The words of a verdict, for every command that gives one."""
 
-from relbound.document.numbers import as_given, level
-from relbound.document.parts import Text
+from relbound.document.numbers import as_given, count, level
+from relbound.document.parts import Text, Tone
 from relbound.methods.common.base import Kind, Method
 from relbound.methods.verdict import Requirement
 
@@ -14,31 +14,51 @@ _KINDS: dict[Kind | None, str] = {
 _SHORTENED = {"no-oracle": "There was no oracle, so wrong outputs were not looked for."}
 
 
-def qualified(outcome: str, required: Requirement, *, is_outdated: bool = False) -> Text:
+def qualified(said: str, required: Requirement, *, is_outdated: bool = False) -> Text:
     """An outcome, followed by the kind of number and by every reservation."""
     kind = _KINDS[required.kind].format(level(required.confidence) if required.confidence else "")
     reservations = [_SHORTENED.get(found.id, found.text) for found in required.reservations]
-    text = " ".join([outcome, kind, *reservations])
-    if is_outdated or not required.met:
-        return Text(text, "bad")
-    return Text(text, "good" if required.met_with_upper_limit and not reservations else "doubtful")
+    per = f"The pfd is {unit(required.failure_mode)}."
+    text = " ".join([said, per, kind, *reservations])
+    return Text(text, "bad" if is_outdated else tone(required))
+
+
+def unit(failure_mode: str | None) -> str:
+    return "per test" if failure_mode is None else f"per demand of '{failure_mode}'"
+
+
+def tone(required: Requirement) -> Tone:
+    if not required.met:
+        return "bad"
+    return "good" if required.met_with_upper_limit and not required.reservations else "doubtful"
+
+
+def subject(required: Requirement) -> str:
+    return f"Required pfd {as_given(required.pfd)}, by the method {required.method}:"
 
 
 def verdict(required: Requirement, result: Method, *, is_outdated: bool = False) -> Text:
-    said = f"Required pfd {as_given(required.pfd)}, by the method {required.method}:"
-    outcome = f"{said} {_outcome(required, result)}"
+    said = f"{subject(required)} {outcome(required, result)}"
     if is_outdated and required.met:
-        outcome += " That is for the code as it was, not as it is now."
-    return qualified(outcome, required, is_outdated=is_outdated)
+        said += " That is for the code as it was, not as it is now."
+    return qualified(said, required, is_outdated=is_outdated)
 
 
-def _outcome(required: Requirement, result: Method) -> str:
+def outcome(required: Requirement, result: Method) -> str:
     if result.pfd is None:
         return "CANNOT be shown."
     if required.reason:
         return f"NOT met. {required.reason}"
     if not required.met:
-        needed = result.tests_needed
-        more = f" It would take {needed:,} tests in all, if none fails." if needed else ""
-        return f"NOT met.{more}"
+        return f"NOT met. {effort(result)}".rstrip()
     return "met." if required.met_with_upper_limit else "met, but NOT with an upper limit of S."
+
+
+def effort(result: Method) -> str:
+    """What the required pfd would take, or nothing if that is not known."""
+    if not result.tests_needed:
+        return ""
+    tests = f"{count(result.tests_needed)} tests"
+    if result.demands_needed:
+        tests = f"{count(result.demands_needed)} demands (about {tests})"
+    return f"It would take {tests} in all, if none fails."

@@ -14,8 +14,9 @@ from itertools import count
 from msgspec import structs
 
 from relbound.campaign.workers.pool import Pool
-from relbound.evidence.selection import Selection
+from relbound.errors import ArgumentError, suggest
 from relbound.findings import Finding, distinct
+from relbound.methods.bounds import check_sample
 from relbound.methods.common.base import Method
 from relbound.methods.common.cautions import cautions
 from relbound.methods.common.question import CommonOptions, Question
@@ -59,19 +60,42 @@ def run_until(
         nonlocal report
         report = running.run(workspace, [(profile, tests)], pool, progress, (), report.profiles)
 
-    if goal.operation in workspace.config.profiles:
+    _check(workspace, [profile.name for profile, _ in wanted], goal)
+    stated = workspace.source_of(goal.operation) if goal.operation else None
+    if goal.operation in workspace.config.profiles and stated and stated.can_run:
         built, operation = workspace.main, workspace.main.profile(goal.operation)
         stored = (
             c for c in workspace.store.campaigns(missing_ok=True) if c.profile == goal.operation
         )
         is_tested = any(profile.name == goal.operation for profile, _ in wanted)
-        if not is_tested and not any(c.continues(built.subject, operation.source) for c in stored):
+        has_mode = goal.options.failure_mode is not None
+        needs_sample = any(
+            METHODS[goal.method_for(profile.name)].needs_operation_sample(has_failure_mode=has_mode)
+            for profile, _ in wanted
+        )
+        is_wanted = needs_sample and not is_tested
+        if is_wanted and not any(c.continues(built.subject, operation.source) for c in stored):
             run(operation, built.tests(None))
     ends = {
         profile.name: _test(workspace, profile, limit, goal, partial(run, profile))
         for profile, limit in sorted(wanted, key=lambda item: item[0].name != goal.operation)
     }
     return structs.replace(report, until=ends)
+
+
+def _check(workspace: Workspace, names: Sequence[str], goal: Goal) -> None:
+    """Refuse what cannot be judged, before any test is run."""
+    mode, modes = goal.options.failure_mode, workspace.config.failure_modes
+    if mode is not None and mode not in modes:
+        hint = suggest(mode, modes, "failure modes")
+        raise ArgumentError(f"{workspace.config.path} has no failure mode '{mode}'. {hint}")
+    for name in names:
+        method = METHODS[goal.method_for(name)]
+        if method.by_scenario and goal.operation not in (None, name):
+            raise ArgumentError(
+                f"--until judges each profile alone, and {method.name} needs the tests of several. "
+                "State a claim in [claims], and run `relbound check`."
+            )
 
 
 def _test(
@@ -83,21 +107,24 @@ def _test(
     assert options.require
     run(profile.size or min(limit, _FIRST_CHECK))
     question = Question.of(workspace.selection(), name, operation, options)
-    spends = method.spends_alpha(question) and not profile.size
+    check_sample(question, method.name)
+    spends = method.is_sequential(question) and not profile.size
     for check in count(interim_checks(workspace.store, name) + 1 if spends else 1):
         if spends:
             record_interim_checks(workspace.store, name, check)
             confidence = 1 - (1 - options.confidence) * (1 / (check * (check + 1)))
             interim = replace(options, confidence=confidence)
             question = replace(question, options=interim, is_interim=True)
-        selection, result = question.selection, method.evaluate(question, method.Options())
+        selection, result = question.selection, method.answer(question, method.Options())
         findings = distinct(result.findings, cautions(question))
-        verdict = judge(options.require, method.name, result, findings)
+        verdict = judge(options.require, method.name, result, findings, options.failure_mode)
         assert verdict
         tests = next(c.counts.tests for c in selection.campaigns(name) if c.seed == profile.seed)
-        if barrier := _barrier(workspace, selection, name, result):
+        if barrier := _barrier(workspace, question, result):
             verdict = structs.replace(verdict, met=False, met_with_upper_limit=False)
         reason = barrier.text if barrier else _obstacle(verdict, result, tests >= limit)
+        if not (barrier or question.demands) and tests < min(limit, workspace.main.tests(None)):
+            reason = None  # demands may be rare
         if verdict.met or reason:
             stated = None if result.confidence is None else options.confidence
             return Stopping(
@@ -119,17 +146,16 @@ def _test(
     raise AssertionError
 
 
-def _barrier(
-    workspace: Workspace, selection: Selection, name: str, result: Method
-) -> Finding | None:
+def _barrier(workspace: Workspace, question: Question, result: Method) -> Finding | None:
     """Why no number of further tests would do, if that is so."""
-    if selection.evidence(name).failures:
+    selection, name = question.selection, question.test.profile
+    if question.failures:
         return Finding("test-failed", "A test has failed. Fix the fault first.")
     subject = workspace.subject_of(name)
     for profile, inputs in selection.history.not_rerun(subject):
         if (source := workspace.source_of(profile)) and source.fingerprint == inputs:
             return selection.not_rerun(subject)
-    if result.confidence and selection.history.fresh_trials(selection.campaigns(name)).fixed:
+    if result.confidence and question.fresh.fixed:
         is_seeded = selection.evidence(name).source.traits.seeded
         return Finding(
             "tests-not-fresh",

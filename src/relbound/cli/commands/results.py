@@ -109,24 +109,34 @@ def compare(config: Path | None, db: Path | None, as_json: bool, **settings: Any
 
 
 @click.command(cls=MethodCommand)
-@click.option("--test", required=True, metavar="A", help="The profile that was tested.")
+@click.option(
+    "--test",
+    required=True,
+    metavar="A[,B…]",
+    help="The profile that was tested, or several to pool.",
+)
 @click.option("--operation", required=True, metavar="B", help="The profile of operation.")
 @click.option(
     "--method",
-    default="rescaled",
-    show_default=True,
     metavar="M",
-    help="The method that --require judges.",
+    help="The method to show, and that --require judges.  [default: rescaled]",
 )
+@click.option("--all", "in_full", is_flag=True, help="Show every method and assumption in full.")
 @options.reading
 def bound(
-    config: Path | None, db: Path | None, as_json: bool, arguments: dict[str, Any], **question: Any
+    config: Path | None,
+    db: Path | None,
+    as_json: bool,
+    in_full: bool,
+    arguments: dict[str, Any],
+    **question: Any,
 ) -> int:
-    """Bound the probability of failure per demand, by every method."""
-    from relbound.report.bounds import bounds as describe
+    """Bound the probability of failure per demand."""
+    from relbound.report.bounds import bounds as long_form
+    from relbound.report.brief import brief
 
     bounds = results(config, db).bound(**question, **arguments)
-    show(bounds, describe, as_json)
+    show(bounds, long_form if in_full else brief, as_json)
     return _NOT_MET if bounds.requirement and not bounds.requirement.met else 0
 
 
@@ -159,7 +169,9 @@ def sequence(config: Path | None, db: Path | None, as_json: bool, **question: An
 @click.option(
     "--out", type=options.path, help="The HTML file to write.  [default: relbound-report.html]"
 )
-@click.option("--test", metavar="A", help="The profile that was tested.  [default: the worst]")
+@click.option(
+    "--test", metavar="A[,B…]", help="The profiles that were tested.  [default: the worst]"
+)
 @click.option("--operation", metavar="B", help="The profile of operation.  [default: the worst]")
 @click.option(
     "--method",

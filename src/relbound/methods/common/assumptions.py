@@ -6,6 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from relbound.errors import counted, listed
+from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.values import Evidence, Subject
 
 SHARED_STATE = "State is carried between tests, so they are not independent."
@@ -71,7 +72,9 @@ def about_code(subject: Subject) -> Iterator[Assumption]:
         )
 
 
-def about_tests(test: Evidence, *, counts_runs: bool = False) -> Iterator[Assumption]:
+def about_tests(
+    test: Evidence, mode: str | None = None, *, counts_runs: bool = False
+) -> Iterator[Assumption]:
     """What is assumed about how the tests were drawn and judged.
 
     A method with `counts_runs` takes each run of tests that share state as one trial.
@@ -104,7 +107,39 @@ def about_tests(test: Evidence, *, counts_runs: bool = False) -> Iterator[Assump
         )
     if subject.cycles > 1:
         yield left_to_user("cycles", f"A demand is {subject.cycles} calls from the initial state.")
-    yield _about_oracle(subject)
+    if mode in subject.failure_modes:
+        yield from _about_mode(subject, mode)
+    else:
+        yield _about_oracle(subject)
+
+
+def is_own_judge(subject: Subject, mode: str | None) -> bool:
+    """Whether a failure mode needs no oracle. One that may consult a copy of the target does."""
+    if not (found := subject.failure_modes.get(mode or "")) or not found.when:
+        return False
+    return not (subject.remark("self-oracle") and _may_read_oracle(found))
+
+
+def _may_read_oracle(mode: ModeDefinition) -> bool:
+    return mode.is_python or "expected" in mode.demand or "expected" in mode.when
+
+
+def _about_mode(subject: Subject, name: str) -> Iterator[Assumption]:
+    mode = subject.failure_modes[name]
+    demand = f"A test is a demand if `{mode.demand}`" if mode.demand else "Every test is a demand"
+    fails = f"`{mode.when}`" if mode.when else "an output differs from the oracle's"
+    yield left_to_user(
+        "failure-mode",
+        f"The `demand` and `when` of '{name}' express the requirement.",
+        f"{demand}. A demand fails if {fails}, or if it crashes or hangs.",
+    )
+    if not is_own_judge(subject, name):
+        yield _about_oracle(subject)
+        return
+    text = f"`when` recognises every failure in the mode '{name}'. No other wrong output counts."
+    if subject.has_oracle and _may_read_oracle(mode):
+        text = f"The oracle is right wherever the mode reads it. {text}"
+    yield left_to_user("oracle" if subject.has_oracle else "failures-seen", text)
 
 
 def _about_oracle(subject: Subject) -> Assumption:

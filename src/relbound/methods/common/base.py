@@ -1,15 +1,18 @@
 """The interface of a method, and the result that every method gives."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar, cast, get_type_hints
 
 from msgspec import structs
 
+from relbound.document.numbers import factor
 from relbound.document.parts import Link, Part
 from relbound.evidence.claims import PlannedTests
-from relbound.findings import WithFindings
+from relbound.findings import Finding, WithFindings
 from relbound.methods.common.assumptions import Assumption
+from relbound.methods.common.demand_share import DemandShare
 from relbound.methods.common.options import NoOptions
 from relbound.methods.common.question import Question
 
@@ -19,10 +22,14 @@ Kind = Literal[
 """What a method's number is. A nominal bound does not keep its confidence."""
 
 UNSUPPORTED = "The estimate is below what these tests can support."
+PLAN_MARGIN = 1.5
 
 
 class Method(WithFindings, frozen=True, kw_only=True):
-    """What one method claims. Where it does not apply, `pfd` is None and `reason` says why."""
+    """What one method claims. Where it does not apply, `pfd` is None and `reason` says why.
+
+    With a failure mode, `pfd` and every field whose name starts with `pfd_` are per demand.
+    """
 
     pfd: float | None = None
     kind: Kind
@@ -36,6 +43,10 @@ class Method(WithFindings, frozen=True, kw_only=True):
     reason: str | None = None
     tests_needed: int | None = None
     """The total number of tests that the required pfd needs, if none fails."""
+    demands_needed: int | None = None
+    """If it is given, the pfd needs this many demands in all, and `tests_needed` is an estimate."""
+    demand_share: float | None = None
+    """The lower limit on operation's share of demands, if a bound per test was divided by it."""
     supported: bool = True
     """False for an estimate so far below 1/T that it is not shown, and meets no requirement."""
 
@@ -71,7 +82,11 @@ Result = TypeVar("Result", bound=Method)
 
 
 class BoundingMethod(ABC, Generic[Settings, Result]):
-    """One way to bound a probability of failure. Only `evaluate` is required."""
+    """One way to bound a probability of failure. Only `evaluate` is required.
+
+    Callers use `answer`, `forecast` and `plan`. Those refuse a question that the method does not
+    support, and turn its figures per test into figures per demand of a failure mode.
+    """
 
     name: str
     kind: Kind
@@ -80,9 +95,52 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     """The dataclass of its options, from which the keywords and the flags follow."""
     curable: tuple[str, ...] = ()
     """The ids of the assumptions whose violation more tests may end."""
+    pools: bool = False
+    """Whether it holds for the pooled tests of several profiles."""
+    counts_demands: bool = False
+    """Whether `evaluate` itself gives figures per demand of a failure mode."""
+    by_scenario: bool = False
+    """Whether a mix that is named as the test profile stands for its scenarios."""
 
     @abstractmethod
     def evaluate(self, question: Question, options: Settings) -> Result: ...
+
+    def refusal(self, question: Question, options: Settings, reason: str) -> Result:
+        """A result with no number. It has the type that `evaluate` is declared to return."""
+        declared = get_type_hints(self.evaluate).get("return", Method)
+        return cast(Result, declared(**self.heading(question), reason=reason))
+
+    def obstacle(self, question: Question) -> str | None:
+        """Why the method cannot be asked this question, if it cannot."""
+        if reason := question.no_demands:
+            return reason
+        if question.is_pooled and not self.pools:
+            return "It describes one tested profile, so it cannot pool the tests of several."
+        if question.no_sample and self.needs_operation_sample(has_failure_mode=False):
+            return question.without_sample
+        if question.mode and self.kind == "bayesian-estimate":
+            return "It is an estimate per test, and says nothing about the demands of a mode."
+        return share.obstacle if (share := self._share(question)) else None
+
+    def _share(self, question: Question) -> DemandShare | None:
+        """What the figures of `evaluate` must be divided by, if anything."""
+        return DemandShare.of(question) if question.mode and not self.counts_demands else None
+
+    def answer(self, question: Question, options: Settings) -> Result:
+        """The method's result: per demand if there is a failure mode, and otherwise per test."""
+        if reason := self.obstacle(question):
+            return self.refusal(question, options, reason)
+        if (share := self._share(question)) is None:
+            return self.evaluate(question, options)
+        result = _per_demand(self.evaluate(share.per_test(), options), share)
+        return structs.replace(result, **self.heading(question))
+
+    def forecast(self, question: Question, options: Settings, tests: int) -> float | None:
+        """`pfd_after`, in the unit of `answer`."""
+        if (share := self._share(question)) is None:
+            return self.pfd_after(question, options, tests)
+        pfd = self.pfd_after(share.per_test(), options, tests)
+        return pfd and min(1.0, pfd / share.lower())
 
     def heading(self, question: Question) -> dict[str, Any]:
         """The fields of a result that say what kind of number it is."""
@@ -105,16 +163,67 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     ) -> dict[str, PlannedTests] | str:
         """What each test profile needs in all for the required pfd, or why no tests would do.
 
-        The question is put to a pilot run, which is no part of the evidence.
+        The plan still meets the pfd after `allowed_failures`. The question is put to a pilot run,
+        or to the evidence so far. A sample of operation must be as large as it is in the question.
         """
+        if reason := self.obstacle(question):
+            return reason
+        least, share = dict[str, int](), self._share(question)
+        if share:
+            if not share.lower(for_plan=True):
+                return "The sample of operation has too few demands to plan from. Enlarge it."
+            least = {sample.profile: sample.counts.tests for sample in share.sampled}
+            question = share.per_test(for_plan=True)
+        total = self.tests_to_plan(question, options, allowed_failures)
+        if isinstance(total, str):
+            return total
+        parts, run = self.proportions(question), question.run
+        whole = sum(parts.values())
+        total = max(total, *(-(-least.get(n, 0) * whole // part) for n, part in parts.items()))
+        return {
+            n: PlannedTests(-(-total * part // (whole * run)) * run) for n, part in parts.items()
+        }
+
+    def tests_to_plan(
+        self, question: Question, options: Settings, allowed_failures: int
+    ) -> int | str:
+        """The tests of all the test profiles that the required pfd per test needs, or a reason."""
+        if allowed_failures:
+            return f"The method {self.name} gives no number after a failure, so it can allow none."
         result = self.evaluate(question, options)
+        return self.no_plan(result) or math.ceil(
+            (result.tests_needed or 0) * self.plan_margin(question, result)
+        )
+
+    def no_plan(self, result: Result) -> str | None:
+        """Why more tests would not meet the pfd that a result was asked for, if that is so."""
+        if result.pfd is None:
+            return result.reason
+        if lasting := [check for check in result.violations if check.id not in self.curable]:
+            return f"An assumption is violated: {lasting[0].text} {lasting[0].finding}"
+        if not result.supported:
+            return UNSUPPORTED
         if result.tests_needed is None:
-            return result.reason or "No number of tests of this profile would show that pfd."
-        return {question.test.profile: PlannedTests(result.tests_needed)}
+            lead = "These tests give no reason to expect that more of them would show that pfd."
+            return " ".join([lead, *result.notes])
+        return None
+
+    def plan_margin(self, question: Question, result: Result) -> float:
+        """The factor on `tests_needed` that allows for the error of the pilot's estimates."""
+        return PLAN_MARGIN
+
+    def proportions(self, question: Question) -> dict[str, int]:
+        """The proportions that a plan keeps between pooled profiles."""
+        return {evidence.profile: evidence.counts.tests for evidence in question.tested}
 
     def spends_alpha(self, question: Question) -> bool:
         """Whether each interim check of `run --until` uses up some of the confidence."""
         return False
+
+    def is_sequential(self, question: Question) -> bool:
+        """`spends_alpha`, for `answer`. Each check would estimate the share of demands anew."""
+        share = self._share(question)
+        return self.spends_alpha(question) or bool(share and share.rests_on_tests)
 
     def upper_limit(self, result: Result) -> float | None:
         """The number with its sampling error allowed for."""
@@ -131,3 +240,25 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     def describe(self, result: Result, references: References) -> Iterable[Part]:
         """The method's own tables, for the terminal and the HTML report alike."""
         return ()
+
+
+def _per_demand(result: Result, share: DemandShare) -> Result:
+    """The failures in a mode are among its demands, so their rate is at most pfd/share."""
+    lower, figures = share.lower(), structs.asdict(result).items()
+    divided: dict[str, Any] = {
+        name: min(1.0, value / lower)
+        for name, value in figures
+        if value is not None and name.partition("_")[0] == "pfd"
+    }
+    if not divided or share.is_certain:
+        return result
+    said = (
+        f"The figure per demand is that per test divided by {factor(lower, down=True)}, a lower "
+        "limit on operation's share of demands."
+    )
+    changes: dict[str, Any] = {
+        "demand_share": lower,
+        "checks": (*result.checks, *share.assumptions()),
+        "findings": (*result.findings, Finding("divided-by-demand-share", said)),
+    }
+    return type(result)(**dict(figures) | changes | divided)

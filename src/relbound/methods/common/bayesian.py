@@ -1,13 +1,13 @@
 """What the two Bayesian estimates of Zhang's thesis share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from relbound.evidence.pooled_paths import NoPaths, PathTable
 from relbound.findings import Finding
 from relbound.methods.common.assumptions import (
     SHARED_STATE,
     Assumption,
-    about_tests,
 )
 from relbound.methods.common.options import Flag
 from relbound.methods.common.question import Question
@@ -26,7 +26,7 @@ def beta_text(prior: Beta) -> str:
 
 
 def assumptions(question: Question, of_model: Iterable[Assumption]) -> tuple[Assumption, ...]:
-    return question.same_profile(), question.all_fixed(), *of_model, *about_tests(question.test)
+    return question.same_profile(), question.all_fixed(), *of_model, *question.about_tests()
 
 
 def obstacle(question: Question) -> str | None:
@@ -43,13 +43,11 @@ def tested_paths(question: Question) -> PathTable:
     return question.selection.path_table(question.selection.campaigns(question.test.profile))
 
 
-def repeats(question: Question) -> Finding | None:
-    """The warning on repeated inputs. In independent draws they matter only to these estimates."""
-    test = question.test
-    by_chance = test.independence and test.independence.repeats_by_chance
-    if obstacle(question) and (test.source.traits.independent or by_chance):
-        return None
-    try:
-        return tested_paths(question).repeats()
-    except NoPaths:
-        return None
+def repeats(question: Question) -> Iterator[Finding | None]:
+    """The warnings on repeated inputs. In independent draws they matter only to these estimates."""
+    selection, has_no_estimate = question.selection, obstacle(question) or question.mode
+    for test in question.tested:
+        by_chance = test.independence and test.independence.repeats_by_chance
+        if not (has_no_estimate and (test.source.traits.independent or by_chance)):
+            with suppress(NoPaths):
+                yield selection.path_table(selection.campaigns(test.profile)).repeats()

@@ -1,7 +1,8 @@
 """The findings that go with every number for a question, whichever command shows it."""
 
-from relbound.errors import counted
+from relbound.errors import counted, listed
 from relbound.findings import Finding, distinct
+from relbound.methods.common.assumptions import is_own_judge
 from relbound.methods.common.bayesian import repeats
 from relbound.methods.common.question import Question
 
@@ -19,13 +20,26 @@ def cautions(question: Question) -> tuple[Finding, ...]:
     else:
         failures = selection.open_failures(test.subject)
         on_evidence = distinct(test.findings(), question.operation.findings(), failures)
+    if is_own_judge(test.subject, question.failure_mode):
+        on_evidence = tuple(finding for finding in on_evidence if finding.id != "no-oracle")
     few_faults = _LESS_THAN_ONE_FAULT if faults is not None and faults < 1 else None
-    return distinct(on_evidence, [repeats(question), few_faults, _not_exact(question)])
+    return distinct(
+        on_evidence, repeats(question), [few_faults, _not_exact(question), _not_run(question)]
+    )
+
+
+def _not_run(question: Question) -> Finding | None:
+    if not question.not_run:
+        return None
+    names = listed(map(repr, question.not_run), 6)
+    return Finding("profiles-not-run", f"There are no results for {names}. Run `relbound run`.")
 
 
 def _not_exact(question: Question) -> Finding | None:
     operation = question.operation
-    if not (question.options.operation_exact and operation.source.traits.seeded):
+    if question.no_sample or not (
+        question.options.operation_exact and operation.source.traits.seeded
+    ):
         return None
     return Finding(
         "operation-not-exact",

@@ -1,6 +1,7 @@
 """Paths as strata: what the two stratified methods share."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,11 +101,14 @@ class Stratification:
         """A stratum for each path of operation, and a last one for all whose path is unknown."""
         question, options = self.question, self.options
         check_comparable(self.tested, self.operated)
+        if question.is_pooled:
+            self._check_pool()
         if question.run > 1 or question.operation.subject.reset_every > 1:
             raise NoPaths(SHARED_STATE)
         if self.disproof:
             raise NoPaths(self.disproof)
-        demanded, share = self.operated.finished, question.fresh.share
+        demanded = self.operated.finished
+        share = min(question.tests_of(name).share for name in question.names)
         return Strata.of(
             np.append(np.floor(self.tested.finished.counts_of(demanded.ids) * share), 0),
             np.append(demanded.counts.astype(np.float64), demanded.unkept),
@@ -115,6 +119,20 @@ class Stratification:
             inaccuracy=options.inaccuracy,
             test_inaccuracy=options.test_inaccuracy,
         )
+
+    def _check_pool(self) -> None:
+        question = self.question
+        if question.operation.profile in question.names and is_sampled(question):
+            raise NoPaths(
+                f"The sample of operation must be independent of the tests, so "
+                f"'{question.operation.profile}' cannot be pooled with them."
+            )
+        tables = []
+        for name in question.names:
+            with suppress(NoPaths):  # `tested` reports the tests that have no paths
+                tables.append(question.selection.path_table(question.tests_of(name).campaigns))
+        for table in tables:
+            check_comparable(table, self.operated)
 
     @cached_property
     def disproof(self) -> str | None:
@@ -142,8 +160,7 @@ class Stratification:
     @cached_property
     def sample(self) -> Trials:
         """The operational sample. Failures of it that led to a fix still count."""
-        selection = self.question.selection
-        return selection.history.fresh_trials(selection.campaigns(self.question.operation.profile))
+        return self.question.tests_of(self.question.operation.profile)
 
     @property
     def tests_are_the_sample(self) -> bool:
@@ -178,7 +195,7 @@ class Stratification:
     def sequential(self) -> Finding | None:
         """A warning, if a sample of operation had a part in deciding when the tests stopped."""
         question = self.question
-        was_checked = interim_checks(question.selection.store, question.test.profile)
+        was_checked = any(interim_checks(question.selection.store, n) for n in question.names)
         return (
             SEQUENTIAL if is_sampled(question) and was_checked and not question.is_interim else None
         )
@@ -190,8 +207,8 @@ class Stratification:
             if factor > 1:
                 text = f"Each count in {role} is right within a factor of {factor:g}."
                 yield left_to_user(f"{role}-accuracy", text)
-        both = question.test.subject, question.operation.subject
-        if options.proven or any(subject.stated.proven for subject in both):
+        every = *question.tested, question.operation
+        if options.proven or any(evidence.subject.stated.proven for evidence in every):
             try:
                 disproof = self.disproof
             except NoPaths:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from relbound.errors import counted
 from relbound.methods.common.assumptions import (
     Assumption,
-    about_tests,
     left_to_user,
 )
 from relbound.methods.common.question import Question
@@ -27,7 +26,7 @@ def assumptions(question: Question) -> Iterator[Assumption]:
         unless=found if faults is not None and faults < fixed else None,
     )
     yield question.all_fixed()
-    yield from about_tests(question.test, counts_runs=True)
+    yield from question.about_tests(counts_runs=True)
     yield from question.same_code()
 
 

@@ -13,7 +13,7 @@ from relbound.methods.forecasts import Forecast, curve_tests, forecasts, table_t
 from relbound.report import common
 from relbound.report.known_faults import experiment
 
-_LABELS = "tests", "probability of failure per demand"
+_LABELS = "tests", "probability of failure per test"
 _ASSUMED = "no test fails, and the rates of the blocks and paths stay as measured"
 
 
@@ -36,7 +36,8 @@ def _table(case: Case) -> Table:
         "Forecasts",
         [columns.number("tests"), *(columns.bound(_label(forecast)) for forecast in every)],
         list(zip(tests, *(forecast.values for forecast in every), strict=True)) if every else [],
-        f"The first row is the result. The others assume that {_ASSUMED}.",
+        f"The figures are per {case.bounds.per}. The first row is the result. The others assume "
+        f"that {_ASSUMED}.",
     )
 
 
@@ -61,9 +62,9 @@ def _bounds(case: Case) -> Plot | None:
     )
     if off_scale:
         caption += f" Too far below to be drawn: {listed(off_scale)}."
-    required = bounds.requirement
+    required, labels = bounds.requirement, ("tests", f"probability of failure per {bounds.per}")
     level = (f"required: {required.pfd:g}", required.pfd) if required else None
-    return plot("What more tests would give", _LABELS, series, caption, log="xy", level=level)
+    return plot("What more tests would give", labels, series, caption, log="xy", level=level)
 
 
 def _known(case: Case) -> Plot | None:

@@ -9,7 +9,7 @@ from relbound.methods.case import Case
 from relbound.methods.common.base import UNSUPPORTED, Method
 from relbound.methods.table import METHODS
 from relbound.report import common
-from relbound.report.bounds import figure
+from relbound.report.bounds import demand_coverage, figure
 from relbound.report.verdict import verdict
 
 _PREDICATES = {
@@ -67,16 +67,26 @@ def _meaning(result: Method) -> str:
 
 def _facts(case: Case) -> Iterator[tuple[str, str]]:
     bounds = case.bounds
-    test, operation = map(case.selection.evidence, (bounds.test, bounds.operation))
+    test, operation = case.evaluation.question.test, case.evaluation.question.operation
     failed = f"{bounds.failures:,} failed" if bounds.failures else "None failed"
     yield (
         "Tests",
         (f"{bounds.tests:,} of the profile `{bounds.test}`, {test.source.origin}. {failed}."),
     )
+    if bounds.failure_mode:
+        demands = f"{bounds.demands:,} of the tests were demands of `{bounds.failure_mode}`."
+        yield (
+            "Demands",
+            f"{demands} The figure is per demand. {demand_coverage(bounds, 4)}".rstrip(),
+        )
+    else:
+        yield "Demands", "Every test counts as a demand, so the figure is per test."
     if bounds.test == bounds.operation:
         yield "Operation", "The same profile as the tests."
+    elif not bounds.operation_tests:
+        yield "Operation", f"Inputs {operation.source.origin}. The claim uses no sample of it."
     else:
-        demands = counted(bounds.operation_tests, "demand")
+        demands = counted(bounds.operation_tests, "test" if bounds.failure_mode else "demand")
         failed = f" {operation.failures:,} failed." if operation.failures else ""
         yield "Operation", f"{demands}, {operation.source.origin}.{failed}"
     if bounds.faults is not None and case.result.kind == "expected-value":

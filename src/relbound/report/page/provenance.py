@@ -111,7 +111,8 @@ def _files(case: Case) -> Table:
 
 def _readings(case: Case) -> Iterator[str]:
     db, bounds = ["--db", readable(case.selection.store.path.name)], case.bounds
-    claim = ["--test", bounds.test, "--operation", bounds.operation, "--method", case.method]
+    test = ",".join(case.evaluation.question.named)
+    claim = ["--test", test, "--operation", bounds.operation, "--method", case.method]
     for name in ("bound", "report"):
         yield command(name, [*db, *claim, *to_flags(all_flags(), case.arguments)])
     if case.comparison:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 def write_page(
     selection: Selection,
     out: Path | None,
-    test: str | None,
+    test: str | Sequence[str] | None,
     operation: str | None,
     method: str | None,
     arguments: Mapping[str, Any],
@@ -84,12 +84,12 @@ def _check(out: Path) -> None:
 def _currency(selection: Selection, case: Case) -> tuple[list[Text], bool | None]:
     """What has changed in the project, and whether the claim is still about its code."""
     try:
-        changes = selection.changes()
+        changes = selection.changes() | _redefined(selection, case)
     except RelboundError as error:
         cause = str(error).splitlines()[0]
         said = f"These results may be out of date: the project cannot be checked. {cause}"
         return [Text(said, "bad")], False
-    claimed = {case.bounds.test, case.bounds.operation}
+    claimed = {*case.bounds.test_profiles, case.bounds.operation}
     claimed |= {module.profile for module in case.pair.modules} if case.pair else set()
     by_change = defaultdict(list)
     for name, change in changes.items():
@@ -109,13 +109,24 @@ def _currency(selection: Selection, case: Case) -> tuple[list[Text], bool | None
     return alerts, True if not claimed.isdisjoint(changes) else None
 
 
+def _redefined(selection: Selection, case: Case) -> dict[str, str | None]:
+    """The change to an operational profile that the claim knows only by its stored definition."""
+    question = case.evaluation.question
+    if not (selection.project and question.no_sample):
+        return {}
+    name, now = question.operation.profile, selection.definition(question.operation.profile)
+    is_same = now and now.fingerprint == question.operation.source.fingerprint
+    return {name: None if is_same else "the profile"}
+
+
 def _document(
     case: Case, records: Mapping[str, Record], alerts: list[Text], is_current: bool | None
 ) -> Document:
     bounds, selection, times = case.bounds, case.selection, stamps(case.selection.store)
     subject = selection.evidence(case.pair.scope if case.pair else bounds.test).subject
     entry = subject.setup.get("target.entry")
-    both = (c for name in (bounds.test, bounds.operation) for c in selection.campaigns(name))
+    run = [bounds.test, bounds.operation] if bounds.operation_tests else [bounds.test]
+    both = (campaign for name in run for campaign in selection.campaigns(name))
     facts = [f"Results of {max(times[campaign.id or 0].time for campaign in both)} UTC"]
     if subject.program.size:
         facts.append(f"code `{subject.program.fingerprint[:12]}`")
