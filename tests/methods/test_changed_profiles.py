@@ -94,13 +94,12 @@ def test_a_mix_within_a_mix_and_a_mix_that_ran_itself(tmp_path):
 
 
 def test_failures_of_operation_itself_are_not_left_out(tmp_path):
-    project = plant(tmp_path, MISSES.replace("p != 1777", "p != 1777 || t != 3"))
-    results = run(project, uniform=20_000)
-    seed = next(s for s in range(999) if run(project, s, again=2000).blocks("again").failures)
-    bounds = project.results().bound(test="uniform", operation="again")
-    own = models.black_box_pfd(tests=2000 * (seed + 1), failures=1)
-    tested = models.black_box_pfd(tests=20_000, failures=results.blocks("uniform").failures)
-    assert bounds.methods["likelihood-ratio"].pfd == pytest.approx(max(own, tested))
+    project = plant(tmp_path, RIGHT.replace("return 1;", "return p < 1980;"))
+    results = run(project, uniform=20_000, again=400)
+    own = results.bound(test="again", operation="again")
+    result = results.bound(test="uniform", operation="again").methods["likelihood-ratio"]
+    assert own.failures and result.pfd == own.methods["black-box"].pfd > result.test_pfd
+    assert ids(result) == ["operation-failed"]
 
 
 @pytest.mark.parametrize(
@@ -124,11 +123,10 @@ def test_the_reference_values_of_the_likelihood_ratio(tmp_path, test, operation,
 
 def test_an_empty_bound_names_its_inputs(tmp_path):
     source = "int f(const int x[24], int y) { return x[0] > y; }"
-    profiles = '[profiles.uniform]\n[profiles.normal]\ninputs.x.shape = "normal"'
-    profiles = profiles.replace('x.shape = "normal"', 'x = { distribution = "normal" }')
+    profiles = '[profiles.uniform]\n[profiles.bell]\ninputs.x.dist = "normal"'
     make_project(tmp_path, source, "x.range = [0, 4095]\ny.range = [0, 9]", rest=profiles)
     run(relbound.Project(tmp_path), uniform=10**6)
-    methods = bound(tmp_path, "uniform", "normal", faults=1).methods
+    methods = bound(tmp_path, "uniform", "bell", faults=1).methods
     result = methods["likelihood-ratio"]
     assert result.pfd == pytest.approx(0.385, rel=0.02)
     assert [each.name for each in result.inputs] == ["x"]
@@ -152,7 +150,9 @@ def test_pooled_tests_are_those_of_their_mixture(folder):
     density = (32_235 * (p < 1100) + 9210 * (p >= 900)) / 1100 / 41_445
     exact = models.likelihood_ratio_pfd(density, np.full(2000, 1 / 2000), tests=41_445)
     assert exact <= methods["likelihood-ratio"].pfd * (1 + 1e-9) < exact * 1.05
-    assert methods["input-ratio"].log10_ratio >= np.log10(1 / 2000 / density.min())
+    assert "`likelihood-ratio`" in methods["input-ratio"].reason
+    ratio = bound(folder, "uniform,steady", "leak", faults=1).methods["input-ratio"].log10_ratio
+    assert ratio == pytest.approx(np.log10(35_235 / 3000 * 2000 / 1100))
     assert (
         methods["rescaled"].pfd
         < bound(folder, "steady", "uniform", faults=1).methods["rescaled"].pfd

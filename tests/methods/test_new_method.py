@@ -27,7 +27,7 @@ def command(tmp_path_factory):
 
 
 def test_it_is_in_bound_with_its_flag_and_its_verdict(command):
-    said = " ".join(command("bound", *CLAIM, "--require", "5e-3", status=1).split())
+    said = " ".join(command("bound", *CLAIM, "--require", "5e-3", "--all", status=1).split())
     assert "rule-of-three 6.00e-3" in said
     assert "The rule of three divides 6 by the number of tests." in said
     assert "by the method rule-of-three: NOT met" in said

@@ -167,7 +167,7 @@ def test_the_command_line(project):
     listing = json.loads(shown(folder, "paths", "new", "--json"))
     assert [path["count"] for path in listing["paths"]] == [24000, 3000, 2700, 300]
     assert "Discovery curve" in shown(folder, "paths", "new")
-    pair = ("bound", "--test", "old", "--operation", "new", "--operation-exact")
+    pair = ("bound", "--test", "old", "--operation", "new", "--operation-exact", "--all")
     text = shown(folder, *pair, "--require", "7e-4", "--method", "stratified", status=1)
     assert "7.99e-4" in text and "6.47e-4" in text and "stratified: NOT met" in text
     nominal = shown(
@@ -175,7 +175,7 @@ def test_the_command_line(project):
     )
     assert "An assumption is violated" in " ".join(nominal.split())
     same = ("bound", "--test", "narrow", "--operation", "narrow")
-    assert "t.c:6" in shown(folder, *same)
+    assert "t.c:6" in shown(folder, *same, "--all")
     methods = json.loads(shown(folder, *same, "--type-one-prior", "3", "1", "--json"))["methods"]
     assert methods["flowpath"]["type_one"] == 0.75
     assert all({"pfd", "kind", "confidence", "assumptions"} <= set(m) for m in methods.values())

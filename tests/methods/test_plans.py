@@ -33,7 +33,7 @@ def plan_of(results, method, test, operation, mode, allowed=0):
         ("scenarios", SCENARIOS, "plant"),
         ("likelihood-ratio", SCENARIOS, "plant"),
         ("likelihood-ratio", ["uniform"], "normal"),
-        ("input-ratio", ["steady", "leak"], "uniform"),
+        ("input-ratio", ["uniform", "leak"], "drift"),
         ("rescaled", ["steady", "drift"], "leak"),
         ("stratified", ["uniform"], "uniform"),
     ],

@@ -40,8 +40,14 @@ def check_forecasts(project, **claim):
 @pytest.mark.parametrize(
     ("claim", "methods"),
     [
-        ({"operation": "high"}, "rescaled input-ratio stratified stratified-ehrenberger"),
-        ({"operation": "uniform"}, "rescaled input-ratio black-box stratified-ehrenberger"),
+        (
+            {"operation": "high"},
+            "rescaled input-ratio likelihood-ratio stratified stratified-ehrenberger",
+        ),
+        (
+            {"operation": "uniform"},
+            "rescaled input-ratio black-box likelihood-ratio stratified-ehrenberger",
+        ),
     ],
 )
 def test_with_no_failure(tmp_path, claim, methods):

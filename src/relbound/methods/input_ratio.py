@@ -40,8 +40,17 @@ class InputRatioMethod(BoundingMethod[NoOptions, ByInputRatio]):
         ratio, missed = _ratio(question), None
         if ratio.log10 == math.inf:
             unbounded = [name for name, log10 in ratio.by_input.items() if log10 == math.inf]
+            unbounded = unbounded or ["the inputs"]
+            if (
+                test.source.scenarios
+            ):  # its parts are compared one by one, and may cover it together
+                said = (
+                    f"No finite ratio was found: '{operation.profile}' gives values of "
+                    f"{listed(unbounded)} that no single part of '{test.profile}' covers."
+                )
+                return result(reason=f"{said} {_INSTEAD}", checks=tuple(checks))
             missed = (
-                f"'{operation.profile}' gives values of {listed(unbounded) or 'the inputs'} that "
+                f"'{operation.profile}' gives values of {listed(unbounded)} that "
                 f"'{test.profile}' never gives, or hardly ever."
             )
         covers = "The tests can draw every input of operation."

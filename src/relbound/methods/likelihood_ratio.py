@@ -51,7 +51,8 @@ class LikelihoodRatioMethod(BoundingMethod[NoOptions, ByLikelihoodRatio]):
     pools = True
 
     def evaluate(self, question: Question, options: NoOptions) -> ByLikelihoodRatio:
-        result = partial(ByLikelihoodRatio, **self.heading(question))
+        checks = densities.as_stated(question), *question.fixed_plan()
+        result = partial(ByLikelihoodRatio, **self.heading(question), checks=checks)
         if reason := densities.obstacle(question):
             return result(reason=reason)
         ratio, fresh, confidence = _ratio(question), question.fresh, question.confidence
@@ -70,7 +71,6 @@ class LikelihoodRatioMethod(BoundingMethod[NoOptions, ByLikelihoodRatio]):
         advice = _advice(question, inputs, uncovered, is_empty=is_empty)
         return result(
             pfd=pfd,
-            checks=(densities.as_stated(question), *question.fixed_plan()),
             test_pfd=epsilon,
             uncovered=uncovered,
             inputs=inputs,

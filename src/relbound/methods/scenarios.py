@@ -62,7 +62,7 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
     def evaluate(self, question: Question, options: NoOptions) -> ByScenarios:
         mix, result = _Mix.of(question), partial(ByScenarios, **self.heading(question))
         if reason := mix.obstacle:
-            return result(reason=reason)
+            return result(reason=reason, checks=tuple(mix.assumptions()))
         bound = model.scenarios_bound(mix.counts, confidence=question.confidence)
         floor, failed = question.operation_floor(bound.pfd, mix.used, per_demand=True)
         plan = None
@@ -257,11 +257,12 @@ class _Mix:
         yield left_to_user(
             "scenario-inputs", "Each scenario's profile describes that scenario as it occurs."
         )
-        yield checked(
-            "scenario-tests",
-            "The tests of each scenario were drawn as the mix defines it.",
-            "The fingerprints of their definitions agree.",
-        )
+        if self.used:
+            yield checked(
+                "scenario-tests",
+                "The tests that count for a scenario were drawn as the mix defines it.",
+                "The fingerprints of their definitions agree.",
+            )
         yield from question.fixed_plan(is_sequential=self._is_sequential)
 
     def findings(self, shares: Sequence[float]) -> Iterator[Finding]:

@@ -60,7 +60,7 @@ def figures(bounds: Bounds, title: str = "", claimed: str | None = None) -> Tabl
         title,
         [
             columns.name("method"),
-            columns.bound(f"pfd per {bounds.per}", "none"),
+            columns.bound("pfd", "none"),
             columns.name("kind"),
             columns.optional(columns.number("tests needed")),
             Column("its main assumption, or why it has no figure"),
@@ -69,6 +69,7 @@ def figures(bounds: Bounds, title: str = "", claimed: str | None = None) -> Tabl
             (name, result.shown_pfd, kind(result), needed(result), remarks(name, result))
             for name, result in bounds.methods.items()
         ],
+        f"Every pfd is {unit(bounds.failure_mode)}.",
         marked=list(bounds.methods).index(claimed) if claimed else None,
     )
 
@@ -159,9 +160,9 @@ def sequence(report: SequenceReport) -> Iterator[Part]:
     total = report.method
     yield Table(
         f"Parts in sequence: stratified {kind(total)}",
-        [columns.name("test"), columns.name("operation"), columns.bound("pfd per test", "none")],
+        [columns.name("test"), columns.name("operation"), columns.bound("pfd", "none")],
         [*((p.test, p.operation, p.method.pfd) for p in report.parts), ("all", "", total.pfd)],
-        total.reason or "",
+        total.reason or "Every pfd is per test.",
     )
     yield assumptions(with_numbers({"stratified": total}))
     yield from common.notes(*(part.method for part in report.parts), total)

@@ -35,7 +35,7 @@ def front(case: Case, *, is_outdated: bool) -> Front:
     setting = f"If the program meets inputs like those of the profile `{case.bounds.operation}`"
     if number := figure(case.method, result):
         claim = f"{setting}, {_PREDICATES[result.kind].format(confidence)}"
-        kind, meaning = _KINDS[result.kind].format(confidence), _meaning(result)
+        kind, meaning = _KINDS[result.kind].format(confidence), _meaning(result, case.bounds.per)
     else:
         claim = f"{setting}, what is its probability of failure per demand (pfd)?"
         kind = "The next section shows what the other methods give."
@@ -54,7 +54,7 @@ def front(case: Case, *, is_outdated: bool) -> Front:
     )
 
 
-def _meaning(result: Method) -> str:
+def _meaning(result: Method, per: str) -> str:
     """What the figure of a result means, in plain words."""
     if result.pfd is None:
         return "where N is the number of faults before testing"
@@ -62,7 +62,7 @@ def _meaning(result: Method) -> str:
         return "which says nothing: this evidence supports no claim"
     if not result.pfd:
         return "which rests on the assumptions alone"
-    return f"or 1 failure in {one_in(result.pfd)} demands"
+    return f"or 1 failure in {one_in(result.pfd)} {per}s"
 
 
 def _facts(case: Case) -> Iterator[tuple[str, str]]:
@@ -79,8 +79,6 @@ def _facts(case: Case) -> Iterator[tuple[str, str]]:
             "Demands",
             f"{demands} The figure is per demand. {demand_coverage(bounds, 4)}".rstrip(),
         )
-    else:
-        yield "Demands", "Every test counts as a demand, so the figure is per test."
     if bounds.test == bounds.operation:
         yield "Operation", "The same profile as the tests."
     elif not bounds.operation_tests:
