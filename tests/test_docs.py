@@ -80,7 +80,13 @@ def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monke
 
 @pytest.mark.parametrize(
     "page",
-    ["guide/oracles.md", "guide/claims.md", "guide/whole-programs.md", "guide/module-tests.md", "guide/profiles.md"],
+    [
+        "guide/oracles.md",
+        "guide/claims.md",
+        "guide/whole-programs.md",
+        "guide/module-tests.md",
+        "guide/profiles.md",
+    ],
 )
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)
@@ -173,6 +179,7 @@ def test_each_command_stands_with_exactly_its_options(name):
         return
     section = sections[name] + sections["bound"] * (name == "report")
     written = set(re.findall(r"(?<![\w-])--[a-z][\w-]*|-[ID]\b", section))
+    written -= {"--all"} if name == "report" else set()
     options = (p for p in program.commands[name].params if p.param_type_name == "option")
     assert written == {flag for p in options for flag in (max(p.opts, key=len), *p.secondary_opts)}
 

@@ -262,7 +262,9 @@ def old(request, tmp_path):
 def rows_of(path):
     """The values in the columns of format 1."""
     return {
-        table: query(path, f"SELECT rowid, {', '.join(columns_of_format_1(table))} FROM {table} ORDER BY 1")
+        table: query(
+            path, f"SELECT rowid, {', '.join(columns_of_format_1(table))} FROM {table} ORDER BY 1"
+        )
         for table in TABLES
     }
 

@@ -14,11 +14,11 @@ from msgspec import structs
 from relbound.campaign.early_stop import (
     CHECKPOINTS,
     check_judged,
+    check_script,
     explanation,
     pointer_hint,
     stopping_failures,
 )
-from relbound.campaign.early_stop import check_script
 from relbound.campaign.job import Job, Outcome, Task
 from relbound.campaign.path_signatures import PathRecording
 from relbound.campaign.schedule import every_outcome, up_to_demands

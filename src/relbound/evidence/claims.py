@@ -148,7 +148,7 @@ def current_records(selection: Selection) -> dict[str, ClaimRecord]:
 
 def _with_test_profiles(claim: Claim, project: CurrentProject) -> Claim:
     """By default the tests are those of the operational profile, or of its scenarios."""
-    if claim.test:
+    if claim.test not in ((), (claim.operation,)):
         return claim
     source = project.source_of(claim.operation)
     if source and source.scenarios and (claim.method == "scenarios" or not source.can_run):

@@ -73,6 +73,7 @@ class Nodal(Method, frozen=True, kw_only=True):
 class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
     name = "nodal"
     kind = "bayesian-estimate"
+    uses_paths = True
     summary = "A fault belongs to one node, and visits to it are independent trials."
     Options = NodalOptions
 
@@ -131,6 +132,12 @@ class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
             tests_needed=needed,
             findings=tuple(findings),
         )
+
+    def refusal(self, question: Question, options: NodalOptions, reason: str) -> Nodal:
+        return Nodal(**self.heading(question), mean=options.node_mean, reason=reason)
+
+    def needs_operation_sample(self, *, has_failure_mode: bool) -> bool:
+        return False
 
     def details(self, result: Nodal) -> Iterator[str]:
         if result.node_pfd is not None:

@@ -19,6 +19,7 @@ from relbound.evidence.reduction import tests_to_repeat
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
+from relbound.studies.definitions import record_definitions
 from relbound.studies.independence import examine_before_run, examine_stored
 from relbound.studies.output_survey import survey_outputs
 from relbound.studies.workspace import Progress, Workspace, reporter
@@ -113,6 +114,7 @@ def run(
             modes=summaries(evidence.counts.modes),
         )
     examine_stored(workspace, pool)
+    record_definitions(workspace)
     subjects = (workspace.subject_of(name) for name in runs)
     of_code = (subject.findings() for subject in subjects if not subject.is_module)
     selection = workspace.selection()

@@ -62,8 +62,8 @@ def _of_profiles(workspace: Workspace, claim: Claim) -> tuple[str, str] | None:
     for key, name in (("operation", claim.operation), *(("test", name) for name in claim.test)):
         if name not in known:
             return key, f"there is no profile '{name}'. {suggest(name, known, 'profiles')}"
-        if key == "test" and (source := workspace.source_of(name)) and not source.can_run:
-            return key, f"the mix '{name}' cannot be run. Leave `test` out to test its scenarios."
+        if name != claim.operation and (source := workspace.source_of(name)) and not source.can_run:
+            return key, f"the mix '{name}' cannot be run. Name its scenarios."
     return None
 
 
