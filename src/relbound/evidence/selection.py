@@ -54,6 +54,7 @@ class Selection:
         self._evidence: dict[str, Evidence] = {}
         self._pools: dict[str, Pool] = {}
         self._tables: dict[tuple[int | None, ...], PathTable] = {}
+        self._comparable: dict[tuple[str, ...], tuple[list[str], list[Outdated]]] = {}
         self._checked: set[tuple[str, str]] = set()
         self._known: list[tuple[Subject, KnownFailures]] = []
         self._examinations = Examinations(store)
@@ -254,6 +255,12 @@ class Selection:
 
         Where profiles conflict, those in `first` are preferred, and then the latest.
         """
+        if (key := tuple(first)) not in self._comparable:
+            self._comparable[key] = self._find_comparable(key)
+        names, outdated = self._comparable[key]
+        return list(names), list(outdated)
+
+    def _find_comparable(self, first: Sequence[str]) -> tuple[list[str], list[Outdated]]:
         latest_first = sorted(self.stored, key=lambda c: not c.subject.is_imported)[::-1]
         names: list[str] = []
         outdated = []
