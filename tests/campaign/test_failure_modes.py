@@ -112,9 +112,18 @@ def test_with_cycles_a_test_fails_in_a_call_that_is_a_demand(tmp_path):
     assert (mode.demands, mode.failures) == ((x > 6).any(axis=1).sum(), (x == 7).any(axis=1).sum())
 
 
-def test_a_nan_cannot_pass_a_comparison(tmp_path):
+def test_a_float_equals_the_number_that_the_config_gave_it(tmp_path):
+    rest = '[profiles.uniform]\n[failure_modes.low]\ndemand = "-0.3 <= x && x <= 0.3"'
+    inputs = "x = { values = [-0.3, 0.3] }"
+    project = make_project(tmp_path, "int f(float x) { return x > 0; }", inputs, rest=rest)
+    assert project.run(tests=50, jobs=1).profiles["uniform"].modes["low"].demands == 50
+
+
+@pytest.mark.parametrize("when", ["actual.return < 100", "s.py:low"])
+def test_a_nan_cannot_pass_a_comparison(tmp_path, when):
+    write(tmp_path, {"s.py": "def low(actual): return actual['return'] < 100"})
     source = 'double f(int x) { return x == 3 ? __builtin_nan("") : 200; }'
-    rest = '[profiles.uniform]\n[failure_modes.low]\nwhen = "actual.return < 100"'
+    rest = f'[profiles.uniform]\n[failure_modes.low]\nwhen = "{when}"'
     project = make_project(tmp_path, source, "x = { range = [0, 9] }", rest=rest)
     mode = project.run(tests=200, jobs=1).profiles["uniform"].modes["low"]
     assert (mode.demands, mode.failures) == (200, (drawn(project, 200)[0] == 3).sum())
@@ -209,13 +218,13 @@ def test_the_loop_evaluates_random_conditions_as_numpy_does():
     kinds = {"i": ("signed", 32), "u": ("unsigned", 16), "r": ("real", 64), "s": ("real", 32)}
     inputs = tuple(Variable(((n, ()),), Scalar(n, *kind)) for n, kind in kinds.items())
     choose, generator = random.Random(1).choice, np.random.default_rng(1)
-    reals = generator.choice([-2.5, -0.0, 0.1, 1, 3, np.nan, np.inf], (2, 500))
+    reals = generator.choice([-2.5, -0.0, 0.1, 0.25, 1, 3, np.nan, np.inf], (2, 500))
     whole = generator.integers(-4, 5, 500), generator.integers(0, 5, 500)
     rows = np.stack([column.view(np.uint64) for column in (*whole, *reals)], axis=1)
 
     def number(depth):
         if not depth:
-            return choose(["i", "u", "r", "s", "2", "-3", "0.1", "(i & 6)", "(u | 1)"])
+            return choose(["i", "u", "r", "s", "2", "-3", "0.25", "(i & 6)", "(u | 1)"])
         a, b = number(depth - 1), number(choose([0, depth - 1]))
         forms = [f"({a} {choose('+-*/%')} {b})"] * 4
         return choose([*forms, f"abs({a})", f"min({a}, {b})", f"max({a}, {b}, 1)", f"(-{a})"])

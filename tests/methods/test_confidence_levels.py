@@ -41,13 +41,15 @@ def projects(folder, each):
     write(folder, {"r.c": "int f(int high, int x) { return high; }"})
     for first in range(0, REPETITIONS, PER_PROJECT):
         (folder / "relbound.db").unlink(missing_ok=True)
-        numbers = [str(first + number) for number in range(PER_PROJECT)]
+        numbers = [f"{first + number:02}" for number in range(PER_PROJECT)]
         tables = "".join(each.replace("#", number) for number in numbers)
         yield make_project(folder, SOURCE, INPUTS, rest=REST.replace("    ", "") + tables), numbers
 
 
 def profile(name, share):
-    return f"[profiles.{name}]\ninputs.high = {{ weights = [{1 - share}, {share}] }}\n"
+    """Each repetition has its own range, since equal profiles would share their failures."""
+    inputs = f"inputs.high.weights = [{1 - share}, {share}]\ninputs.x.range = [0, 1#99]"
+    return f"[profiles.{name}]\n{inputs}\n"
 
 
 def assert_keeps_level(too_good, name, *, is_tight):

@@ -251,3 +251,69 @@ def test_a_mode_with_a_when_needs_no_oracle(tmp_path):
 def test_junit_replaces_no_other_file(tmp_path):
     claimed(tmp_path)
     assert "is not XML" in cli(tmp_path, "check", "--junit", "t.c", status=2).stderr
+
+
+def test_a_claim_on_crashes_alone_says_so(tmp_path):
+    modes = '[failure_modes.missed]\nwhen = "false"'
+    verdict = checked(claimed(tmp_path, MISSES, oracle="", modes=modes, pfd="1e-2"))
+    assert verdict.met
+    assert "crashes-only" in {point.id for point in verdict.open_points}
+
+
+NARROW = PROFILES.replace("[profiles.uniform]", "[profiles.uniform]\ninputs.p.range = [0, 1700]")
+UNUSED = "\nint unused(void) { return 0; }"
+
+
+@pytest.mark.parametrize(
+    ("source", "change", "id"),
+    [
+        (
+            MISSES + UNUSED,
+            {"modes": MODES.replace('"p > 1000"', '"p > 1800"'), "oracle": ""},
+            "failures-set-aside",
+        ),
+        (MISSES + UNUSED, {"profiles": NARROW}, "not-rerun"),
+        (
+            MISSES,
+            {"profiles": NARROW.replace("uniform", "new"), "operation": '"new"', "name": "d"},
+            "known-fault",
+        ),
+    ],
+    ids=["other judging", "other profile", "all renamed"],
+)
+def test_a_second_attempt_needs_a_justification(tmp_path, source, change, id):
+    assert not checked(claimed(tmp_path, MISSES, pfd="1e-3")).met
+    assert f"justify.{id}" in checked(claimed(tmp_path, source, pfd="1e-3", **change)).reason
+    change = change | {f"justify.{id}": '"The sensor cannot read that high."'}
+    assert checked(claimed(tmp_path, source, pfd="1e-3", **change)).met
+
+
+def test_a_claim_on_another_profile_is_met_beside_one_that_fails(tmp_path):
+    other = '[claims.d]\nfailure_mode = "missed"\noperation = "steady"\nmethod = "black-box"\n'
+    profiles = f"{PROFILES}{other}pfd = 1e-2\nconfidence = 0.9"
+    project = claimed(tmp_path, MISSES, profiles=profiles, pfd="1e-3")
+    for _ in range(2):
+        claims = project.check(jobs=1).claims
+        assert (claims["c"].met, claims["d"].met) == (False, True)
+        assert "known-fault" in {point.id for point in claims["d"].open_points}
+
+
+def test_an_allowance_that_is_raised_afterwards_saves_no_claim(tmp_path):
+    assert not checked(claimed(tmp_path, MISSES, pfd="2e-3")).met
+    verdict = checked(claimed(tmp_path, MISSES, pfd="2e-3", allowed_failures="60"))
+    assert verdict.pfd < 2e-3
+    assert "must be fixed beforehand" in verdict.reason
+
+
+def test_until_counts_the_failures_of_the_same_profile_under_another_name(tmp_path):
+    project = claimed(tmp_path, MISSES, profiles=PROFILES + "[profiles.again]")
+    assert project.run(["uniform"], tests=20_000, jobs=1).profiles["uniform"].failures
+    assert not project.run(["again"], until=0.5, jobs=1).until["again"].met
+
+
+def test_a_log_that_sample_wrote_is_not_pooled_with_its_profile(tmp_path):
+    project = claimed(tmp_path, profiles=PROFILES + '[profiles.log]\nfile = "log.csv"')
+    for seed, tests in ((0, 1500), (1, 3000)):
+        project.sample("uniform", tests=1500, seed=seed, out=tmp_path / "log.csv")
+        project.run(["uniform", "log"], tests=1500, jobs=1)
+        assert project.results().bound(test="uniform,log", operation="uniform").tests == tests

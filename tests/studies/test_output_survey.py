@@ -86,7 +86,7 @@ def test_a_fortran_output_and_a_python_oracle(tmp_path):
     assert "did not write trip" in found(relbound.Project(tmp_path), "unwritten-outputs")
 
 
-def test_rare_demands_are_a_warning_until_a_failure_mode_names_them(tmp_path):
+def test_rare_demands_are_a_warning_on_every_figure_per_test(tmp_path):
     source, oracle = "int f(int x) { return x > 4090; }", "int f(int x) { return x >= 4091; }"
     assert "Nearly all outputs" in found(judged(tmp_path, source, oracle), "outputs-alike")
     stored = cli_json(
@@ -94,7 +94,12 @@ def test_rare_demands_are_a_warning_until_a_failure_mode_names_them(tmp_path):
     )
     assert "outputs-alike" in {finding["id"] for finding in stored["findings"]}
     mode = '[failure_modes.missed]\ndemand = "x > 4090"'
-    assert not found(judged(tmp_path, source, oracle, mode), "outputs-alike")
+    project = judged(tmp_path, source, oracle, mode)
+    assert not project.run(tests=10_000, jobs=1).findings
+    for name, ids in ((None, ["outputs-alike"]), ("missed", [])):
+        asked = {"test": "uniform", "operation": "uniform", "method": "black-box", "require": 0.5}
+        verdict = project.results().bound(**asked, failure_mode=name).requirement
+        assert [finding.id for finding in verdict.reservations] == ids
 
 
 def test_a_log_is_sampled_along_its_whole_length(tmp_path):

@@ -4,6 +4,7 @@ import ast
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -99,14 +100,35 @@ def _translated(node: ast.expr, condition: Condition) -> _Code:
         case ast.BinOp():
             return _combined(_ARITHMETIC[type(node.op)], *each(node.left, node.right))
         case ast.Compare():
-            sides = each(node.left, *node.comparators)
-            return _folded("AND", list(map(_compared, node.ops, sides, sides[1:])))
+            links = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
+            return _folded(
+                "AND",
+                [_compared(op, *each(*_in_one_precision(*pair, condition))) for op, pair in links],
+            )
         case ast.Call(func=ast.Name(id="abs")):
             (value,) = each(*node.args)
             return value.then("REAL_" * value.is_real + "ABSOLUTE", is_real=value.is_real)
         case ast.Call(func=ast.Name(id=name)):
             return _folded("MINIMUM" if name == "min" else "MAXIMUM", each(*node.args))
     raise AssertionError(f"Condition.read has let {condition.code} pass")
+
+
+def _in_one_precision(left: ast.expr, right: ast.expr, condition: Condition) -> list[ast.expr]:
+    """Round a number that is compared with a `float`, so that 0.3 equals a value of 0.3."""
+
+    def rounded(node: ast.expr, other: ast.expr) -> ast.expr:
+        number = node.operand if isinstance(node, ast.UnaryOp) else node
+        if not (isinstance(other, ast.Name) and isinstance(number, ast.Constant)):
+            return node
+        if not isinstance(number.value, float) or abs(number.value) > 1e38:
+            return node
+        scalar = condition.source_of(other.id)[2]
+        if scalar.is_integer or scalar.bits != 32:
+            return node
+        single = ast.Constant(float(np.float32(number.value)))
+        return ast.UnaryOp(node.op, single) if isinstance(node, ast.UnaryOp) else single
+
+    return [rounded(left, right), rounded(right, left)]
 
 
 def _constant(number: float) -> _Code:

@@ -57,6 +57,18 @@ class Marked(NamedTuple):
     """For each mode, the blocks that its demands have run."""
 
 
+class _Watched(dict[str, Any]):
+    """Values by name, with a note of those that were looked up."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+
 @dataclass(frozen=True)
 class _Function:
     """A Python function, whose parameters `expected` and `actual` get those outputs."""
@@ -66,16 +78,23 @@ class _Function:
 
     def __call__(self, seen: Observed, cycles: int) -> _Flags:
         sides = zip(_OUTPUTS, (seen.expected, seen.actual), strict=True)
-        outputs = {side: values.by_name() for side, values in sides if values}
+        outputs = {side: _Watched(values.by_name()) for side, values in sides if values}
         dotted = {f"{side}.{n}": v for side, named in outputs.items() for n, v in named.items()}
-        inputs = {**seen.inputs.by_name(), **dotted}
+        inputs = _Watched({**seen.inputs.by_name(), **dotted})
         array = as_numbers(self.script(*(outputs.get(name, inputs) for name in self.parameters)))
         if array is None or array.shape not in ((), (seen.tests,), (seen.tests, cycles)):
             raise DataError(
                 f"{self.script.reference} must return an array with a truth value for each test."
             )
         by_test = array.reshape(seen.tests, -1) if array.shape else array
-        return np.broadcast_to(by_test != 0, (seen.tests, cycles))
+        holds = np.broadcast_to(by_test != 0, (seen.tests, cycles))
+        actual, expected = outputs.get("actual", _Watched({})), outputs.get("expected", {})
+        read = [n for n in actual if n in actual.read or f"actual.{n}" in inputs.read]
+        for name in read or list(actual):  # as in a condition, a stray NaN passes no comparison
+            if isinstance(values := actual[name], np.ndarray) and values.dtype.kind == "f":
+                stray = np.isnan(values) & ~np.isnan(expected.get(name, 0))
+                holds = holds | stray.reshape(seen.tests, cycles, -1).any(axis=2)
+        return holds
 
 
 _Rule = Condition | _Function | bool
@@ -225,7 +244,7 @@ def _rule(config: Config, interface: Interface, name: str, key: str) -> _Rule:
     else:
         rule = Condition.read(text, interface, place, outputs=True)
         reads_actual = rule.reads("actual")
-        _check_condition(rule, place, must_read_actual=key == "when")
+        _check_condition(rule, place, must_read_actual=key == "when" and text.strip() != "false")
     if key == "demand" and reads_actual:
         raise ConfigError(
             f"{place}: a demand cannot depend on `actual`, or a target that fails could make its "
@@ -241,7 +260,7 @@ def _check_condition(condition: Condition, place: str, *, must_read_actual: bool
         steps_of(condition)
     except TooComplex:
         raise ConfigError(f"{place}: the condition nests too deeply. Write it in Python.") from None
-    if must_read_actual and not condition.reads("actual") and condition.code != "0":
+    if must_read_actual and not condition.reads("actual"):
         raise ConfigError(
             f"{place}: `when` says how the target fails, so it must read an output of the target, "
             "such as actual.trip. An output's name alone stands for the input of that name."

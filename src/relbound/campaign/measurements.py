@@ -1,12 +1,15 @@
 """The kinds of measurement that a job can make. Each has its own type of data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from msgspec import structs
 
 from relbound.campaign.failure_modes import FailureModes, occurred
 from relbound.campaign.job import (
+    SAMPLE_LIMIT,
     CrashLimit,
     Measurement,
     Outcome,
@@ -18,6 +21,8 @@ from relbound.campaign.job import (
 from relbound.campaign.path_signatures import PathRecording, with_paths
 from relbound.evidence.paths import PathBatch, Words
 from relbound.models.checks import Floats
+from relbound.profiles.opened_files import files_read
+from relbound.profiles.script import Script
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,19 @@ class Outputs(Measurement[OutputSample]):
 
     def run(self, runner: Runner, task: Task) -> Outcome[OutputSample]:
         return runner.sample_outputs(task, self.stride)
+
+
+@dataclass(frozen=True)
+class FilesRead(Measurement[set[Path]]):
+    """Runs a task, to learn which files some of the user's Python functions read."""
+
+    scripts: Sequence[Script]
+    modes: FailureModes | None
+
+    def run(self, runner: Runner, task: Task) -> Outcome[set[Path]]:
+        ran = runner.execute(task, modes=self.modes, limit=SAMPLE_LIMIT)
+        read = {path for script in self.scripts for path in files_read(script.fingerprint)}
+        return Outcome(ran.counts, [], read)
 
 
 @dataclass(frozen=True)

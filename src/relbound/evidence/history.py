@@ -111,6 +111,9 @@ class History:
         """The tests that failed, without those that a repaired oracle has since passed."""
         return self._store.failed_tests(campaign).difference(self._judged.get(campaign.id, ()))
 
+    def has_unjudged(self, campaign: Campaign) -> bool:
+        return bool(self._store.failed_tests(campaign, kind="unjudged"))
+
     def fresh_trials(self, campaigns: Sequence[Campaign], mode: str | None = None) -> Trials:
         """Select the tests that a confidence bound may use after the code has been changed.
 

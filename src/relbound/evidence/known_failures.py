@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from relbound.errors import counted, listed
 from relbound.evidence.history import History, same_tests, stream
-from relbound.evidence.matching import difference, is_other_build
+from relbound.evidence.matching import difference, is_other_build, judging_difference
 from relbound.evidence.store import Campaign
 from relbound.evidence.values import Subject
 from relbound.findings import Finding
@@ -61,7 +61,10 @@ class KnownFailures:
 
     def _add_run(self, campaign: Campaign, subject: Subject) -> None:
         name, change = campaign.profile, difference(campaign.subject, subject)
-        if change and (subject.is_imported or is_other_build(campaign.subject, subject)):
+        if change and subject.is_imported:
+            return
+        if change and is_other_build(campaign.subject, subject):
+            self._add_earlier_code(campaign, subject)
             return
         inputs = campaign.source.fingerprint, stream(campaign)
         failed = self._history.failed_tests(campaign)
@@ -69,17 +72,36 @@ class KnownFailures:
             self.campaigns.append(campaign)
             self._standing[name] |= {(*inputs, test) for test in failed}
             return
-        reruns = [
-            other
-            for other in self._campaigns
-            if other.source.fingerprint == inputs[0] and same_tests(other, campaign)
-            if not difference(other.subject, subject)
-        ]
+        reruns = [c for c in self._reruns(campaign) if not difference(c.subject, subject)]
         failed = failed.difference(*map(self._history.failed_tests, reruns))
         run = max((other.counts.tests for other in reruns), default=0)
         waiting = {test for test in failed if test >= run} if self._can_rerun(campaign) else set()
         self._standing[name] |= {(*inputs, test) for test in waiting}
         self._set_aside[name, change] |= {(*inputs, test) for test in failed - waiting}
+
+    def _add_earlier_code(self, campaign: Campaign, subject: Subject) -> None:
+        """Only a test that passes under the judging that failed it shows that a fault is fixed."""
+        if not (change := judging_difference(campaign.subject, subject)):
+            return
+        failed, passing = self._history.failed_tests(campaign), set[int]()
+        for other in self._reruns(campaign):
+            passed = {t for t in failed if t < other.counts.tests} - self._history.failed_tests(
+                other
+            )
+            if not judging_difference(campaign.subject, other.subject):
+                failed -= passed
+            elif not difference(other.subject, subject):
+                passing |= passed
+        inputs = campaign.source.fingerprint, stream(campaign)
+        key = campaign.profile, f"{change} along with the code"
+        self._set_aside[key] |= {(*inputs, test) for test in failed & passing}
+
+    def _reruns(self, campaign: Campaign) -> Iterator[Campaign]:
+        """The other campaigns that drew the same tests."""
+        for other in self._campaigns:
+            is_same = other.source.fingerprint == campaign.source.fingerprint
+            if is_same and other is not campaign and same_tests(other, campaign):
+                yield other
 
     @property
     def standing(self) -> str | None:
@@ -100,7 +122,10 @@ class KnownFailures:
 
     def findings(self) -> Iterator[Finding]:
         if standing := self.standing:
-            yield Finding("known-fault", f"This code has a known fault: it has failed {standing}.")
+            said = f"This code has a known fault: it has failed {standing}."
+            if any(map(self._history.has_unjudged, self.campaigns)):
+                said = f"This code has failed {standing}, counting those that could not be judged."
+            yield Finding("known-fault", said)
         if set_aside := self.set_aside:
             yield set_aside
         if self._unmatched:

@@ -11,7 +11,15 @@ from relbound.errors import listed
 from relbound.evidence.block_mapping import base_name, counterparts
 from relbound.evidence.values import Subject
 from relbound.program import WHOLE_PROGRAM, Definition, Function, LeftOut, Program
-from relbound.program.setup import COMPILER, FLAGS, LINKED_FILES, SYSTEM_HEADERS, describe
+from relbound.program.setup import (
+    COMPILER,
+    FAILURE_MODES,
+    FLAGS,
+    LINKED_FILES,
+    ORACLE,
+    SYSTEM_HEADERS,
+    describe,
+)
 
 _HEADER = re.compile(r"\.h[^./]*$", re.IGNORECASE)
 _Versions = dict[tuple[str, str], set[str]]
@@ -34,6 +42,15 @@ def difference(old: Subject, new: Subject) -> str | None:
         keys = old.setup | new.setup
         return listed(describe(k) for k in keys if old.setup.get(k) != new.setup.get(k)) or None
     return f"the code of {listed(changed, 5)}" if changed else None
+
+
+def judging_difference(old: Subject, new: Subject) -> str | None:
+    """Describe the changes, other than to the code, that could let a failed test pass."""
+    keys = [key for key in old.setup if key.startswith("target.") or key == ORACLE]
+    has_more_modes = old.failure_modes.items() < new.failure_modes.items()
+    if old.failure_modes and not has_more_modes:
+        keys.append(FAILURE_MODES)
+    return listed(describe(key) for key in keys if old.setup[key] != new.setup.get(key)) or None
 
 
 def module_difference(subject: Subject, module: Subject) -> str | None:

@@ -18,6 +18,10 @@ class ModeDefinition(Struct, frozen=True):
     when: str
 
     @property
+    def is_crashes_only(self) -> bool:
+        return self.when.strip() == "false"
+
+    @property
     def is_python(self) -> bool:
         """Whether it names a function, whose code these texts do not show."""
         return any(PYTHON_FUNCTION.fullmatch(text) for text in (self.demand, self.when))

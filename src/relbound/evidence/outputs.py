@@ -57,11 +57,15 @@ def output_findings(store: Store, campaigns: Sequence[Campaign]) -> Iterator[Fin
         yield Finding("unwritten-outputs", " ".join([*said, consequence]))
     largest = max(found, key=lambda survey: survey.tests)
     is_alike = largest.tests >= _MIN_TESTS and largest.commonest >= _NEARLY_ALL * largest.tests
-    if is_alike and not (subject.failure_modes or subject.is_module):
+    if is_alike and not subject.is_module:
+        remedy = (
+            "Name a failure mode."
+            if subject.failure_modes
+            else "Name those demands in [failure_modes]."
+        )
         yield Finding(
             "outputs-alike",
             f"Nearly all outputs of '{profile}' are alike: {largest.commonest:,} of a sample of "
             f"{counted(largest.tests, 'test')}. A pfd per test then says little about the rare "
-            "tests that call for another output, such as a trip. Name those demands in "
-            "[failure_modes].",
+            f"tests that call for another output, such as a trip. {remedy}",
         )

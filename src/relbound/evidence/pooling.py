@@ -14,6 +14,7 @@ from relbound.evidence.recorded_rows import overlap
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Evidence, InputSource, Scenario, Subject
 from relbound.findings import Finding, distinct
+from relbound.models.overlap import share_rows
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,10 @@ def pool_of(store: Store, latest: Mapping[str, Campaign]) -> Pool:
 
 
 def _share_tests(store: Store, examinations: Examinations, one: Campaign, other: Campaign) -> bool:
-    """Seeded profiles never do, since each name has its own random streams."""
+    """Two seeded profiles never do, since each name has its own random streams."""
     if one.source.traits.seeded or other.source.traits.seeded:
-        return False
+        log, drawn = sorted([one, other], key=lambda campaign: campaign.source.traits.seeded)
+        return log.source.kind == "file" and _is_export(store, log, drawn)
     if one.subject.is_imported or other.subject.is_imported:
         # Equal counts are no sign of a copy if every test runs the same blocks.
         same_counts = one.counts == other.counts and bool(
@@ -72,6 +74,18 @@ def _share_tests(store: Store, examinations: Examinations, one: Campaign, other:
     if one.source.fingerprint == other.source.fingerprint:
         return True
     return bool(ours and theirs and overlap(ours, theirs, np.zeros(0, dtype=np.uint64)))
+
+
+def _is_export(store: Store, log: Campaign, drawn: Campaign) -> bool:
+    """Whether a log holds tests that a profile has drawn under any seed, as `sample` writes them."""
+    rows = store.input_hashes(log)
+    for campaign in store.campaigns():
+        if campaign.profile == drawn.profile and campaign.continues(drawn.subject, drawn.source):
+            tests = store.input_hashes(campaign)
+            ids = np.union1d(rows.ids, tests.ids)
+            if share_rows(*(table.counts_of(ids).astype(np.int64) for table in (rows, tests))):
+                return True
+    return False
 
 
 def as_one(name: str, subject: Subject, members: Sequence[Evidence]) -> Evidence:

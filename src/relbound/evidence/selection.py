@@ -1,5 +1,6 @@
 """Selects the stored campaigns that are valid evidence for each profile."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -306,10 +307,17 @@ class Selection:
         """A warning, if tests that failed on earlier code were not run on this code."""
         if not (missing := self.history.not_rerun(subject)):
             return None
-        each = (f"{counted(tests, 'test')} of '{name}'" for (name, _), tests in missing.items())
+        by_name, project = Counter[str](), self.project
+        for (name, _), tests in missing.items():
+            by_name[name] += tests
+        each = listed(f"{counted(tests, 'test')} of '{name}'" for name, tests in by_name.items())
+        can_rerun = project is None or any(
+            (source := project.source_of(name)) and source.fingerprint == inputs
+            for name, inputs in missing
+        )
+        remedy = "Run `relbound rerun`." if can_rerun else "No profile makes those tests any more."
         return Finding(
-            "not-rerun",
-            f"Failed on earlier code, and not run on this: {listed(each)}. Run `relbound rerun`.",
+            "not-rerun", f"Failed on earlier code, and not run on this: {each}. {remedy}"
         )
 
     def open_failures(self, subject: Subject) -> Iterator[Finding]:

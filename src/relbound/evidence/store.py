@@ -14,7 +14,7 @@ from msgspec.json import decode, encode
 from relbound._files import digest
 from relbound._version import VERSION
 from relbound.errors import ResultsError
-from relbound.evidence import mode_counts, path_parts
+from relbound.evidence import mode_counts, path_parts, read_files
 from relbound.evidence.block_mapping import block_order, same_operands
 from relbound.evidence.checksums import Damage
 from relbound.evidence.database import NoResults, Tables, transaction
@@ -65,8 +65,9 @@ class Campaign:
 class Store:
     """One results file."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, folder: Path | None = None) -> None:
+        """With its project's `folder`, a campaign is out of date if a file that it read is."""
+        self.path, self._folder = path, folder
 
     def campaigns(self, *, missing_ok: bool = False) -> list[Campaign]:
         """All the campaigns, with the most recently extended one last."""
@@ -79,6 +80,7 @@ class Store:
                 number: decode(body, type=Subject)
                 for number, body in tables["subjects"].select("id, body")
             }
+            with_files = set(tables["documents"].select("name", kind=read_files.KIND))
             traced, found = path_parts.tests_by_campaign(tables), {}
             rows = tables["campaigns"].select(
                 "updated, id, profile, seed, subject, source, tests, counts, path_rule,"
@@ -90,10 +92,13 @@ class Store:
                     raise Damage(f"the counts of '{profile}' do not fit their code")
                 total, hit, most = np.frombuffer(blob, "<u8").astype(np.uint64).reshape(3, -1)
                 counts = Counts(tests, total, hit, most, mode_counts.from_json(modes, len(total)))
+                subject = subjects[code]
+                if (str(number),) in with_files:
+                    subject = self._as_it_stands(tables, number, subject)
                 found[updated, number] = Campaign(
                     profile,
                     int(seed),
-                    subjects[code],
+                    subject,
                     decode(source, type=InputSource),
                     counts,
                     tables["failures"].count(campaign=number),
@@ -103,6 +108,12 @@ class Store:
                     traced[number],
                 )
         return [found[order] for order in sorted(found)]
+
+    def _as_it_stands(self, tables: Tables, campaign: int, subject: Subject) -> Subject:
+        row = tables["documents"].first("body", kind=read_files.KIND, name=str(campaign))
+        if not (self._folder and row):
+            return subject
+        return read_files.with_changes(subject, decode(row[0], type=dict[str, str]), self._folder)
 
     def resume(self, profile: str, seed: int, subject: Subject, source: InputSource) -> Campaign:
         """The campaign to which further tests of this kind are added. It may be new and empty."""
@@ -186,9 +197,13 @@ class Store:
             found = path_parts.read(tables, campaign.id, "paths")
         return found if found.tests else None
 
-    def repeats(self, campaign: Campaign) -> Repeats | None:
+    def input_hashes(self, campaign: Campaign) -> Paths:
+        """The counts of the hashes of the first tests' inputs. Empty without paths."""
         with transaction(self.path) as tables:
-            found = path_parts.read(tables, campaign.id, "inputs")
+            return path_parts.read(tables, campaign.id, "inputs")
+
+    def repeats(self, campaign: Campaign) -> Repeats | None:
+        found = self.input_hashes(campaign)
         return Repeats.of(found) if found.tests else None
 
     def save_document(self, kind: str, name: str, body: bytes) -> None:
@@ -274,9 +289,10 @@ class Store:
 
     def _insert(self, tables: Tables, campaign: Campaign, sources: Mapping[str, bytes]) -> int:
         stream = {"profile": campaign.profile, "seed": str(campaign.seed)}
-        for number, source in tables["campaigns"].select("subject, source", **stream):
-            ((body,),) = tables["subjects"].select("body", id=number)
-            if campaign.continues(decode(body, type=Subject), decode(source, type=InputSource)):
+        for number, code, source in tables["campaigns"].select("id, subject, source", **stream):
+            ((body,),) = tables["subjects"].select("body", id=code)
+            subject = self._as_it_stands(tables, number, decode(body, type=Subject))
+            if campaign.continues(subject, decode(source, type=InputSource)):
                 raise self._concurrent_update(campaign)
         versions = {"relbound": VERSION, "numpy": np.__version__, "machine": os.uname().machine}
         return tables["campaigns"].add(

@@ -32,7 +32,7 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
         if not _trials(question).tests:
             return result(reason="Every demand is among the tests from before a fix. Run more.")
         needed = None
-        if question.required is not None and not question.failures:
+        if question.required is not None and not _trials(question).failures:
             needed = black_box_tests(pfd=question.required, confidence=question.confidence)
         return result(
             pfd=self.pfd_after(question, options, question.test.counts.tests),

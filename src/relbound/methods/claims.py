@@ -36,7 +36,7 @@ from relbound.methods.table import METHODS
 from relbound.methods.verdict import Requirement, judge
 from relbound.models.sil import is_below_every_band, sil_band
 
-_SET_ASIDE = "failures-set-aside"
+_SET_ASIDE, _NOT_RERUN, _KNOWN_FAULT = "failures-set-aside", "not-rerun", "known-fault"
 
 
 class TestNumber(Struct, frozen=True, order=True):
@@ -252,22 +252,44 @@ class Judgement:
                 "not met until the code changes.",
                 "by failures",
             )
-        yield self._by_earlier_rejection()
-        set_aside = (f for f in self._requirement.reservations if f.id == _SET_ASIDE)
-        if (finding := next(set_aside, None)) and _SET_ASIDE not in claim.justify:
-            yield _Refusal(
-                f"{finding.text} Fix the code, or give the reason in justify.{_SET_ASIDE}."
-            )
+        yield from self._by_earlier_rejections()
         if pending := failures_to_rerun(self._selection):
             names = listed(dict.fromkeys(f"'{name}'" for name, _ in pending))
             yield _Refusal(
                 f"Tests of {names} failed before the last change, and have not run since."
             )
+        for finding in self._requirement.reservations:
+            if finding.id in (_SET_ASIDE, _NOT_RERUN):
+                yield self._unless_justified(finding.id, finding.text)
+        if names := listed(self._abandoned_profiles()):
+            said = (
+                f"This code has failed under {names}, which the config no longer has in that form."
+            )
+            yield self._unless_justified(_KNOWN_FAULT, said)
         if plan and plan.reason:
             yield _Refusal(plan.reason)
         if (plan or claim.allowed_failures) and (short := self._short_of_plan()):
             yield _Refusal(f"The planned tests of {listed(short)} have not all run.")
         yield self._by_the_figure()
+
+    def _unless_justified(self, id: str, reason: str) -> _Refusal | None:
+        if id in self._claim.justify:
+            return None
+        return _Refusal(f"{reason} If that does not bear on this claim, say why in justify.{id}.")
+
+    def _abandoned_profiles(self) -> Iterator[str]:
+        """The profiles that failed in the claim's mode, and have since been changed or removed."""
+        assert self.evaluation
+        project, mode = self._selection.project, self._claim.failure_mode
+        found = set()
+        for campaign in self.evaluation.question.known_failures.campaigns:
+            counts, name = campaign.counts.modes.get(mode or ""), campaign.profile
+            if not project or campaign.subject.is_imported or (counts and not counts.failures):
+                continue
+            source = project.source_of(name)
+            if source is None or source.fingerprint != campaign.source.fingerprint:
+                found.add(name)
+        return (f"'{name}'" for name in sorted(found))
 
     def _by_the_figure(self) -> _Refusal | None:
         result, verdict, claim = self._result, self._requirement, self._claim
@@ -320,27 +342,32 @@ class Judgement:
                     found[key] = TestNumber(campaign.profile, campaign.seed, test)
         return list(found.values())
 
-    def _by_earlier_rejection(self) -> _Refusal | None:
-        """A claim that has failed is not saved by another name, profile, oracle or seed."""
+    def _by_earlier_rejections(self) -> Iterator[_Refusal | None]:
+        """A claim that has failed is not saved by another name, profile, oracle or allowance."""
         claim, present = self._claim, self.record.conditions
         for old in (each for record in self._records.values() for each in record.rejections):
-            then, subject = old.conditions, (old.claim.failure_mode, old.claim.operation)
-            is_related = old.name == self._name or subject == (claim.failure_mode, claim.operation)
-            if then.build != present.build or not is_related:
+            then, is_same_mode = old.conditions, old.claim.failure_mode == claim.failure_mode
+            is_related = old.name == self._name or (
+                is_same_mode and old.claim.operation == claim.operation
+            )
+            if then.build != present.build:
                 continue
+            said = (
+                f"The planned tests of '{old.name}' failed on {old.time} UTC, and the code has not "
+                "changed since."
+            )
             if not old.by_failures:
-                applies = then == present
+                yield _Refusal(said) if then == present else None
+            elif not is_related:
+                if is_same_mode and self._records[old.name].is_withdrawn:
+                    yield self._unless_justified(_KNOWN_FAULT, said)
             elif then.setup != present.setup:
-                applies = _SET_ASIDE not in claim.justify
-            else:  # with the same profiles and mode, the failures are among the evidence
-                applies = then.profiles != present.profiles and subject[0] == claim.failure_mode
-            if applies:
-                remedy = f" If that was no fault of the code, say why in justify.{_SET_ASIDE}."
-                return _Refusal(
-                    f"The planned tests of '{old.name}' failed on {old.time} UTC, and the code has "
-                    f"not changed since.{remedy if then.setup != present.setup else ''}"
-                )
-        return None
+                yield self._unless_justified(_SET_ASIDE, said)
+            elif is_same_mode and then.profiles != present.profiles:
+                yield _Refusal(said)
+            elif is_same_mode and claim.allowed_failures > old.claim.allowed_failures:
+                is_new = old.name == self._name or self._records[old.name].is_withdrawn
+                yield _Refusal(f"{said} An allowance must be fixed beforehand.") if is_new else None
 
     def _timing(self) -> Finding | None:
         """Warn if the claim may have been chosen to suit tests that had already run."""
@@ -359,7 +386,13 @@ class Judgement:
         return None
 
     def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
-        known = {_SET_ASIDE, *(c.id for c in self._result.checks), *(f.id for f in findings)}
+        known = {
+            _SET_ASIDE,
+            _NOT_RERUN,
+            _KNOWN_FAULT,
+            *(c.id for c in self._result.checks),
+            *(f.id for f in findings),
+        }
         if not (unused := [f"justify.{id}" for id in self._claim.justify if id not in known]):
             return None
         text = f"{listed(unused)} answers no assumption or warning of this claim. Check the id."

@@ -1,15 +1,13 @@
 """Whether a method's result meets a required pfd."""
 
-import logging
 from collections.abc import Iterable
 
 from msgspec import Struct
 
-from relbound.findings import Finding
+from relbound.findings import Finding, distinct
 from relbound.methods.common.base import UNSUPPORTED, Kind, Method
 from relbound.methods.table import METHODS
 
-_log = logging.getLogger(__name__)
 _RESERVATIONS = (
     "no-oracle",
     "uncompared-variables",
@@ -24,6 +22,14 @@ _RESERVATIONS = (
     "failures-not-matched",
     "few-distinct-inputs",
     "operation-not-exact",
+    "crashes-only",
+    "oracle-shares-code",
+    "oracle-shares-flags",
+    "null-pointer",
+    "import-caution",
+    "fault-count-below-one",
+    "bunched-executions",
+    "known-faults-exceed-bound",
 )
 """The ids of the findings that the verdict itself must state."""
 
@@ -63,8 +69,6 @@ def judge(
     met = not reason and result.pfd is not None and result.pfd <= required
     upper = METHODS[name].upper_limit(result)
     met_with_upper_limit = met and upper is not None and upper <= required
-    if met and not met_with_upper_limit:
-        _log.warning("The required pfd is met with the estimate of S, but not with an upper limit.")
     return Requirement(
         pfd=required,
         method=name,
@@ -73,7 +77,7 @@ def judge(
         kind=result.kind,
         confidence=result.confidence,
         reason=reason,
-        reservations=reservations(findings),
+        reservations=reservations(distinct(findings, result.findings)),
         failure_mode=failure_mode,
     )
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from relbound._files import digest
 from relbound.errors import ConfigError, DataError, suggest
 from relbound.profiles.float_state import call_in_state, current_state
+from relbound.profiles.opened_files import noting_files
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,13 @@ class Script:
     def __call__(self, *arguments: object) -> Any:
         """Call the function, in the floating-point state that importing its file set up."""
         name = self._name
-        with self._reporting_errors():
+        with self._reporting_errors(), noting_files(self.fingerprint):
             module, float_state = _imported(self.path, self.fingerprint)
         if not callable(function := getattr(module, name, None)):
             known = (n for n, item in vars(module).items() if callable(item))
             hint = suggest(name, known, "functions")
             raise DataError(f"{self.path.name} has no function '{name}'. {hint}")
-        with self._reporting_errors():
+        with self._reporting_errors(), noting_files(self.fingerprint):
             return call_in_state(float_state, partial(function, *arguments))[0]
 
     @contextmanager

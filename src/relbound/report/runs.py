@@ -78,12 +78,16 @@ def run(report: RunReport) -> Iterator[Part]:
             f"{'shown' if end.met else 'NOT shown'}.{figure} {end.reason or ''}"
         )
         assert end.requirement
+        if end.met and not end.requirement.met_with_upper_limit:
+            outcome = f"{outcome.rstrip()} It is NOT shown with an upper limit of S."
         yield qualified(outcome.rstrip(), end.requirement)
     yield common.fixed_faults(report.fixed_faults)
     failed = [name for name, profile in report.profiles.items() if profile.failures]
     hints = [f"`relbound failures {failed[0]}` lists the failed tests."] if failed else []
     if report.fixed_faults:
-        hints.append("Tests from before a fix are not fresh evidence. A new --seed draws new ones.")
+        hints.append(
+            "Tests from before a fix are not fresh evidence. Use a new --seed, or a new log."
+        )
     yield from common.notes(*report.until.values(), report, first=hints)
 
 

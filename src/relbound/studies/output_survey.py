@@ -1,12 +1,10 @@
 """Runs a sample of a campaign's tests again, to see how much comparing their outputs shows."""
 
-from contextlib import nullcontext
-
 import numpy as np
 
 from relbound.campaign.job import Task
 from relbound.campaign.measurements import Outputs
-from relbound.campaign.workers.pool import LocalPool, Pool
+from relbound.campaign.workers.pool import Pool, on_this_machine
 from relbound.evidence.outputs import OutputSurvey, surveys
 from relbound.evidence.store import Campaign, Store
 from relbound.profiles.base import Profile
@@ -34,7 +32,7 @@ def survey_outputs(
         return
     # The start of a log need not be like the rest of it.
     stride = tests // size if profile.size and campaign.subject.reset_every == 1 else 1
-    with LocalPool(1, built.config.folder) if pool.is_remote else nullcontext(pool) as local:
+    with on_this_machine(pool, built.config.folder) as local:
         outcome = local.run_task(built.job(profile, Outputs(stride)), Task(0, size))
     sample = outcome.data
     # A block that the sample has missed may be the one that writes an output.

@@ -22,6 +22,7 @@ from relbound.profiles.base import Profile
 from relbound.studies.definitions import record_definitions
 from relbound.studies.independence import examine_before_run, examine_stored
 from relbound.studies.output_survey import survey_outputs
+from relbound.studies.read_files import record_read_files
 from relbound.studies.workspace import Progress, Workspace, reporter
 
 _log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ def run(
             record_claims(store, workspace)
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
-        built = workspace.target_of(name)
+        built, clock = workspace.target_of(name), time.time()
         before = store.resume(name, profile.seed, built.subject, profile.source)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
         examine_before_run(workspace, before, pool, tests)
@@ -94,6 +95,7 @@ def run(
             progress=report,
             demands=demands,
         )
+        record_read_files(store, after, built, profile, pool, clock)
         survey_outputs(store, after, built, profile, pool)
         if workspace.records_paths and not built.paths and not built.subject.is_module:
             said = "No paths are recorded: the code starts threads or processes."
@@ -119,9 +121,11 @@ def run(
     of_code = (subject.findings() for subject in subjects if not subject.is_module)
     selection = workspace.selection()
     set_aside = (selection.known_failures(workspace.subject_of(name)).set_aside for name in runs)
-    of_tests = (selection.evidence(name).campaign_findings() for name in runs)
+    of_tests = [found for name in runs for found in selection.evidence(name).campaign_findings()]
+    if workspace.config.failure_modes:  # the report counts their demands
+        of_tests = [found for found in of_tests if found.id != "outputs-alike"]
     faults = fixed_faults(selection, list(runs))
-    return RunReport(runs, faults, findings=distinct(findings, *of_code, *of_tests, set_aside))
+    return RunReport(runs, faults, findings=distinct(findings, *of_code, of_tests, set_aside))
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:

@@ -149,7 +149,9 @@ def _test(
 def _barrier(workspace: Workspace, question: Question, result: Method) -> Finding | None:
     """Why no number of further tests would do, if that is so."""
     selection, name = question.selection, question.test.profile
-    if question.failures:
+    inputs_now, mode = question.test.source.fingerprint, question.failure_mode
+    renamed = (c for c in question.known_failures.campaigns if c.source.fingerprint == inputs_now)
+    if question.failures or any(not mode or c.counts.modes[mode].failures for c in renamed):
         return Finding("test-failed", "A test has failed. Fix the fault first.")
     subject = workspace.subject_of(name)
     for profile, inputs in selection.history.not_rerun(subject):
@@ -172,5 +174,8 @@ def _obstacle(verdict: Requirement, result: Method, at_limit: bool) -> str | Non
     is_lasting = any(check.id not in METHODS[verdict.method].curable for check in result.violations)
     if verdict.reason and (at_limit or is_lasting or not result.supported):
         return verdict.reason
+    hopeless = (found for found in result.findings if found.id == "operation-sample-too-small")
+    if finding := next(hopeless, None):
+        return finding.text
     needed = f" It would take about {result.tests_needed:,}." if result.tests_needed else ""
     return f"The limit on the number of tests is reached.{needed}" if at_limit else None

@@ -20,6 +20,7 @@ from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.evidence.values import InputSource, Subject
+from relbound.findings import Finding
 from relbound.languages.counters import Recording
 from relbound.models.checks import names_of, whole
 from relbound.profiles.base import Profile
@@ -63,6 +64,7 @@ class BuiltTarget:
         self.product, self.compiled = build(config, recording=recording)
         for warning in self.product.warnings:
             _log.warning("%s", warning)
+        null_pointers = (Finding("null-pointer", text) for text in self.product.warnings)
         self.oracle = Oracle.of(config, self.product)
         self._profiles: dict[tuple[str, int], Profile] = {}
         product = self.product
@@ -80,7 +82,7 @@ class BuiltTarget:
             ),
             is_module=is_module,
             oracle=describe_oracle(config),
-            remarks=findings_of(config, product, self.oracle),
+            remarks=(*findings_of(config, product, self.oracle), *null_pointers),
             failure_modes={
                 name: ModeDefinition(mode.demand or "", mode.when or "")
                 for name, mode in config.failure_modes.items()
@@ -119,7 +121,7 @@ class Workspace:
     def __init__(self, config: Config, *, records_paths: bool = True) -> None:
         self.config = config
         self.records_paths = records_paths
-        self.store = Store(config.path.with_name(RESULTS_NAME))
+        self.store = Store(config.path.with_name(RESULTS_NAME), config.folder)
         self.order = (*config.profiles, *config.modules)
         self.claims = config.claims
         self._modules: dict[str, BuiltTarget] = {}

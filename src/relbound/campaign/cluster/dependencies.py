@@ -2,27 +2,23 @@
 
 import ast
 import os
-import re
 from collections.abc import Iterator
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from relbound.campaign.job import Job
+from relbound.campaign.named_files import files_named_in, is_relative
 from relbound.errors import CampaignError
-from relbound.languages.table import LANGUAGES
 from relbound.profiles.script import Script
 
 MAX_BYTES = 256 << 20
 """The limit on all the data files of one job."""
-_STRING = re.compile(rb"(?<![ -~\x80-\xff])[ -~\x80-\xff]{1,1024}(?=\0)")
 
 
 def dependencies(job: Job[Any], folder: Path) -> dict[Path, bytes]:
     """Read a job's files. A data file is one whose relative path is a string in the code."""
     code = {product.binary: product.binary.read_bytes() for product in job.products}
-    strings = {os.fsdecode(text) for binary in code.values() for text in _STRING.findall(binary)}
-    named = (folder / text for text in strings if _is_relative(text) and not _is_source(text))
-    data = set(filter(os.path.isfile, named))
+    data = {path for binary in code.values() for path in files_named_in(binary, folder)}
     for script in (*job.profile.scripts, *job.scripts):
         code |= {module: module.read_bytes() for module in script.modules}
         data.update(_named_by(script, folder))
@@ -41,20 +37,9 @@ def _named_by(script: Script, folder: Path) -> Iterator[Path]:
     for module in script.modules:
         nodes = ast.walk(ast.parse(module.read_bytes()))
         texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
-        for text in filter(_is_relative, texts):
+        for text in filter(is_relative, texts):
             for path in {folder / text, module.parent / text}:
                 yield from filter(os.path.isfile, [path])
                 for parent, folders, files in os.walk(path):
                     folders[:] = (name for name in folders if not name.startswith((".", "__")))
                     yield from filter(os.path.isfile, (Path(parent, name) for name in files))
-
-
-def _is_relative(text: str) -> bool:
-    """Whether a string may be a relative path. Hidden files, `.` and `..` are excluded."""
-    is_name = text.isprintable() and not text.startswith("/")
-    return is_name and PurePath(text).name[:1] not in ("", ".")
-
-
-def _is_source(text: str) -> bool:
-    """A binary names its sources and headers in assertions, but does not read them."""
-    return text.endswith(".h") or any(language.is_source(text) for language in LANGUAGES)

@@ -3,19 +3,19 @@
 import mmap
 import os
 import re
-import subprocess
 import tempfile
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from relbound.campaign.named_files import libraries_of, output_of
 from relbound.campaign.runners.shared import Ending
 
 _TAIL_BYTES = 1 << 16
 """How much of a test's standard error is searched for a report, from its end."""
 _SIGNS = re.compile(rb"__(asan|tsan|msan|hwasan)_init|__ubsan_handle_|lib[alt]san\.so|__lsan_")
-_PRELOADED = re.compile(r"=> (/.*/lib(?:[alt]san|clang_rt\.[at]san[\w-]*)\.so[.\d]*) \(0x")
+_PRELOADED = re.compile(r"lib([alt]san|clang_rt\.[at]san[\w-]*)\.so")
 _OPTIONS = "halt_on_error=1:abort_on_error=1:print_summary=1:symbolize=0:color=never"
 _SUMMARY = re.compile(r"^SUMMARY: (\w+Sanitizer): (.*?)(?: \(/.*| (\S+?:\d+).*)?$", re.MULTILINE)
 _UNDEFINED = re.compile(r": runtime error: (.*)")
@@ -49,15 +49,11 @@ def environment_for(libraries: Iterable[Path]) -> dict[str, str]:
     """The environment with which a process must start, to load these libraries."""
     if not (sanitized := list(filter(is_sanitized, libraries))):
         return {}
-    runtimes = dict.fromkeys(path for library in sanitized for path in _runtimes(library))
+    loaded = (path for library in sanitized for path in libraries_of(library, Path()))
+    runtimes = dict.fromkeys(str(path) for path in loaded if _PRELOADED.match(path.name))
     # A runtime can replace malloc only if it is loaded first. It looks for C++'s library at once,
     # which SciPy may need later.
     return options() | ({"LD_PRELOAD": ":".join([*runtimes, "libstdc++.so.6"])} if runtimes else {})
-
-
-@cache
-def _runtimes(library: Path) -> list[str]:
-    return _PRELOADED.findall(_output_of("ldd", library))
 
 
 def finding(stderr: bytes, binary: Path) -> Ending | None:
@@ -117,12 +113,5 @@ def tail(file: int, start: int, end: int) -> bytes:
 @cache
 def _place(binary: Path, offset: str) -> str | None:
     """The file and line of an instruction. The sanitizer takes a tenth of a second to find them."""
-    line = re.match(r"(?:.*/)?([^/?<]+:[1-9]\d*)", _output_of("addr2line", "-e", binary, offset))
+    line = re.match(r"(?:.*/)?([^/?<]+:[1-9]\d*)", output_of("addr2line", "-e", binary, offset))
     return line[1] if line and not line[1].startswith("relbound") else None
-
-
-def _output_of(*command: str | Path) -> str:
-    plain = {name: text for name, text in os.environ.items() if name != "LD_PRELOAD"}
-    with suppress(OSError):
-        return os.fsdecode(subprocess.run(command, env=plain, capture_output=True).stdout)
-    return ""

@@ -6,7 +6,7 @@ import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sized
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, Self
@@ -158,3 +158,8 @@ class LocalPool(Pool):
     def abandon(self) -> None:
         while self._tasks:
             self._tasks.popitem()[0].end()
+
+
+def on_this_machine(pool: Pool | None, folder: Path) -> AbstractContextManager[Pool]:
+    """The pool itself if it is local, or else one worker here for as long as it is needed."""
+    return nullcontext(pool) if pool and not pool.is_remote else LocalPool(1, folder)

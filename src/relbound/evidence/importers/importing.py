@@ -1,5 +1,6 @@
 """`relbound.import_counts`: imports counts gathered elsewhere into a results file."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -8,7 +9,7 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from relbound.config import CONFIG_NAME, load
-from relbound.errors import ArgumentError, DataError, listed
+from relbound.errors import ArgumentError, DataError, counted, listed
 from relbound.evidence.importers import counts, gcov, lcov, storing, table
 from relbound.evidence.importers.base import Imported, Request
 from relbound.evidence.importers.path_table import TABLE_RULES
@@ -27,6 +28,8 @@ _READERS: dict[str, Callable[[Request], Imported]] = {
     "csv": table.read,
 }
 _MAX_TESTS = 10**15
+
+_log = logging.getLogger(__name__)
 
 
 class ImportReport(Struct, frozen=True):
@@ -109,6 +112,11 @@ def import_counts(
     if earlier and existing != "replace":
         imported = storing.with_files_checked(earlier, imported, request.home)
     stored = storing.add_counts(store, base, imported, files, failures)
+    if earlier and (dropped := earlier.failures - stored.failures) > 0:
+        _log.warning(
+            "This sets aside %s of the earlier import. Every bound will say so.",
+            counted(dropped, "failure"),
+        )
     return _report(store, stored, imported.counts.tests)
 
 

@@ -20,12 +20,23 @@ def cautions(question: Question) -> tuple[Finding, ...]:
     else:
         failures = selection.open_failures(test.subject)
         on_evidence = distinct(test.findings(), question.operation.findings(), failures)
+    answered = {"outputs-alike"} if question.failure_mode else set()
     if is_own_judge(test.subject, question.failure_mode):
-        on_evidence = tuple(finding for finding in on_evidence if finding.id != "no-oracle")
+        answered.add("no-oracle")
+    on_evidence = tuple(finding for finding in on_evidence if finding.id not in answered)
     few_faults = _LESS_THAN_ONE_FAULT if faults is not None and faults < 1 else None
     return distinct(
-        on_evidence, repeats(question), [few_faults, _not_exact(question), _not_run(question)]
+        on_evidence,
+        repeats(question),
+        [few_faults, _not_exact(question), _not_run(question), _crashes_only(question)],
     )
+
+
+def _crashes_only(question: Question) -> Finding | None:
+    mode = question.test.subject.failure_modes.get(name := question.failure_mode or "")
+    if not (mode and mode.is_crashes_only):
+        return None
+    return Finding("crashes-only", f"Only crashes and hangs fail in '{name}', and no wrong output.")
 
 
 def _not_run(question: Question) -> Finding | None:
