@@ -11,7 +11,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test quick lint bench tools
 
 demo: $(VENV)/installed
-	$(BIN)/relbound demo
+	$(BIN)/relbound demo plant
+	$(BIN)/relbound demo trip
 
 test: $(VENV)/installed-dev tools
 	$(BIN)/pytest -q -n auto

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal, overload
 
 from relbound.config import CONFIG_NAME, load
 from relbound.errors import ArgumentError
@@ -19,7 +19,14 @@ from relbound.studies import running
 from relbound.studies.claims import checking
 from relbound.studies.claims.checking import PlanReport
 from relbound.studies.demands import DemandGoal, run_to_demands
-from relbound.studies.demo import FAULTS, TESTS, DemoReport, copy_example
+from relbound.studies.demo import (
+    FAULTS,
+    TESTS,
+    ClaimsDemoReport,
+    DemoReport,
+    copy_example,
+    find_example,
+)
 from relbound.studies.fair import FairReport, find_fair
 from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
@@ -230,6 +237,33 @@ class Project:
         return Results(workspace.selection())
 
 
+@overload
+def demo(
+    name: Literal["trip", "trip-fortran", "sva", "antenna"] = "trip",
+    *,
+    out: str | PathLike[str] | None = None,
+    tests: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> DemoReport: ...
+@overload
+def demo(
+    name: Literal["plant"],
+    *,
+    out: str | PathLike[str] | None = None,
+    tests: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> ClaimsDemoReport: ...
+@overload
+def demo(
+    name: str,
+    *,
+    out: str | PathLike[str] | None = None,
+    tests: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> DemoReport | ClaimsDemoReport: ...
 def demo(
     name: str = "trip",
     *,
@@ -237,14 +271,26 @@ def demo(
     tests: int | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> DemoReport:
-    """Copy an example to `out`, run its profiles, compare them, and report on the worst pair.
+) -> DemoReport | ClaimsDemoReport:
+    """Copy an example to `out`, run it, and write its report.
+
+    `plant` has claims, which are checked. Their plan fixes the tests, so it takes no `tests`.
+    For any other example, the profiles are compared, and the report is on the worst pair.
 
     `out` is relbound-demo-NAME unless given. No file there is overwritten.
     """
     folder = Path(f"relbound-demo-{name}" if out is None else out)
+    has_claims = bool(load(find_example(name) / CONFIG_NAME).claims)
+    if has_claims and tests is not None:
+        raise ArgumentError(
+            f"The claims of the example '{name}' fix its number of tests. Leave out --tests."
+        )
     copy_example(name, folder)
-    project, tests = Project(folder), TESTS.get(name) if tests is None else tests
+    project = Project(folder)
+    if has_claims:
+        check = project.check(jobs=jobs, progress=progress)
+        return ClaimsDemoReport(str(folder), check, project.results().report().file)
+    tests = TESTS.get(name) if tests is None else tests
     run = project.run(tests=tests, jobs=jobs, progress=progress)
     results = project.results()
     comparison = results.compare()

@@ -9,6 +9,7 @@ from relbound._files import bundled
 from relbound.config import CONFIG_NAME
 from relbound.errors import ArgumentError, suggest
 from relbound.methods.bounds import Bounds
+from relbound.methods.claims import CheckReport
 from relbound.methods.comparison import Comparison
 from relbound.studies.running import RunReport
 
@@ -28,12 +29,25 @@ class DemoReport(Struct, frozen=True):
     """The HTML file."""
 
 
-def copy_example(name: str, folder: Path) -> None:
-    """No file in the folder is overwritten."""
+class ClaimsDemoReport(Struct, frozen=True):
+    """The result of an example that has claims."""
+
+    folder: str
+    check: CheckReport
+    report: str
+    """The HTML file."""
+
+
+def find_example(name: str) -> Path:
     examples = {path.parent.name: path for path in bundled("targets").glob(f"*/{CONFIG_NAME}")}
     if name not in examples:
         raise ArgumentError(f"There is no example '{name}'. {suggest(name, examples, 'examples')}")
-    _copy(examples[name].parent, folder)
+    return examples[name].parent
+
+
+def copy_example(name: str, folder: Path) -> None:
+    """No file in the folder is overwritten."""
+    _copy(find_example(name), folder)
 
 
 def _files(example: Path) -> dict[Path, bytes]:

@@ -15,18 +15,21 @@ from relbound.cli.options import show
 @options.tests
 @options.jobs
 @options.as_json
-def demo(name: str, as_json: bool, **settings: Any) -> None:
-    """Copy an example, run it, show its bounds and write its report.
+def demo(name: str, as_json: bool, **settings: Any) -> int:
+    """Copy an example, run it, show its results and write its report.
 
-    NAME is trip, trip-fortran, sva or antenna.  [default: trip]
+    NAME is plant, which checks claims and exits with 1 unless all are met; or trip, trip-fortran,
+    sva or antenna, which compare profiles.  [default: trip]
     """
     from relbound import demo
     from relbound.cli.progress import shown
     from relbound.report.demo import demo as describe
+    from relbound.studies.demo import ClaimsDemoReport
 
     with shown() as progress:
         report = demo(name, progress=progress, **settings)
     show(report, describe, as_json)
+    return 1 if isinstance(report, ClaimsDemoReport) and not report.check.met else 0
 
 
 @click.command()
