@@ -71,11 +71,19 @@ def excerpt(block):
 
 
 def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monkeypatch):
-    assert follow("guide/tutorial.md", tmp_path) == 6
-    assert "6.53e-6" in (tmp_path / "relbound-report.html").read_text()
+    assert follow("guide/tutorial.md", tmp_path) == 7
+    report = (tmp_path / "relbound-report.html").read_text()
+    assert all(said in report for said in ("no-missed-trip", "1.00e-4", "keeps no state"))
+    verdict = relbound.Project(tmp_path).check(run=False).claims["no-missed-trip"]
+    assert (verdict.met, verdict.edited, list(verdict.open_points)) == (True, False, [])
     monkeypatch.chdir(tmp_path)
     for page in ("reference/python-api.md", "reference/results-format.md"):
         assert follow(page, tmp_path) == text_of(page).count("\n>>> ") > 0
+
+
+def test_the_readme_leads_to_a_claim_and_a_report(tmp_path):
+    assert follow("../README.md", tmp_path) == 3
+    assert "no-missed-trip" in (tmp_path / "relbound-report.html").read_text()
 
 
 @pytest.mark.parametrize(

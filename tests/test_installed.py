@@ -29,6 +29,9 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     with zipfile.ZipFile(built(next(tmp_path.glob("relbound-*")), "wheel")) as wheel:
         wheel.extractall(tmp_path / "site")
         assert "relbound/py.typed" in wheel.namelist()
+        examples = (tmp_path / "checkout").glob("targets/*/*.*")
+        wanted = {f"relbound/targets/{path.parent.name}/{path.name}" for path in examples}
+        assert {"relbound/targets/plant/scenarios.py"} <= wanted <= set(wheel.namelist())
 
     # Without `site`, the checkout is not on the path, however it was installed.
     path = ":".join([str(tmp_path / "site"), *site.getsitepackages()])
