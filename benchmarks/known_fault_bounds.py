@@ -74,8 +74,10 @@ def print_table(cases: list[Case], rates: dict[str, dict[str, float]]) -> None:
         versions = (case for case in cases if (case.test, case.operation) == pair)
         case = min(versions, key=lambda each: (each.failures, -rates[each.fault][each.operation]))
         bounds = ("none" if b is None else pfd(b) for b in (case.likelihood_ratio, case.scenarios))
-        true = f"{rates[case.fault][case.operation]:.2e}".replace("e-0", "e-")
-        print("", *pair, f"`{case.fault}`", case.failures, true, *bounds, "", sep=" | ")
+        rate = rates[case.fault][case.operation]
+        true = f"{rate:.2e}".replace("e-0", "e-") if rate else "0"
+        cells = *pair, f"`{case.fault}`", str(case.failures), true, *bounds
+        print("|", " | ".join(cells), "|")
 
 
 def print_exceeded(method: str, compared: dict[tuple[str, str], tuple[float | None, float]]):

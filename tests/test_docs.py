@@ -60,7 +60,7 @@ def run(line, folder):
     command, *arguments = shlex.split(line, comments=True)
     status = int("# exits with 1" in line)
     if command == "relbound":
-        return cli(folder, *arguments, status=status).stdout
+        return cli(folder, *arguments, status=status).stdout.encode("latin-1").decode()
     return call(folder, command, *arguments, status=status).stdout
 
 
