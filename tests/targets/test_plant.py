@@ -30,7 +30,8 @@ def output(folder, *arguments, status=0):
 
 def test_the_demo_meets_its_claims_and_leaves_nothing_to_answer(tmp_path):
     printed = output(tmp_path, "demo", "plant")
-    assert set(verdict_lines(printed)) == shown_in("README.md")
+    assert len(verdict_lines(printed)) == 2
+    assert set(verdict_lines(printed)) <= shown_in("README.md") & shown_in("docs/guide/examples.md")
     assert "justify" not in printed
 
     folder = tmp_path / "relbound-demo-plant"
