@@ -1,16 +1,20 @@
 """The result of `relbound paths`: a profile's paths, and estimates of those not yet seen."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from relbound.errors import counted
+from relbound.errors import counted, listed
 from relbound.evidence.importers.path_table import signature_of
 from relbound.evidence.pooled_paths import PathTable, is_among
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.models.unseen import Unseen, chao1, discovered, exponential_unseen, parabola_unseen
+from relbound.program import WHOLE_PROGRAM
+from relbound.program.maxima import Calling
+from relbound.program.path_total import PathsInCode, paths_in_code
 
 ESTIMATORS = ("good-turing", "parabola", "exponential")
 _POINTS_PER_DECADE = 10
@@ -49,6 +53,8 @@ class PathsReport(WithFindings, frozen=True, kw_only=True):
     discovery: tuple[Discovery, ...]
     paths: tuple[PathCount, ...]
     """The most frequent paths first, up to the limit that was asked for."""
+    in_code: PathsInCode = PathsInCode()
+    """The number of paths in the code, under any profile."""
 
     def share(self, path: PathCount) -> float:
         return path.count / self.tests
@@ -98,8 +104,27 @@ def paths_report(table: PathTable, limit: int) -> PathsReport:
         chao1=float(chao1(paths.counts)),
         discovery=_discovery(table),
         paths=_most_frequent(table, limit),
+        in_code=_in_code(table),
         findings=distinct(findings, table.subject.findings()),
     )
+
+
+def _in_code(table: PathTable) -> PathsInCode:
+    subject, rule = table.subject, re.match(r"loops cut after ([\d,]+)", table.rule)
+    if subject.is_imported or not rule:
+        return PathsInCode(reason="Imported counts do not hold the control flow.")
+    entry, init = subject.setup["target.entry"], subject.setup.get("target.init") or None
+    if "-fopenmp" in " ".join(subject.command):
+        return PathsInCode(reason="Paths do not cut the loops of OpenMP code.")
+    if entry == WHOLE_PROGRAM and subject.unmeasured:
+        names = listed(subject.unmeasured, 3)
+        return PathsInCode(reason=f"Code that is not measured may end the program: {names}.")
+    calling = Calling(entry, init, subject.cycles, subject.reset_every)
+    cut, splits = int(rule[1].replace(",", "")), table.rule.count("; split by ")
+    found = paths_in_code(subject.program, calling, cut, splits)
+    if found.at_most is not None and found.at_most < table.finished.distinct:
+        return PathsInCode(reason="The tests took paths that the control flow does not show.")
+    return found
 
 
 def _discovery(table: PathTable) -> tuple[Discovery, ...]:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from relbound.document import columns
-from relbound.document.numbers import is_round, percent
+from relbound.document.numbers import count, is_round, percent, power_of_ten
 from relbound.document.parts import Heading, Part, Table, Text
 from relbound.errors import counted
 from relbound.evidence.path_listing import PathsReport
 from relbound.evidence.paths import describe_rule
+from relbound.program.path_total import PathsInCode
 from relbound.report import common
 
 _BAR = 40
@@ -16,6 +17,16 @@ _BAR = 40
 def definition(*reports: PathsReport) -> Text:
     rules = " or ".join(dict.fromkeys(describe_rule(report.rule) for report in reports))
     return Text(f"A path is the sequence of decisions that one test takes ({rules}).")
+
+
+def in_code(total: PathsInCode) -> Text:
+    if total.log10 is None:
+        return Text(f"The paths in the code were not counted. {total.reason}")
+    number = power_of_ten(total.log10) if total.at_most is None else count(total.at_most)
+    return Text(
+        f"The number of paths in the code is at most {number}. That is an upper limit: it "
+        "includes infeasible paths, which no input takes."
+    )
 
 
 def frequent(report: PathsReport, commands: Sequence[str | None], most: int | None = None) -> Table:
@@ -70,6 +81,7 @@ def paths(report: PathsReport) -> Iterator[Part]:
         ],
     )
     yield Text(f"Chao1, a lower estimate of all the paths of this profile, is {report.chao1:,.0f}.")
+    yield in_code(report.in_code)
     yield Text("`relbound replay PROFILE TEST` spells out the path of a test.")
     yield from common.notes(report)
 
