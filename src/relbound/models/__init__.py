@@ -1,6 +1,7 @@
 """The mathematics, as functions from numbers and arrays to numbers and frozen results."""
 
 from relbound.models.black_box import black_box_pfd, black_box_tests
+from relbound.models.components import cheung_reliability, krishnamurthy_mathur_reliability
 from relbound.models.flowpath import (
     Fault,
     FaultTypes,
@@ -42,6 +43,7 @@ __all__ = [
     "black_box_tests",
     "block_ratios",
     "chao1",
+    "cheung_reliability",
     "ehrenberger_pfd",
     "expected_pfd",
     "exponential_unseen",
@@ -49,6 +51,7 @@ __all__ = [
     "fault_types",
     "flowpath_estimate",
     "good_turing",
+    "krishnamurthy_mathur_reliability",
     "likelihood_ratio_pfd",
     "max_scale_factor",
     "mean_path_pfd",

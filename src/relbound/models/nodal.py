@@ -27,6 +27,8 @@ def nodal_estimate(
     priors: Priors | None = None,
     mean: str = "arithmetic",
     trusted_visits: float = 0,
+    failures: ArrayLike | None = None,
+    directed_visits: ArrayLike | None = None,
 ) -> NodalEstimate:
     """The pfd under the profile that was tested, from the tests that passed each node.
 
@@ -35,23 +37,35 @@ def nodal_estimate(
     and multiplied by the prior's factor (4-24). Assumes that every reachable node is listed and
     covered, that every detected fault was fixed, and that visits are independent trials.
 
+    With r `failures` on a node, its θ is (a + r)/(a + b + visits) (3-21). `directed_visits` are
+    those of tests that were aimed at rare nodes (§3.4.3.4). They add to the visits in θ, but not
+    to the weights, which describe the profile. A node that only they passed weighs as one visit.
+
     >>> round(nodal_estimate([98, 48, 50], tests=98).pfd, 5)
     0.02961
     """
     passed, tests = per_block("visits", visits), whole("tests", tests)
     priors = priors or Priors()
     check_mean(mean)
-    if not passed.size or not passed.all():
+    failed, directed = (
+        np.zeros(passed.size) if values is None else per_block(name, values, passed.size)
+        for name, values in (("failures", failures), ("directed_visits", directed_visits))
+    )
+    trials = passed + directed
+    if not passed.size or not trials.all():
         raise ArgumentError("The nodal estimate needs every reachable node to be covered.")
     if passed.max() > tests * (1 + 1e-12):
         raise ArgumentError("A node's visits are the tests that passed it: at most all of them.")
+    if (failed > trials).any():
+        raise ArgumentError("A node cannot have more failures than visits.")
     (trusted,) = per_block("trusted_visits", [trusted_visits])
     a, b = priors.node
-    pfds, total = a / (a + b + passed), float(passed.sum())
+    weights = np.where(passed > 0, passed, 1.0)
+    pfds, total = (a + failed) / (a + b + trials), float(weights.sum())
     if mean == "arithmetic":
-        node_pfd = float(np.average(pfds, weights=passed))
+        node_pfd = float(np.average(pfds, weights=weights))
     else:
-        node_pfd = float(np.exp(np.average(np.log(pfds), weights=passed)))
+        node_pfd = float(np.exp(np.average(np.log(pfds), weights=weights)))
     pfd = node_pfd * (total / tests) * total / (total + float(trusted))
     return NodalEstimate(min(1.0, pfd) * priors.node_factor, node_pfd, total / tests)
 

@@ -1,0 +1,41 @@
+"""The estimates from the reliabilities of the functions, which support no claim."""
+
+from relbound._files import readable
+from relbound.document.parts import Commands, Part, Section, Text
+from relbound.errors import RelboundError
+from relbound.methods.case import Case
+from relbound.report import common, components
+from relbound.report.commands import command
+from relbound.studies.components.analysis import Settings, analyse
+
+
+def section(case: Case) -> Section | None:
+    """Each function is rated by its module tests, or else by the tests of the claim."""
+    selection, test, operation = case.selection, case.bounds.test, case.bounds.operation
+    if not {test, operation} <= set(selection.names) or not case.pair:
+        return None
+    if selection.evidence(operation).subject.unit != "blocks":
+        return None
+    title = "Reliability estimated from the components"
+    profiles = list(dict.fromkeys([operation, *case.comparable[0]]))
+    settings = Settings(test=test, modules=case.modules, confidence=case.confidence)
+    try:
+        report = analyse(selection, profiles, settings)
+    except RelboundError as error:
+        return Section("Components", title, [Text(f"There is no estimate. {error}")])
+    options = ["--db", readable(selection.store.path.name), "--test", test]
+    options += [] if case.modules else ["--no-modules"]
+    options += ["--confidence", str(case.confidence)]
+    parts: list[Part] = [
+        Text(
+            f"These estimates for {operation} are no part of the claim. Each function is a "
+            f"component, rated by its module tests or else by the tests of {test} that ran it."
+        ),
+        *components.estimates(report),
+        *common.notes(report),
+        components.ranking(report),
+        *components.other_profiles(report),
+        components.assumptions(report),
+        Commands([command("components", options, *profiles)]),
+    ]
+    return Section("Components", title, parts)

@@ -1,0 +1,1 @@
+"""`relbound components`: the reliability of a program from those of its components."""
