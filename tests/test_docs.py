@@ -79,7 +79,14 @@ def test_the_tutorial_and_the_python_examples_that_go_on_from_it(tmp_path, monke
 
 
 @pytest.mark.parametrize(
-    "page", ["guide/oracles.md", "guide/whole-programs.md", "guide/module-tests.md"]
+    "page",
+    [
+        "guide/oracles.md",
+        "guide/claims.md",
+        "guide/whole-programs.md",
+        "guide/module-tests.md",
+        "guide/profiles.md",
+    ],
 )
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)
@@ -172,6 +179,7 @@ def test_each_command_stands_with_exactly_its_options(name):
         return
     section = sections[name] + sections["bound"] * (name == "report")
     written = set(re.findall(r"(?<![\w-])--[a-z][\w-]*|-[ID]\b", section))
+    written -= {"--all"} if name == "report" else set()
     options = (p for p in program.commands[name].params if p.param_type_name == "option")
     assert written == {flag for p in options for flag in (max(p.opts, key=len), *p.secondary_opts)}
 
@@ -182,6 +190,8 @@ def test_each_config_key_stands_in_its_section():
         "Profiles": reader._MODULE_PROFILE_KEYS,
         "Oracle": schema.Oracle.__struct_fields__,
         "Modules": [*reader._MODULE_KEYS, *reader._MODULE_PROFILE_KEYS],
+        "Failure modes": schema.FailureMode.__struct_fields__,
+        "Claims": schema.Claim.__struct_fields__,
         "Other tables": [
             key
             for table in (schema.Fault, schema.Execution, schema.PathSettings)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 from relbound.config import CONFIG_NAME, load
 from relbound.errors import ArgumentError
@@ -11,7 +12,7 @@ from relbound.evidence.store import RESULTS_NAME
 from relbound.methods.claims import CheckReport
 from relbound.methods.common.known_faults import FaultsReport
 from relbound.methods.common.question import CommonOptions
-from relbound.methods.table import method_named
+from relbound.methods.table import METHODS, method_named
 from relbound.models.checks import probability, whole
 from relbound.results import Results
 from relbound.studies import running
@@ -24,6 +25,7 @@ from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
 from relbound.studies.replay import Replay, replay
 from relbound.studies.running import RunReport
+from relbound.studies.sample import Sample, sample
 from relbound.studies.until import Goal, run_until
 from relbound.studies.workspace import MAX_TESTS, BuildReport, Progress, Workspace
 
@@ -45,6 +47,12 @@ class Project:
 
     def _workspace(self, *, paths: bool = True) -> Workspace:
         return Workspace(load(self.config_path), records_paths=paths)
+
+    def _workspace_of_claims(self) -> Workspace:
+        """A workspace that records paths only if a claim's method reads them."""
+        config = load(self.config_path)
+        methods = (METHODS.get(claim.method) for claim in config.claims.values())
+        return Workspace(config, records_paths=any(m.uses_paths for m in methods if m))
 
     def build(self) -> BuildReport:
         """Instrument and compile, unless nothing has changed, and check the profiles."""
@@ -73,8 +81,9 @@ class Project:
 
         A file of recorded inputs is run whole, each row once. Tests that the results already hold
         are not run again. With `demands`, each profile runs until it has that many demands of the
-        `failure_mode`. With `until`, it runs until `method` shows that pfd. `tests` is then the
-        limit. The arguments after `until` are as for `Results.bound`.
+        `failure_mode`. With `until`, it runs until `method` shows that pfd, per demand of the
+        mode if one is named. `tests` is then the limit. The arguments after `until` are as for
+        `Results.bound`.
         """
         workspace, seed = self._workspace(paths=paths), whole("seed", seed, 0)
         if until is None and (method or operation or faults is not None or operation_exact):
@@ -101,6 +110,7 @@ class Project:
                 goal = DemandGoal.of(workspace.config, failure_mode, demands)
                 return run_to_demands(workspace, limits, goal, pool, progress, gives_up=not tests)
             options = CommonOptions(
+                failure_mode=failure_mode,
                 require=probability("until", until),
                 faults=faults,
                 confidence=confidence,
@@ -129,7 +139,7 @@ class Project:
         progress: Progress | None = None,
     ) -> PlanReport:
         """The tests that each claim needs, or some do, and how long they will take."""
-        workspace = self._workspace()
+        workspace = self._workspace_of_claims()
         with workspace.pool(jobs, scheduler) as pool:
             return checking.plan(workspace, claims, pool, progress)
 
@@ -149,7 +159,7 @@ class Project:
         """
         from relbound.report.junit import check_replaceable, write_junit
 
-        workspace = self._workspace()
+        workspace = self._workspace_of_claims()
         if junit is not None:
             check_replaceable(Path(junit))
         with workspace.pool(jobs, scheduler) if run else nullcontext() as pool:
@@ -163,6 +173,22 @@ class Project:
         workspace, test = self._workspace(), whole("test", test, 0, MAX_TESTS)
         seed = None if seed is None else whole("seed", seed, 0)
         return replay(workspace, workspace.chosen([profile])[0], test, seed)
+
+    def sample(
+        self,
+        profile: str,
+        *,
+        tests: int | None = None,
+        seed: int = 0,
+        out: str | PathLike[str] | BinaryIO | None = None,
+    ) -> Sample:
+        """Draw the tests that `run` would run, and write them to a path or a binary file as CSV.
+
+        Without `out` the result holds them, and `tests` is 1,000 unless given. Nothing is stored.
+        """
+        workspace, seed = self._workspace(), whole("seed", seed, 0)
+        where = Path(out) if isinstance(out, (str, PathLike)) else out
+        return sample(workspace, workspace.chosen([profile])[0], tests, seed, where)
 
     def faults(
         self,

@@ -1,8 +1,10 @@
 """Every type that a public call returns. The fields of a result are the keys of `--json`."""
 
+from relbound.evidence.claims import PlannedTests
 from relbound.evidence.importers.importing import ImportReport
 from relbound.evidence.listings import (
     BlockCounts,
+    BlockPlace,
     BlocksReport,
     FailedTest,
     FailuresReport,
@@ -13,6 +15,7 @@ from relbound.evidence.path_listing import Discovery, PathCount, PathsReport
 from relbound.findings import Finding
 from relbound.methods.bounds import Bounds
 from relbound.methods.case import PageReport
+from relbound.methods.claims import CheckReport, ClaimEvidence, ClaimVerdict, TestNumber
 from relbound.methods.common.assumptions import Assumption
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, Growth, GrowthPoint, MeasuredRate
@@ -20,8 +23,10 @@ from relbound.methods.common.scale import Contribution, Scale
 from relbound.methods.comparison import Comparison
 from relbound.methods.flowpath import Flowpath
 from relbound.methods.input_ratio import ByInputRatio
+from relbound.methods.likelihood_ratio import ByLikelihoodRatio, InputEffect
 from relbound.methods.nodal import Nodal, UncoveredNode
 from relbound.methods.rescaled import Rescaled
+from relbound.methods.scenarios import ByScenarios, ScenarioPart
 from relbound.methods.sequence import SequencePart, SequenceReport
 from relbound.methods.stratified import DominantPath, Prerequisite, Stratified
 from relbound.methods.verdict import Requirement
@@ -32,17 +37,23 @@ from relbound.models.growth import (
     Estimate,
     FailureLog,
     Fit,
+    GrowthCurve,
     NoEstimate,
     Release,
     Seeding,
 )
+from relbound.models.growth.goodness import FitTest
+from relbound.models.growth.prediction import Prediction
+from relbound.models.growth.selection import FaultLimit
 from relbound.models.nodal import NodalEstimate
 from relbound.models.shielding import ShieldingCurve
 from relbound.models.unseen import Unseen
 from relbound.program import LeftOut
+from relbound.studies.claims.checking import ClaimPlan, PlanReport
 from relbound.studies.demo import DemoReport
 from relbound.studies.fair import FairReport, ModuleAdvice, UnfairDecision
 from relbound.studies.growth.results import (
+    Calendar,
     GrowthReport,
     LogSummary,
     Model,
@@ -54,15 +65,24 @@ from relbound.studies.growth.results import (
 )
 from relbound.studies.replay import ExecutedBlock, PathStep, Replay
 from relbound.studies.running import ProfileRun, RunReport, Stopping
+from relbound.studies.sample import Sample
 from relbound.studies.workspace import BuildReport, Progress
 
 __all__ = [
     "Assumption",
     "BlockCounts",
+    "BlockPlace",
     "BlocksReport",
     "Bounds",
     "BuildReport",
     "ByInputRatio",
+    "ByLikelihoodRatio",
+    "ByScenarios",
+    "Calendar",
+    "CheckReport",
+    "ClaimEvidence",
+    "ClaimPlan",
+    "ClaimVerdict",
     "Comparison",
     "Contribution",
     "Costs",
@@ -76,17 +96,21 @@ __all__ = [
     "FailureLog",
     "FailuresReport",
     "FairReport",
+    "FaultLimit",
     "FaultTypes",
     "FaultsReport",
     "Finding",
     "Fit",
+    "FitTest",
     "FixedFault",
     "Flowpath",
     "FlowpathEstimate",
     "Growth",
+    "GrowthCurve",
     "GrowthPoint",
     "GrowthReport",
     "ImportReport",
+    "InputEffect",
     "LeftOut",
     "LogSummary",
     "MeasuredRate",
@@ -101,6 +125,9 @@ __all__ = [
     "PathCount",
     "PathStep",
     "PathsReport",
+    "PlanReport",
+    "PlannedTests",
+    "Prediction",
     "Prerequisite",
     "ProfileRun",
     "Progress",
@@ -110,7 +137,9 @@ __all__ = [
     "Requirement",
     "Rescaled",
     "RunReport",
+    "Sample",
     "Scale",
+    "ScenarioPart",
     "Seeding",
     "SequencePart",
     "SequenceReport",
@@ -119,6 +148,7 @@ __all__ = [
     "Stopping",
     "Stratified",
     "Stretch",
+    "TestNumber",
     "Trend",
     "UncoveredNode",
     "UnfairDecision",

@@ -14,6 +14,7 @@ from msgspec import structs
 from relbound.campaign.early_stop import (
     CHECKPOINTS,
     check_judged,
+    check_script,
     explanation,
     pointer_hint,
     stopping_failures,
@@ -136,7 +137,7 @@ def extend(
             new = up_to_demands(pool, job, new, start, mode, lacking)
         for outcome in new:
             if job.scripts and reached + outcome.counts.tests == 1:
-                check_judged(job, outcome.failures)  # the script does not work at all, so far
+                check_script(outcome.failures)
             saver.add(outcome)
             check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests

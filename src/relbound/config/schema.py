@@ -14,6 +14,8 @@ Count = Annotated[int, Meta(ge=1, le=10**15)]
 Text = Annotated[str, Meta(pattern=r"^[^\x00]+$")]
 Value = bool | int | float | str
 """A number, a truth value, or the name of an enumerator."""
+MAX_BATCH_SIZE = 65_536
+BatchSize = Annotated[int, Meta(ge=1, le=MAX_BATCH_SIZE)]
 
 
 class Exclude(Struct, frozen=True):
@@ -125,6 +127,11 @@ class InputSpec:
     """Whether the input is drawn once for a test, and not for each cycle. None if not stated."""
     parameters: dict[str, Number] = field(default_factory=dict)
 
+    @property
+    def only_holds(self) -> bool:
+        """Whether the entry states `hold`, and leaves the distribution to other entries."""
+        return self.hold is not None and self == InputSpec(self.key, self.place, hold=self.hold)
+
 
 @dataclass(frozen=True)
 class ProfileSpec:
@@ -142,6 +149,8 @@ class ProfileSpec:
     sheet: str | None = None
     mix: tuple[tuple[str, float, float], ...] = ()
     """The name of each scenario, with the least and the greatest weight that it may have."""
+    batch_size: int | None = None
+    """The number of tests that the generator is asked for in one call."""
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.recorded_rows import failure_hashes, overlap
-from relbound.evidence.store import Campaign, Store
+from relbound.evidence.store import Campaign
+from relbound.evidence.values import Failure
 from relbound.models.repeats import Words
+
+_Failures = Callable[[Campaign], Sequence[Failure]]
+"""Gives the failures of a campaign that count."""
 
 
 class Reuse(NamedTuple):
@@ -20,7 +24,9 @@ class Reuse(NamedTuple):
     """If not 0, leaving out this many rows is safe too, and then no failure need count."""
 
 
-def reuse(store: Store, stored: Examinations, new: Campaign, faulty: Sequence[Campaign]) -> Reuse:
+def reuse(
+    failures_of: _Failures, stored: Examinations, new: Campaign, faulty: Sequence[Campaign]
+) -> Reuse:
     """Compare a log with the campaigns of logs that failed on other builds.
 
     The failed rows that the log holds count. It may have been picked from an old log by outcome,
@@ -31,12 +37,12 @@ def reuse(store: Store, stored: Examinations, new: Campaign, faulty: Sequence[Ca
     by_log: defaultdict[str, list[Campaign]] = defaultdict(list)
     for old in faulty:
         by_log[old.source.fingerprint].append(old)
-    still_failing = failure_hashes(new.subject, store.failures(new))
+    still_failing = failure_hashes(new.subject, failures_of(new))
     held: dict[int, int] = {}
     in_proportion: defaultdict[int, float] = defaultdict(float)
     doubtful, is_certain = 0, False
     for campaigns in by_log.values():
-        failed, times = np.unique(_failed(store, campaigns), return_counts=True)
+        failed, times = np.unique(_failed(failures_of, campaigns), return_counts=True)
         if (old_rows := stored.rows(campaigns[0])) is None:  # only its failed rows are known
             share, counts, is_certain = 0.0, rows.counts_of(failed), True
         elif found := overlap(old_rows, rows, failed):
@@ -53,7 +59,7 @@ def reuse(store: Store, stored: Examinations, new: Campaign, faulty: Sequence[Ca
     return Reuse(failures, 0 if is_certain or 2 * doubtful > rows.rows else doubtful)
 
 
-def _failed(store: Store, campaigns: Sequence[Campaign]) -> Words:
+def _failed(failures_of: _Failures, campaigns: Sequence[Campaign]) -> Words:
     """The hashes of the rows of one log that failed in any of its campaigns."""
-    failures = {failure.test: failure for old in campaigns for failure in store.failures(old)}
+    failures = {failure.test: failure for old in campaigns for failure in failures_of(old)}
     return failure_hashes(campaigns[0].subject, list(failures.values()))

@@ -31,8 +31,9 @@ from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.bounds import Evaluation
 from relbound.methods.common.assumptions import Assumption
 from relbound.methods.common.base import Kind, Method
+from relbound.methods.common.cautions import cautions
 from relbound.methods.table import METHODS
-from relbound.methods.verdict import Requirement
+from relbound.methods.verdict import Requirement, judge
 from relbound.models.sil import is_below_every_band, sil_band
 
 _SET_ASIDE = "failures-set-aside"
@@ -161,7 +162,7 @@ class Judgement:
             return ClaimVerdict(**stated)  # type: ignore[arg-type]
         result, evidence, timing = self._result, self._evidence, self._timing()
         open_points = distinct([timing], self._requirement.reservations)
-        findings = distinct(open_points, result.findings, self.evaluation.bounds.findings)
+        findings = distinct(open_points, result.findings, self._cautions)
         return ClaimVerdict(
             **stated,  # type: ignore[arg-type]
             pfd=result.shown_pfd,
@@ -198,13 +199,20 @@ class Judgement:
     @cached_property
     def _result(self) -> Method:
         assert self.evaluation
-        return self.evaluation.bounds.methods[self._claim.method]
+        return self.evaluation.result_of(self._claim.method)
 
     @cached_property
     def _requirement(self) -> Requirement:
         assert self.evaluation
-        assert self.evaluation.bounds.requirement
-        return self.evaluation.bounds.requirement
+        claim, mode = self._claim, self.evaluation.question.failure_mode
+        verdict = judge(claim.pfd, claim.method, self._result, self._cautions, mode)
+        assert verdict
+        return verdict
+
+    @cached_property
+    def _cautions(self) -> tuple[Finding, ...]:
+        assert self.evaluation
+        return cautions(self.evaluation.question)
 
     @cached_property
     def _plan(self) -> Mapping[str, PlannedTests]:
@@ -220,8 +228,8 @@ class Judgement:
     @cached_property
     def _evidence(self) -> dict[str, ClaimEvidence]:
         assert self.evaluation
-        found = {}
-        for name in self.record.tested:
+        found = {name: ClaimEvidence(0, 0, 0, self._plan.get(name)) for name in self.record.tested}
+        for name in (evidence.profile for evidence in self.evaluation.question.tested):
             trials = self.evaluation.question.trials_of(name)
             tests = sum(campaign.counts.tests for campaign in trials.campaigns)
             found[name] = ClaimEvidence(tests, trials.tests, trials.failures, self._plan.get(name))
@@ -230,7 +238,8 @@ class Judgement:
     @cached_property
     def _refusal(self) -> _Refusal | None:
         if self.evaluation is None:
-            return _Refusal(self._missing)
+            plan = self.record.current_plan
+            return _Refusal((plan and plan.reason) or self._missing)
         return next(filter(None, self._refusals()), None)
 
     def _refusals(self) -> Iterator[_Refusal | None]:
@@ -293,9 +302,8 @@ class Judgement:
         limits: dict[str, PlannedTests | None] = dict.fromkeys(
             [source.fingerprint, *(each.source.fingerprint for each in source.scenarios)]
         )
-        for name in self.record.tested:
-            limit = self._plan.get(name) if planned_only else None
-            limits[self._selection.evidence(name).source.fingerprint] = limit
+        for each in question.tested:
+            limits[each.source.fingerprint] = self._plan.get(each.profile) if planned_only else None
         found = {}
         for campaign in question.known_failures.campaigns:
             inputs = campaign.source.fingerprint
@@ -336,8 +344,8 @@ class Judgement:
 
     def _timing(self) -> Finding | None:
         """Warn if the claim may have been chosen to suit tests that had already run."""
-        record = self.record
-        subject = self._selection.evidence(record.tested[0]).subject
+        assert self.evaluation
+        record, subject = self.record, self.evaluation.question.test.subject
         earlier = [
             campaign.profile
             for campaign in self._selection.stored

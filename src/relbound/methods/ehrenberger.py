@@ -21,11 +21,13 @@ from relbound.models.strata_plans import proportional_tests
 class EhrenbergerMethod(BoundingMethod[StrataOptions, Method]):
     name = "stratified-ehrenberger"
     kind = "nominal-confidence-bound"
+    uses_paths = True
     summary = (
         "Ehrenberger's combined bound does not hold at its stated confidence once the profile "
         "changes."
     )
     Options = StrataOptions
+    pools = True
     curable = ("two-tests-per-path",)
 
     def evaluate(self, question: Question, options: StrataOptions) -> Method:
@@ -40,7 +42,7 @@ class EhrenbergerMethod(BoundingMethod[StrataOptions, Method]):
             ),
             operation_is_exact(question),
             none_failed(
-                "no-failures", "No run failed.", question.test, question.operation, unless=failed
+                "no-failures", "No run failed.", *question.tested, question.operation, unless=failed
             ),
             *paths.assumptions(),
         )

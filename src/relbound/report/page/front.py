@@ -9,7 +9,7 @@ from relbound.methods.case import Case
 from relbound.methods.common.base import UNSUPPORTED, Method
 from relbound.methods.table import METHODS
 from relbound.report import common
-from relbound.report.bounds import figure
+from relbound.report.bounds import demand_coverage, figure
 from relbound.report.verdict import verdict
 
 _PREDICATES = {
@@ -35,7 +35,7 @@ def front(case: Case, *, is_outdated: bool) -> Front:
     setting = f"If the program meets inputs like those of the profile `{case.bounds.operation}`"
     if number := figure(case.method, result):
         claim = f"{setting}, {_PREDICATES[result.kind].format(confidence)}"
-        kind, meaning = _KINDS[result.kind].format(confidence), _meaning(result)
+        kind, meaning = _KINDS[result.kind].format(confidence), _meaning(result, case.bounds.per)
     else:
         claim = f"{setting}, what is its probability of failure per demand (pfd)?"
         kind = "The next section shows what the other methods give."
@@ -54,7 +54,7 @@ def front(case: Case, *, is_outdated: bool) -> Front:
     )
 
 
-def _meaning(result: Method) -> str:
+def _meaning(result: Method, per: str) -> str:
     """What the figure of a result means, in plain words."""
     if result.pfd is None:
         return "where N is the number of faults before testing"
@@ -62,21 +62,29 @@ def _meaning(result: Method) -> str:
         return "which says nothing: this evidence supports no claim"
     if not result.pfd:
         return "which rests on the assumptions alone"
-    return f"or 1 failure in {one_in(result.pfd)} demands"
+    return f"or 1 failure in {one_in(result.pfd)} {per}s"
 
 
 def _facts(case: Case) -> Iterator[tuple[str, str]]:
     bounds = case.bounds
-    test, operation = map(case.selection.evidence, (bounds.test, bounds.operation))
+    test, operation = case.evaluation.question.test, case.evaluation.question.operation
     failed = f"{bounds.failures:,} failed" if bounds.failures else "None failed"
     yield (
         "Tests",
         (f"{bounds.tests:,} of the profile `{bounds.test}`, {test.source.origin}. {failed}."),
     )
+    if bounds.failure_mode:
+        demands = f"{bounds.demands:,} of the tests were demands of `{bounds.failure_mode}`."
+        yield (
+            "Demands",
+            f"{demands} The figure is per demand. {demand_coverage(bounds, 4)}".rstrip(),
+        )
     if bounds.test == bounds.operation:
         yield "Operation", "The same profile as the tests."
+    elif not bounds.operation_tests:
+        yield "Operation", f"Inputs {operation.source.origin}. The claim uses no sample of it."
     else:
-        demands = counted(bounds.operation_tests, "demand")
+        demands = counted(bounds.operation_tests, "test" if bounds.failure_mode else "demand")
         failed = f" {operation.failures:,} failed." if operation.failures else ""
         yield "Operation", f"{demands}, {operation.source.origin}.{failed}"
     if bounds.faults is not None and case.result.kind == "expected-value":
