@@ -49,6 +49,17 @@ def test_the_nodal_values_of_the_thesis():
     assert estimate(0.01, trusted_visits=trusted).pfd == digits(1.5886e-5, 5)
 
 
+def test_a_node_with_failures():
+    assert nodal_estimate([1000], tests=1000, failures=[2]).pfd == digits(2.99401e-3)
+    both = nodal_estimate([8, 2], tests=8, failures=[0, 1], priors=Priors(node=(2, 3)))
+    assert both.pfd == pytest.approx(2 / 13 + 2 / 8 * 3 / 7)
+
+
+def test_directed_visits_add_to_the_trials_but_not_to_the_weights():
+    found = nodal_estimate([8, 2, 0], tests=8, directed_visits=[0, 96, 18])
+    assert found.pfd == pytest.approx(1 / 10 + 2 / 8 / 100 + 1 / 8 / 20)
+
+
 def test_both_nodal_means():
     assert nodal_estimate([8, 2], tests=8).pfd == pytest.approx(1 / 10 + 2 / 8 / 4)
     geometric = nodal_estimate([8, 2], tests=8, mean="geometric")
@@ -161,6 +172,8 @@ def test_good_turing_matches_what_further_tests_find(power):
         (lambda: Priors(node_factor=2), "at most 1"),
         (lambda: Fault(2, "I"), "fails on visit 1"),
         (lambda: nodal_estimate([3, 0], tests=3), "every reachable node"),
+        (lambda: nodal_estimate([3], tests=3, failures=[4]), "more failures than visits"),
+        (lambda: nodal_estimate([3], tests=3, directed_visits=[1, 1]), "one number for each"),
         (lambda: nodal_estimate([4], tests=3), "at most all"),
         (lambda: nodal_estimate([3], tests=3, mean="geometrical"), "Did you mean 'geometric'"),
         (lambda: shielding_curve([3, 3], [1, 2]), "two paths"),

@@ -49,7 +49,9 @@ def test_random_flowgraphs_against_enumeration():
 def seen_by_function(folder, source, names, inputs, tests, cut=2):
     """Run some functions, and return the paths seen in each with the limit on them."""
     cases = "".join(f"case {at}: {name}(0); break;\n" for at, name in enumerate(names))
-    entry = f"void entry(int which, const int x[{inputs[0]}]) {{ in = x; switch (which) {{{cases}}} }}"
+    entry = (
+        f"void entry(int which, const int x[{inputs[0]}]) {{ in = x; switch (which) {{{cases}}} }}"
+    )
     project = make_project(
         folder,
         f"{source}\n{entry}",
@@ -85,7 +87,7 @@ EXACT = [
     "switch (N) { case 0: s++; case 1: case 2: s++; break; case 3: return; } s += A ? 1 : 2;",
     "two(); two(); one();",
     "if (A && A) s++; s += A || A;",
-    "if (A && two()) s++;",
+    "s = A && two();",
     "s = A || one();",
     "s = A && (A ? s : 2);",
     "if (A) goto out; if (A) return; s++; out: two();",
@@ -98,6 +100,7 @@ EXACT = [
     "for (int i = 0; i < 1 && A; i++) two();",
 ]
 ABOVE = [
+    "if (A && two()) s++;",
     "while (A) if (A) s++;",
     "while (A) { if (A) break; s++; }",
     "while (A) { if (A) continue; if (A) return; } two();",
@@ -226,7 +229,9 @@ def test_a_whole_program_may_end_in_any_call(tmp_path, loop, paths):
         [profiles.uniform]
         generator = "g.py:make"
     """
-    generator = "def make(rng, n):\n    return [{'args': [str(x)]} for x in rng.integers(30, size=n)]"
+    generator = (
+        "def make(rng, n):\n    return {'args': [[str(x)] for x in rng.integers(30, size=n)]}"
+    )
     write(tmp_path, {"t.c": source, "relbound.toml": config, "g.py": generator})
     project = relbound.Project(tmp_path)
     project.run(tests=60, jobs=1)

@@ -148,7 +148,9 @@ def calls_of(x):
 
 
 def run(folder, rest="", source=SOURCE, **settings):
-    project = make_project(folder, source, "x = { range = [0, 15] }", rest=PROFILES + rest, **settings)
+    project = make_project(
+        folder, source, "x = { range = [0, 15] }", rest=PROFILES + rest, **settings
+    )
     project.run(tests=2000, jobs=1)
     return project
 
@@ -182,7 +184,9 @@ def test_calls_through_loops_recursion_operands_and_pointers_are_exact(project):
     assert exact - 0.01 < traced.reliability <= exact <= traced.reliability_at_most < exact + 0.03
     assert traced.reliability <= report.models[CHEUNG].reliability
     assert report.components[0].name == "leaf"
-    assert report.profiles["low"].models[TRACES].reliability == pytest.approx(0.99 * 0.95 * 0.98 * 0.9)
+    assert report.profiles["low"].models[TRACES].reliability == pytest.approx(
+        0.99 * 0.95 * 0.98 * 0.9
+    )
     assert not violated(report)
 
 
@@ -230,7 +234,13 @@ def test_reliabilities_from_module_tests(tmp_path):
     report = results.components("uniform")
     assert "2 components: f, left." in report.models[CHEUNG].reason
     reaching = next(b.count for b in results.blocks("depth").blocks if b.function == "leaf")
-    assert field(report, "tests") == {"depth": 2000, "leaf": reaching, "right": 1, "f": None, "left": None}
+    assert field(report, "tests") == {
+        "depth": 2000,
+        "leaf": reaching,
+        "right": 1,
+        "f": None,
+        "left": None,
+    }
     found = field(report, "reliability")
     assert found["leaf"] == pytest.approx(1 - black_box_pfd(tests=reaching), abs=1e-15)
     assert found["right"] < 0.05**3
@@ -241,7 +251,9 @@ def test_reliabilities_from_module_tests(tmp_path):
     by_file = results.components("uniform", by="file", default_reliability=0.9)
     assert field(by_file, "reliability") == {"t.c": found["right"]}
     mixed = results.components("uniform", test="uniform", reliabilities={"right": 0.9})
-    origins = dict.fromkeys(("depth", "leaf"), "module-tests") | dict.fromkeys(("f", "left"), "tests")
+    origins = dict.fromkeys(("depth", "leaf"), "module-tests") | dict.fromkeys(
+        ("f", "left"), "tests"
+    )
     assert field(mixed, "origin") == origins | {"right": "given"}
     assert set(field(results.components("uniform", modules=False), "origin").values()) == {None}
     write(tmp_path, {"t.csv": "trace\ndepth leaf\n"})
@@ -330,5 +342,9 @@ def test_trip_and_its_report(tmp_path):
     assert found["components"][0]["name"] == "is_in_service"
     cli(tmp_path, "report", "--test", "uniform", "--operation", "normal")
     page = (tmp_path / "relbound-report.html").read_text()
-    for text in ("Krishnamurthy and Mathur", "independent failures", "paths in the code is at most"):
+    for text in (
+        "Krishnamurthy and Mathur",
+        "independent failures",
+        "paths in the code is at most",
+    ):
         assert text in page

@@ -6,13 +6,15 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from relbound.document import columns
 from relbound.document.numbers import pfd as pfd_text
 from relbound.document.parts import Part, Table
-from relbound.errors import ArgumentError, counted
+from relbound.errors import ArgumentError, counted, listed
+from relbound.evidence.added_tests import directed_visits
+from relbound.evidence.block_mapping import base_name
 from relbound.evidence.pooled_paths import NoPaths
 from relbound.evidence.values import Evidence, Subject
 from relbound.findings import Finding
@@ -23,9 +25,10 @@ from relbound.methods.common.base import BoundingMethod, Method, References
 from relbound.methods.common.bayesian import beta_flag, beta_text
 from relbound.methods.common.options import Flag, option
 from relbound.methods.common.question import Question
-from relbound.models.checks import fewest_tests_near, names_of
+from relbound.models.checks import Floats, fewest_tests_near, names_of
 from relbound.models.nodal import NodalEstimate, check_mean, nodal_estimate
 from relbound.models.priors import Priors
+from relbound.program import Block
 
 _LISTED = 15
 
@@ -50,6 +53,24 @@ class NodalOptions:
     trusted: Sequence[str] = option(
         (),
         Flag("--trusted", "Nodal: functions or files that cannot fail.", "PATTERN", repeats=True),
+    )
+    directed: Sequence[str] = option(
+        (),
+        Flag(
+            "--directed",
+            "Nodal: a profile or module of directed tests, whose visits are added.",
+            "NAME",
+            repeats=True,
+        ),
+    )
+    failed_nodes: Sequence[str] = option(
+        (),
+        Flag(
+            "--failed-node",
+            "Nodal: a block, FILE:LINE or '*' with R failures that are not fixed.",
+            "PLACE[=R]",
+            repeats=True,
+        ),
     )
 
     def __post_init__(self) -> None:
@@ -85,12 +106,20 @@ class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
             return result(reason=f"It needs block counts, and '{test.profile}' has only paths.")
         hits = test.counts.hit.astype(np.float64)
         trusted = _trusted(subject, names_of(options.trusted))
-        nodes = (_reachable(subject) | (hits > 0)) & ~trusted
-        uncovered = _nodes(subject, nodes & (hits == 0))
+        names = list(dict.fromkeys(names_of(options.directed)))
+        added = (directed_visits(question.selection, test.profile, name) for name in names)
+        directed = sum(added, np.zeros(hits.size))
+        nodes = (_reachable(subject) | (hits + directed > 0)) & ~trusted
+        uncovered = _nodes(subject, nodes & (hits + directed == 0))
+        failures = test.failures + sum(question.selection.evidence(n).failures for n in names)
+        failed = _failed(subject, names_of(options.failed_nodes), hits + directed, nodes, failures)
+        if failed.any():
+            checks = tuple(map(_with_failures, checks))
         missed = f"No test ran {counted(len(uncovered), 'node')}." if uncovered else None
         covered = checked("nodes-covered", "Some test ran every reachable node.", unless=missed)
         result = partial(result, checks=(*checks, covered), uncovered=uncovered)
-        if reason := bayesian.obstacle(question):
+        reason = bayesian.obstacle(question)
+        if reason and not (failed.any() and reason == question.unfixed):
             return result(reason=reason)
         if uncovered:
             return result(
@@ -113,10 +142,12 @@ class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
                 priors=options.priors,
                 mean=options.node_mean,
                 trusted_visits=hits[trusted].sum() * (visits / tests),
+                failures=np.minimum(failed, hits * (visits / tests) + directed)[nodes],
+                directed_visits=directed[nodes],
             )
 
         needed, findings, now = None, [], estimate(tests)
-        if question.required is not None and counting == tests:
+        if question.required is not None and counting == tests and not failed.any():
             needed = fewest_tests_near(
                 lambda total: estimate(total).pfd, question.required, near=tests
             )
@@ -124,6 +155,9 @@ class NodalMethod(BoundingMethod[NodalOptions, Nodal]):
             inputs = counted(counting, "distinct input")
             said = f"The visits to each node are scaled down to the {inputs}."
             findings.append(Finding("visits-scaled-down", said))
+        if rare := int((nodes & (hits == 0)).sum()):
+            said = f"Only directed tests ran {counted(rare, 'node')}. Each weighs as one visit."
+            findings.append(Finding("nodes-only-directed", said))
         return result(
             pfd=now.pfd,
             supported=bayesian.is_supported(now.pfd, counting),
@@ -185,11 +219,68 @@ def _assumptions(test: Evidence, options: NodalOptions) -> Iterator[Assumption]:
         yield left_to_user(
             "trusted-nodes", "The trusted nodes cannot fail, and their visits dilute the estimate."
         )
+    if names := names_of(options.directed):
+        yield left_to_user(
+            "directed-visits",
+            "A directed test shows a node's fault as often as a random test that passes it does.",
+            f"The directed tests are those of {listed(map(repr, names))}.",
+        )
+    if options.failed_nodes:
+        yield left_to_user(
+            "failed-nodes", f"The failures lie in {listed(names_of(options.failed_nodes))}."
+        )
     if test.source.totals_only:
         yield left_to_user(
             "node-totals", "A node was passed by as many tests as its total count allows."
         )
     yield from about_code(test.subject)
+
+
+def _with_failures(check: Assumption) -> Assumption:
+    """A failure on a node is of a fault that was not fixed, even if no stored test shows it."""
+    if check.id != "faults-fixed" or check.status == "violated":
+        return check
+    return structs.replace(check, status="violated", finding="--failed-node gives failures.")
+
+
+def _failed(
+    subject: Subject, places: Sequence[str], visits: Floats, nodes: NDArray[np.bool_], failures: int
+) -> Floats:
+    """The failures on each node. A place with no number has all the `failures` of the tests."""
+    found, assigned = np.zeros(visits.size), 0
+    for text in places:
+        place, has_number, number = text.partition("=")
+        if has_number and not (number.isdecimal() and len(number) < 20 and int(number)):
+            raise ArgumentError(f"--failed-node: in '{text}', R must be a whole number from 1.")
+        if not (count := int(number) if has_number else failures):
+            raise ArgumentError(
+                f"--failed-node: none of these tests failed. Give the number, as in '{place}=1'."
+            )
+        if not (marks := _blocks_at(subject, place) & nodes).any():
+            raise ArgumentError(
+                f"--failed-node: '{place}' names no reachable node that is not trusted. Give "
+                "FILE:LINE, or an id that `relbound blocks` shows."
+            )
+        if count > (passed := int(visits[marks].max())):
+            raise ArgumentError(
+                f"--failed-node: only {counted(passed, 'test')} passed '{place}', so it cannot "
+                f"have {counted(count, 'failure')}."
+            )
+        found, assigned = found + marks * float(count), assigned + count
+    if places and assigned < failures:
+        raise ArgumentError(
+            f"--failed-node places {assigned:,} of the {failures:,} failures of these tests. Place "
+            "them all: '*' counts a failure against every node."
+        )
+    return found
+
+
+def _blocks_at(subject: Subject, place: str) -> NDArray[np.bool_]:
+    def is_at(name: str, block: Block) -> bool:
+        files, lines = {block.file, base_name(block.file)}, block.lines or (block.line,)
+        return place in ("*", name, *(f"{file}:{line}" for file in files for line in lines))
+
+    return np.array([is_at(name, block) for name, _, block in subject.program.blocks()])
 
 
 def _trusted(subject: Subject, patterns: Sequence[str]) -> NDArray[np.bool_]:

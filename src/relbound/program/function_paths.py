@@ -179,7 +179,10 @@ class FunctionPaths:
             raise self._uncountable(
                 head, "the program may end inside a loop, which is then not cut"
             )
+        first = self._steps[loop.head + 1]
         choices = loop.choices - {loop.body}
+        if first.kind == "run":  # like the body, it has run before the cut
+            choices.discard((self._index, first.number))
         self.later |= choices if goes_on else set()
         later = Decimal(2) ** len(choices) if goes_on and self._later_blocks else ONE
         begun, at_cut = _series(iteration, recorded), _power(iteration, recorded)

@@ -12,9 +12,7 @@ from relbound.studies.components.analysis import Settings, analyse
 def section(case: Case) -> Section | None:
     """Each function is rated by its module tests, or else by the tests of the claim."""
     selection, test, operation = case.selection, case.bounds.test, case.bounds.operation
-    if not {test, operation} <= set(selection.names) or not case.pair:
-        return None
-    if selection.evidence(operation).subject.unit != "blocks":
+    if not case.pair or case.pair.operation.subject.unit != "blocks":
         return None
     title = "Reliability estimated from the components"
     profiles = list(dict.fromkeys([operation, *case.comparable[0]]))
@@ -28,8 +26,9 @@ def section(case: Case) -> Section | None:
     options += ["--confidence", str(case.confidence)]
     parts: list[Part] = [
         Text(
-            f"These estimates for {operation} are no part of the claim. Each function is a "
-            f"component, rated by its module tests or else by the tests of {test} that ran it."
+            f"These estimates for {operation} are no part of the claim, and are per test. Each "
+            f"function is a component, rated by its module tests or else by the tests of "
+            f"{test} that ran it."
         ),
         *components.estimates(report),
         *common.notes(report),

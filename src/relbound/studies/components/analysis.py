@@ -9,6 +9,7 @@ from typing import Literal
 
 from relbound._files import readable
 from relbound.errors import ArgumentError, ResultsError
+from relbound.evidence.pooling import profile_names
 from relbound.evidence.selection import Selection
 from relbound.findings import Finding, distinct
 from relbound.models.checks import one_of, probability, share
@@ -136,13 +137,15 @@ def _measured(
     selection: Selection, profiles: Sequence[str], settings: Settings
 ) -> tuple[list[MeasuredProfile], list[Finding]]:
     names, left_out = list(dict.fromkeys(profiles)), []
+    tested = [] if settings.test is None else profile_names(settings.test, selection.known_names)
     if not names:
-        names, outdated = selection.comparable(first=[settings.test] if settings.test else [])
+        names, outdated = selection.comparable(first=tested)
         if not names:
             said = f"{selection.store.path} holds no profile. Run one with `relbound run`."
             raise outdated[0] if outdated else ResultsError(said)
         left_out = [Finding("profile-left-out", f"Left out: {error}") for error in outdated]
-    test, by, confidence = settings.test, settings.by, settings.confidence
+    test = selection.pool(tested) if tested else None
+    by, confidence = settings.by, settings.confidence
     measured = [
         MeasuredProfile(selection, name, test, by, confidence, modules=settings.modules)
         for name in names

@@ -55,10 +55,11 @@ def _about_campaigns(
             f"That is {listed(outside, 6)}.",
         )
     sources = {
-        source.evidence.profile: source.evidence
+        member.profile: member
         for profile in measured
         for tested in profile.relied_on(given).values()
         for source in tested.sources
+        for member in source.members
     }
     if not sources:
         return

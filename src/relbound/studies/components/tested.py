@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound.errors import counted
+from relbound.evidence.added_tests import independent_tests
 from relbound.evidence.calls import CallCounts, block_ranges
 from relbound.evidence.selection import Selection
 from relbound.evidence.values import Evidence
@@ -27,17 +28,18 @@ class Trials:
     share: float
     """The share of the tests that count as independent and as fresh."""
     failures: int
+    members: tuple[Evidence, ...]
+    """The evidence of each profile, if several are pooled."""
 
     @classmethod
     def of(cls, selection: Selection, evidence: Evidence) -> "Trials":
-        tests, independence = evidence.counts.tests, evidence.independence
-        fresh = selection.history.fresh_trials(selection.campaigns(evidence.profile))
-        kept = -(-tests // evidence.subject.reset_every)
-        if independence and independence.dependence:
-            kept = independence.effective_of(kept)
-        elif independence and independence.is_pool:
-            kept = min(kept, independence.distinct)
-        return cls(evidence, kept * fresh.tests / tests**2, max(fresh.failures, evidence.failures))
+        kept, failures = 0.0, 0
+        members = tuple(map(selection.evidence, selection.members(evidence.profile)))
+        for member in members:
+            fresh = selection.history.fresh_trials(selection.campaigns(member.profile))
+            kept += independent_tests(member) * fresh.tests / member.counts.tests
+            failures += max(fresh.failures, member.failures)
+        return cls(evidence, kept / evidence.counts.tests, failures, members)
 
     @property
     def origin(self) -> Origin:
