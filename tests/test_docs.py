@@ -93,6 +93,7 @@ def test_the_readme_leads_to_a_claim_and_a_report(tmp_path):
         "guide/claims.md",
         "guide/whole-programs.md",
         "guide/module-tests.md",
+        "methods/components.md",
         "guide/profiles.md",
     ],
 )

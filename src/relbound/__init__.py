@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from relbound.evidence.importers.importing import import_counts
     from relbound.project import Project, demo
     from relbound.results import Results
+    from relbound.studies.components.analysis import components
     from relbound.studies.growth.analysis import growth
 
 __version__ = VERSION
@@ -37,6 +38,7 @@ __all__ = [
     "Results",
     "ResultsError",
     "cc",
+    "components",
     "demo",
     "fc",
     "growth",
@@ -49,6 +51,7 @@ _HOMES = {
     "Project": "project",
     "Results": "results",
     "cc": "compilers",
+    "components": "studies.components.analysis",
     "demo": "project",
     "fc": "compilers",
     "growth": "studies.growth.analysis",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from relbound.errors import ResultsError
 from relbound.evidence.listings import BlocksReport, FailuresReport, list_blocks, list_failures
@@ -17,6 +17,9 @@ from relbound.methods.common.question import CommonOptions
 from relbound.methods.comparison import Comparison, compare
 from relbound.methods.sequence import SequenceReport, in_sequence
 from relbound.models.checks import names_of, probability, whole
+from relbound.studies.components.analysis import File, Reliabilities, Settings, analyse
+from relbound.studies.components.results import ComponentsReport
+from relbound.tables import Options
 
 
 class Results:
@@ -88,7 +91,7 @@ class Results:
         `options` are those of single methods. `relbound bound --help` describes each.
 
             stratified   proven, inaccuracy, test_inaccuracy, limit
-            nodal        priors, node_mean, trusted
+            nodal        priors, node_mean, trusted, directed, failed_nodes
             flowpath     priors, history, joint, shielding, unseen, decimal, encoding, sheet
         """
         options |= {
@@ -117,6 +120,43 @@ class Results:
             confidence=confidence, operation_exact=operation_exact, require=require
         )
         return in_sequence(self._selection, parts, options)
+
+    def components(
+        self,
+        profiles: Sequence[str] | None = None,
+        *,
+        by: Literal["function", "file"] = "function",
+        reliabilities: Reliabilities = (),
+        test: str | None = None,
+        default_reliability: float | None = None,
+        transitions: File | Sequence[File] = (),
+        traces: File | Sequence[File] = (),
+        entry: str | None = None,
+        confidence: float = 0.95,
+        modules: bool = True,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> ComponentsReport:
+        """Cheung's estimate and Krishnamurthy and Mathur's, under each of some profiles.
+
+        A component's reliability is the first that it has of: `reliabilities`, its module tests,
+        the tests of the profile `test`, and `default_reliability`. The tables are those of
+        `relbound.components`. Both models assume independent failures, and meet no requirement.
+        """
+        settings = Settings(
+            by=by,
+            reliabilities=reliabilities,
+            test=test,
+            default_reliability=default_reliability,
+            transitions=transitions,
+            traces=traces,
+            entry=entry,
+            confidence=confidence,
+            modules=modules,
+            table=Options(decimal=decimal, encoding=encoding, sheet=sheet),
+        )
+        return analyse(self._selection, names_of(profiles), settings)
 
     def report(
         self,

@@ -49,7 +49,15 @@ from relbound.models.nodal import NodalEstimate
 from relbound.models.shielding import ShieldingCurve
 from relbound.models.unseen import Unseen
 from relbound.program import LeftOut
+from relbound.program.path_total import PathsInCode
 from relbound.studies.claims.checking import ClaimPlan, PlanReport
+from relbound.studies.components.results import (
+    Component,
+    ComponentModel,
+    ComponentsReport,
+    ProfileComponents,
+    Transfer,
+)
 from relbound.studies.demo import DemoReport
 from relbound.studies.fair import FairReport, ModuleAdvice, UnfairDecision
 from relbound.studies.growth.results import (
@@ -84,6 +92,9 @@ __all__ = [
     "ClaimPlan",
     "ClaimVerdict",
     "Comparison",
+    "Component",
+    "ComponentModel",
+    "ComponentsReport",
     "Contribution",
     "Costs",
     "Curve",
@@ -124,11 +135,13 @@ __all__ = [
     "PageReport",
     "PathCount",
     "PathStep",
+    "PathsInCode",
     "PathsReport",
     "PlanReport",
     "PlannedTests",
     "Prediction",
     "Prerequisite",
+    "ProfileComponents",
     "ProfileRun",
     "Progress",
     "Ratio",
@@ -149,6 +162,7 @@ __all__ = [
     "Stratified",
     "Stretch",
     "TestNumber",
+    "Transfer",
     "Trend",
     "UncoveredNode",
     "UnfairDecision",

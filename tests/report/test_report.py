@@ -86,7 +86,17 @@ def test_the_first_screen_has_the_claim_the_number_and_the_assumptions(project, 
     assert all(assumption in page.front for assumption in rescaled.assumptions)
     assert "not checked against any sources" in page.front
     assert page.sections == [
-        *("claim", "methods", "profiles", "source", "bounds", "paths", "growth", "provenance")
+        *(
+            "claim",
+            "methods",
+            "profiles",
+            "source",
+            "bounds",
+            "paths",
+            "components",
+            "growth",
+            "provenance",
+        )
     ]
     ids = re.findall(' id="([^"]*)"', page.html)
     assert set(re.findall('<a href="#([^"]*)"', page.html)) - {"top"} <= set(ids)

@@ -3,7 +3,7 @@
 import click
 
 from relbound._version import VERSION
-from relbound.cli.commands import compilers, growth, project, results, sample
+from relbound.cli.commands import compilers, components, growth, project, results, sample
 
 
 class _InOrder(click.Group):
@@ -20,6 +20,6 @@ def relbound() -> None:
     """
 
 
-for _module in (project, sample, compilers, results, growth):
+for _module in (project, sample, compilers, results, components, growth):
     for _command in _module.COMMANDS:
         relbound.add_command(_command)

@@ -9,7 +9,7 @@ from relbound.evidence.path_listing import PathsReport, paths_report
 from relbound.evidence.pooled_paths import NoPaths
 from relbound.methods.case import Case
 from relbound.report.page.references import first_tests
-from relbound.report.paths import definition, frequent
+from relbound.report.paths import definition, frequent, in_code
 
 _LISTED, _SHOWN = 100, 10
 
@@ -31,6 +31,7 @@ def section(case: Case) -> Section | None:
     parts: list[Part] = [
         definition(*reports.values()),
         _overview(reports),
+        in_code(reports.get(operation, next(iter(reports.values()))).in_code),
         *(Text(found.text, "caution") for table in tables.values() for found in table.findings()),
         *_discovery(case, reports),
     ]

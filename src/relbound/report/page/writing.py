@@ -15,6 +15,7 @@ from relbound.evidence.stamps import stamps
 from relbound.findings import Finding
 from relbound.methods.case import Case, PageReport
 from relbound.report.page import (
+    components,
     curves,
     failures,
     growth,
@@ -150,6 +151,7 @@ def _document(
         source.section(case, references),
         curves.section(case),
         paths.section(case),
+        components.section(case),
         growth.section(records),
         provenance.section(case, times),
     )
