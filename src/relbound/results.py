@@ -128,17 +128,24 @@ class Results:
         confidence: float = 0.95,
         require: float | None = None,
         method: str | None = None,
+        print_source: bool = False,
         **settings: Any,
     ) -> PageReport:
         """Write the report for an assessor to `out`, or beside the results file.
 
-        The claim has the arguments of `bound`, and `settings` are the rest of them. A profile
-        that is not named is the one that gives the largest scale factor. Unless it is named, the
-        method is `rescaled`; but with neither `faults` nor `require` it is `black-box` for the
-        profile that was tested, and `stratified` for a profile that has only paths.
+        With no argument of `bound`, it is a report on the claims of the config, which are judged
+        as by `check(run=False)`. A printout has the annotated source only with `print_source`.
+
+        Otherwise, or if there are no claims, it answers one question. That has the arguments of
+        `bound`, and `settings` are the rest of them. A profile that is not named is the one that
+        gives the largest scale factor. Unless it is named, the method is `rescaled`; but with
+        neither `faults` nor `require` it is `black-box` for the profile that was tested, and
+        `stratified` for a profile that has only paths.
         """
         from relbound.report.page.writing import write_page
 
         settings |= {"faults": faults, "confidence": confidence, "require": require}
         file = None if out is None else Path(out)
-        return write_page(self._selection, file, test, operation, method, settings)
+        return write_page(
+            self._selection, file, test, operation, method, settings, prints_source=print_source
+        )

@@ -30,6 +30,7 @@ def render(document: Document) -> str:
     )
     environment.filters |= {
         "prose": _prose,
+        "quoted": _quoted,
         "csv": _csv,
         "excerpt": lambda text: shortened(text, _LONGEST_EXCERPT),
         "pieces": _pieces,
@@ -51,6 +52,10 @@ def _prose(text: str) -> Markup:
     parts = re.split("`([^`]+)`", visible(text))
     code = Markup("<code>{}</code>")
     return Markup().join(code.format(part) if at % 2 else part for at, part in enumerate(parts))
+
+
+def _quoted(text: str) -> Markup:
+    return Markup("<br>").join(map(visible, text.strip().splitlines()))
 
 
 def _csv(table: Table) -> Markup:

@@ -1,7 +1,6 @@
 "use strict";
 
 const PIXELS_PER_POINT = 4;
-const MOST_LINES_PRINTED_UNASKED = 2000;
 
 function download(blob, name) {
   const link = document.createElement("a");
@@ -57,7 +56,7 @@ document.addEventListener("click", async (event) => {
 });
 
 addEventListener("beforeprint", () => {
-  if (document.querySelectorAll(".piece > div").length <= MOST_LINES_PRINTED_UNASKED) {
+  if (document.getElementById("print-source").checked) {
     const closed = document.querySelectorAll("details:not([open])");
     const show = (open) => closed.forEach((listing) => (listing.open = open));
     show(true);

@@ -22,6 +22,9 @@ class Text:
     text: str
     tone: Tone = "plain"
 
+    def __str__(self) -> str:
+        return self.text
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -49,8 +52,9 @@ class Column:
     title: str
     show: Callable[[Any], str] = str
     """How a value that is not None is shown."""
-    style: Literal["name", "code", "number", "status", "text", "excerpt", "mark"] = "text"
-    """`text` is prose, and `excerpt` is code that may be long. A `mark` is set or None."""
+    style: Literal["name", "code", "number", "status", "text", "excerpt", "mark", "quoted"] = "text"
+    """`text` is prose, `quoted` is a user's text just as it was written, and `excerpt` is code that
+    may be long. A `mark` is set or None."""
     shade: Callable[[Any], int] | None = None
     """Gives the shade of a cell, from 0 to 4."""
     missing: str = ""
@@ -128,16 +132,69 @@ Part = Text | Heading | Items | Table | Plots | Commands | Listing
 
 
 @dataclass(frozen=True)
+class OnRequest:
+    """Parts that the screen always shows, and that print only if their switch is on."""
+
+    parts: Sequence[Part]
+    switch: Literal["details", "source"] = "details"
+
+
+@dataclass(frozen=True)
 class Section:
     name: str
     """One word, for the menu."""
     title: str
-    parts: Sequence[Part]
+    parts: Sequence[Part | OnRequest]
+
+    @property
+    def switches(self) -> list[str]:
+        """The switches that make the section print, or none if it always does."""
+        found = [part.switch for part in self.parts if isinstance(part, OnRequest)]
+        return sorted(set(found)) if len(found) == len(self.parts) else []
+
+
+@dataclass(frozen=True)
+class Point:
+    """An assumption or a warning, with the engineer's answer."""
+
+    id: str
+    text: str
+    justification: str | None
+    needs_justification: bool
+    status: Status | None = None
+    finding: str | None = None
+
+
+@dataclass(frozen=True)
+class ClaimPage:
+    """Everything that an assessor signs for one claim."""
+
+    name: str
+    anchor: str
+    requirement: str
+    outcome: Text
+    figure: str
+    reasons: Sequence[Text]
+    """Why the claim is not met."""
+    facts: Sequence[tuple[str, str]]
+    evidence: Table
+    points: Sequence[tuple[str, Sequence[Point]]]
+    """The assumptions and the warnings, in groups that each have a title."""
+    commands: Commands
+
+
+@dataclass(frozen=True)
+class Claims:
+    """The table of claims, and a page for each."""
+
+    table: Table
+    outcome: Text
+    pages: Sequence[ClaimPage]
 
 
 @dataclass(frozen=True)
 class Front:
-    """The first screen."""
+    """The first screen of a report on one question."""
 
     claim: str
     figure: str | None
@@ -157,5 +214,7 @@ class Document:
     title: str
     subtitle: str
     alerts: Sequence[Text]
-    front: Front | None
+    front: Front | Claims | None
     sections: Sequence[Section]
+    """The appendix, if there is a front."""
+    prints_source: bool = False

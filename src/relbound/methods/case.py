@@ -1,17 +1,20 @@
-"""The claim that a report is about, with the other figures that support it."""
+"""A claim that a report is about, with the other figures that support it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from relbound.errors import ResultsError
 from relbound.evidence.definitions import is_stated
+from relbound.evidence.listings import BlockPlace, without_demands
+from relbound.evidence.mode_counts import ModeCounts
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooling import profile_names
 from relbound.evidence.selection import Outdated, Selection
 from relbound.findings import WithFindings
 from relbound.methods.bounds import DEFAULT_METHOD, Bounds, Evaluation
+from relbound.methods.claims import ClaimVerdict
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, experiments, faults_report
 from relbound.methods.common.profiles import Profiles
@@ -25,11 +28,13 @@ class PageReport(WithFindings, frozen=True):
     file: str
     bounds: Bounds | None
     method: str | None
-    """The claim's method. It and `bounds` are None if the results hold growth analyses only."""
+    """The claim's method. It and `bounds` are None in a report on `claims`, or on growth only."""
     up_to_date: bool | None
     """Whether the claim is about the project as it is now. None if that was not checked."""
     warnings: tuple[str, ...]
     """The texts of the findings."""
+    claims: dict[str, ClaimVerdict] = {}  # noqa: RUF012
+    """The verdicts of `check --no-run`. Empty if the report is on a question of the caller's."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,10 @@ class Case:
     """The keywords of `Results.bound`, besides the profiles and the method."""
     unnamed: tuple[str, ...]
     """Which of "test" and "operation" were chosen for the user, among several."""
+    claim: str | None = None
+    """The name of the claim, if the question is one of [claims]."""
+    shown: tuple[str, ...] | None = None
+    """The profiles that the report describes, if not all that have results."""
 
     @classmethod
     def of(
@@ -97,11 +106,41 @@ class Case:
         """None if a profile has path counts only."""
         return self.evaluation.question.pair
 
+    @property
+    def changes_profile(self) -> bool:
+        """Whether there are block counts of an operation that differs from the tests."""
+        return self.pair is not None and not self.evaluation.question.is_same
+
+    @property
+    def scope(self) -> str:
+        """The profile whose code the claim is about."""
+        return self.pair.scope if self.pair else self.evaluation.question.test.profile
+
+    @property
+    def names(self) -> list[str]:
+        return self.selection.names if self.shown is None else list(self.shown)
+
+    def titled(self, title: str) -> str:
+        """A title that says which claim it belongs to."""
+        return f"{title}: {self.claim}" if self.claim else title
+
+    @property
+    def blocks_without_demands(self) -> tuple[BlockPlace, ...]:
+        """With no failure mode, every test is a demand."""
+        if self.bounds.failure_mode:
+            return self.bounds.blocks_without_demands
+        test = self.evaluation.question.test
+        every = ModeCounts(test.counts.tests, test.failures, test.counts.total > 0)
+        return without_demands(replace(test, counts=replace(test.counts, modes={"": every})), "")
+
     @cached_property
     def comparable(self) -> tuple[list[str], list[Outdated]]:
         """The profiles that ran the code of the claim, and why the others are left out."""
         claimed = (*self.bounds.test_profiles, self.bounds.operation) if self.pair else ()
-        return self.selection.comparable(first=claimed)
+        names, errors = self.selection.comparable(first=claimed)
+        if self.shown is None:
+            return names, errors
+        return [name for name in names if name in self.shown], []
 
     @cached_property
     def comparison(self) -> Comparison | None:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from relbound.document import columns
 from relbound.document.numbers import as_given, count, level, pfd
-from relbound.document.parts import Items, Part, Table, Text, Tone
+from relbound.document.parts import Heading, Items, Part, Table, Text, Tone
 from relbound.errors import counted, listed
 from relbound.findings import Finding
+from relbound.methods.case import PageReport
 from relbound.methods.claims import CheckReport, ClaimVerdict
 from relbound.report.commands import replay_command
 from relbound.studies.claims.checking import MAX_PLANNED_TESTS, PlanReport
@@ -29,12 +30,18 @@ def tone(verdict: ClaimVerdict) -> Tone:
 
 def figure(verdict: ClaimVerdict) -> str:
     """The number with its unit and its kind, such as "pfd ≤ 1.00e-4 per demand at 99%"."""
-    if verdict.pfd is None:
-        return "no figure"
+    return "no figure" if verdict.pfd is None else _stated(pfd(verdict.pfd), verdict)
+
+
+def required(verdict: ClaimVerdict) -> str:
+    return _stated(as_given(verdict.required), verdict, sign="≤")
+
+
+def _stated(number: str, verdict: ClaimVerdict, sign: str | None = None) -> str:
     if verdict.confidence:
-        return f"pfd ≤ {pfd(verdict.pfd)} per {verdict.per} at {level(verdict.confidence)}"
-    sign = "≈" if verdict.kind == "bayesian-estimate" else "≤"
-    return f"pfd {sign} {pfd(verdict.pfd)} per {verdict.per} ({_KINDS[verdict.kind]})"
+        return f"pfd ≤ {number} per {verdict.per} at {level(verdict.confidence)}"
+    sign = sign or ("≈" if verdict.kind == "bayesian-estimate" else "≤")
+    return f"pfd {sign} {number} per {verdict.per} ({_KINDS[verdict.kind]})"
 
 
 def band(verdict: ClaimVerdict) -> str | None:
@@ -56,20 +63,31 @@ def unjustified(verdict: ClaimVerdict) -> list[str]:
     return [id for id in dict.fromkeys(ids) if id not in verdict.justify]
 
 
+def marked_outcome(verdict: ClaimVerdict) -> str:
+    return outcome(verdict) + (", edited after its tests ran" if verdict.edited else "")
+
+
+def shown(verdict: ClaimVerdict) -> str:
+    return ", ".join(filter(None, [figure(verdict), band(verdict)]))
+
+
 def summary(name: str, verdict: ClaimVerdict) -> str:
     """A claim's verdict in one line."""
-    edited = ", edited after its tests ran" if verdict.edited else ""
-    facts = filter(None, [figure(verdict), band(verdict)])
-    required = as_given(verdict.required)
-    return f"{name}: {outcome(verdict)}{edited}; {', '.join(facts)} (required {required})"
+    limit = as_given(verdict.required)
+    return f"{name}: {marked_outcome(verdict)}; {shown(verdict)} (required {limit})"
 
 
-def actions(verdict: ClaimVerdict) -> Iterator[str]:
-    """What the engineer has to do about a claim."""
+def reasons(verdict: ClaimVerdict) -> Iterator[str]:
+    """Why a claim is not met, with a test to replay."""
     if verdict.reason:
         yield verdict.reason
     if (failed := verdict.failed_test) and not verdict.met:
         yield f"To see a failure: `{replay_command(failed.profile, failed.test, failed.seed)}`"
+
+
+def actions(verdict: ClaimVerdict) -> Iterator[str]:
+    """What the engineer has to do about a claim."""
+    yield from reasons(verdict)
     unused = (finding for finding in verdict.findings if finding.id == "justification-unused")
     for point in (*unanswered(verdict), *unused):
         if point.text not in (verdict.reason or ""):
@@ -88,6 +106,11 @@ def check(report: CheckReport) -> Iterator[Part]:
         yield Items([(f"{listed(names, 3)}:", text) for text, names in shared.items()])
     if any(verdict.pfd is not None for verdict in report.claims.values()):
         yield Text(NO_SIL)
+
+
+def page(report: PageReport) -> Iterator[Part]:
+    yield from check(CheckReport(all(each.met for each in report.claims.values()), report.claims))
+    yield Heading(f"The report is in {report.file}")
 
 
 def plan(report: PlanReport) -> Iterator[Part]:

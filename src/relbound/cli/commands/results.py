@@ -179,15 +179,19 @@ def sequence(config: Path | None, db: Path | None, as_json: bool, **question: An
     help="The method of the claim.  [default: rescaled; with neither --faults nor --require, "
     "black-box if B is A]",
 )
+@click.option("--print-source", is_flag=True, help="Include the annotated source in a printout.")
 @options.reading
 def report(
     config: Path | None, db: Path | None, as_json: bool, arguments: dict[str, Any], **question: Any
 ) -> int:
-    """Write the claim and its evidence as one HTML file."""
-    from relbound.report.bounds import page as describe
+    """Write the claims and their evidence as one HTML file.
+
+    With an option of `bound`, or with no claims, the report answers one question instead.
+    """
+    from relbound.report import bounds, claims
 
     page = results(config, db).report(**question, **arguments)
-    show(page, describe, as_json)
+    show(page, claims.page if page.claims else bounds.page, as_json)
     required = page.bounds and page.bounds.requirement
     return _NOT_MET if required and (not required.met or page.up_to_date is False) else 0
 

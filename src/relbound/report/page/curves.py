@@ -1,10 +1,10 @@
 """The bounds against the number of tests, and the known faults beside them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from relbound.document import columns
 from relbound.document.numbers import factor
-from relbound.document.parts import Part, Plot, Plots, Section, Table
+from relbound.document.parts import OnRequest, Part, Plot, Plots, Section, Table
 from relbound.document.plots import Series, plot
 from relbound.errors import listed
 from relbound.methods.case import Case
@@ -17,12 +17,17 @@ _LABELS = "tests", "probability of failure per test"
 _ASSUMED = "no test fails, and the rates of the blocks and paths stay as measured"
 
 
-def section(case: Case) -> Section | None:
-    if not (plots := [found for found in (_bounds(case), _known(case)) if found]):
-        return None
-    known = case.known_faults
-    parts: list[Part] = [Plots(plots), _table(case), *experiment(known), *common.notes(known)]
-    return Section("Bounds", "The bounds against the number of tests", parts)
+def section(cases: Sequence[Case]) -> Section | None:
+    """The known faults are evidence on the claim, so they print. The forecasts are details."""
+    parts: list[Part | OnRequest] = []
+    for case in cases:
+        if found := _bounds(case):
+            parts.append(OnRequest([Plots([found]), _table(case)]))
+    pairs = {(case.bounds.test, case.bounds.operation): case for case in cases}
+    if plots := [found for found in map(_known, pairs.values()) if found]:
+        known = cases[0].known_faults
+        parts += [Plots(plots), *experiment(known), *common.notes(known)]
+    return Section("Bounds", "The bounds against the number of tests", parts) if parts else None
 
 
 def _label(forecast: Forecast) -> str:
@@ -33,7 +38,7 @@ def _table(case: Case) -> Table:
     tests = table_tests(case.evaluation)
     every = [found for found in forecasts(case.evaluation, tests) if len(found.values) > 1]
     return Table(
-        "Forecasts",
+        case.titled("Forecasts"),
         [columns.number("tests"), *(columns.bound(_label(forecast)) for forecast in every)],
         list(zip(tests, *(forecast.values for forecast in every), strict=True)) if every else [],
         f"The figures are per {case.bounds.per}. The first row is the result. The others assume "
@@ -64,12 +69,18 @@ def _bounds(case: Case) -> Plot | None:
         caption += f" Too far below to be drawn: {listed(off_scale)}."
     required, labels = bounds.requirement, ("tests", f"probability of failure per {bounds.per}")
     level = (f"required: {required.pfd:g}", required.pfd) if required else None
-    return plot("What more tests would give", labels, series, caption, log="xy", level=level)
+    title = case.titled("What more tests would give")
+    return plot(title, labels, series, caption, log="xy", level=level)
 
 
 def _known(case: Case) -> Plot | None:
-    """The known faults under the claim's pair of profiles, or else under the worst pair."""
+    """The known faults under the claim's pair of profiles, or else under the worst pair.
+
+    A recorded claim is shown with no other pair than its own.
+    """
     every, claimed = case.known_faults.growth, (case.bounds.test, case.bounds.operation)
+    if case.claim:
+        every = tuple(each for each in every if (each.test, each.operation) == claimed)
     if not every:
         return None
     growth = max(every, key=lambda g: ((g.test, g.operation) == claimed, g.peak_ratio))

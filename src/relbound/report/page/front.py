@@ -13,11 +13,10 @@ from relbound.report.bounds import demand_coverage, figure
 from relbound.report.verdict import verdict
 
 _PREDICATES = {
-    "expected-value": "its expected probability of failure per demand (pfd) is at most",
-    "confidence-bound": "its probability of failure per demand (pfd) is, with {} confidence, "
-    "at most",
-    "nominal-confidence-bound": "its probability of failure per demand (pfd) is nominally at most",
-    "bayesian-estimate": "its probability of failure per demand (pfd) is estimated at",
+    "expected-value": "its expected {pfd} is at most",
+    "confidence-bound": "its {pfd} is, with {level} confidence, at most",
+    "nominal-confidence-bound": "its {pfd} is nominally at most",
+    "bayesian-estimate": "its {pfd} is estimated at",
 }
 _KINDS = {
     "expected-value": "A bound on an average over all the ways in which the tests could have "
@@ -33,12 +32,13 @@ _KINDS = {
 def front(case: Case, *, is_outdated: bool) -> Front:
     result, required, confidence = case.result, case.bounds.requirement, level(case.confidence)
     setting = f"If the program meets inputs like those of the profile `{case.bounds.operation}`"
+    measure = f"probability of failure per {case.bounds.per} (pfd)"
     if number := figure(case.method, result):
-        claim = f"{setting}, {_PREDICATES[result.kind].format(confidence)}"
-        kind, meaning = _KINDS[result.kind].format(confidence), _meaning(result, case.bounds.per)
+        claim = f"{setting}, {_PREDICATES[result.kind].format(pfd=measure, level=confidence)}"
+        kind, meaning = kind_of_number(case), _meaning(result, case.bounds.per)
     else:
-        claim = f"{setting}, what is its probability of failure per demand (pfd)?"
-        kind = "The next section shows what the other methods give."
+        claim = f"{setting}, what is its {measure}?"
+        kind = "The appendix shows what the other methods give."
         meaning = (result.reason or "") if result.supported else UNSUPPORTED
     said = verdict(required, result, is_outdated=is_outdated) if required else None
     return Front(
@@ -54,6 +54,10 @@ def front(case: Case, *, is_outdated: bool) -> Front:
     )
 
 
+def kind_of_number(case: Case) -> str:
+    return _KINDS[case.result.kind].format(level(case.confidence))
+
+
 def _meaning(result: Method, per: str) -> str:
     """What the figure of a result means, in plain words."""
     if result.pfd is None:
@@ -67,12 +71,13 @@ def _meaning(result: Method, per: str) -> str:
 
 def _facts(case: Case) -> Iterator[tuple[str, str]]:
     bounds = case.bounds
-    test, operation = case.evaluation.question.test, case.evaluation.question.operation
+    operation = case.evaluation.question.operation
     failed = f"{bounds.failures:,} failed" if bounds.failures else "None failed"
-    yield (
-        "Tests",
-        (f"{bounds.tests:,} of the profile `{bounds.test}`, {test.source.origin}. {failed}."),
+    each = (
+        f"{test.counts.tests:,} of the profile `{test.profile}`, {test.source.origin}"
+        for test in case.evaluation.question.tested
     )
+    yield "Tests", f"{'; '.join(each)}. {failed}."
     if bounds.failure_mode:
         demands = f"{bounds.demands:,} of the tests were demands of `{bounds.failure_mode}`."
         yield (
@@ -87,6 +92,20 @@ def _facts(case: Case) -> Iterator[tuple[str, str]]:
         demands = counted(bounds.operation_tests, "test" if bounds.failure_mode else "demand")
         failed = f" {operation.failures:,} failed." if operation.failures else ""
         yield "Operation", f"{demands}, {operation.source.origin}.{failed}"
+    yield from method_facts(case)
+    others = [
+        f"{pfd(other.pfd)} by `{name}`"
+        for name, other in bounds.methods.items()
+        if name != case.method and other.pfd is not None
+        if other.kind in ("expected-value", "confidence-bound")
+    ]
+    if others:
+        yield "Other bounds", f"Per {bounds.per}, under other assumptions: {'; '.join(others)}."
+
+
+def method_facts(case: Case) -> Iterator[tuple[str, str]]:
+    """What the method's number rests on, besides the tests."""
+    bounds = case.bounds
     if bounds.faults is not None and case.result.kind == "expected-value":
         yield "Faults", f"N = {bounds.faults:g} before testing. This is assumed, not measured."
     elif METHODS[case.method].per_fault(case.result):
@@ -100,14 +119,6 @@ def _facts(case: Case) -> Iterator[tuple[str, str]]:
         )
     details = METHODS[case.method].details(case.result) if case.result.shown_pfd is not None else ()
     yield from (("" if at else "Also", said) for at, said in enumerate(details))
-    others = [
-        f"{pfd(other.pfd)} by `{name}`"
-        for name, other in bounds.methods.items()
-        if name != case.method and other.pfd is not None
-        if other.kind in ("expected-value", "confidence-bound")
-    ]
-    if others:
-        yield "Other bounds", f"Under other assumptions: {'; '.join(others)}."
 
 
 def _remarks(case: Case) -> Iterator[Text]:

@@ -1,7 +1,7 @@
 """Plots each input, with all the profiles on one axis."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -79,9 +79,9 @@ def _middle_weights(mix: InputSource) -> list[float]:
     return list(low + (high - low) * (np.clip((1 - low.sum()) / room, 0, 1) if room else 0))
 
 
-def input_plots(case: Case, sources: Mapping[str, InputSource]) -> Iterator[Part]:
-    selection, inputs = case.selection, _Inputs(case)
-    ran = {name: selection.evidence(name).subject for name in selection.names}
+def input_plots(cases: Sequence[Case], sources: Mapping[str, InputSource]) -> Iterator[Part]:
+    selection, inputs = cases[0].selection, _Inputs(cases[0])
+    ran = {name: selection.evidence(name).subject for name in cases[0].names}
     called = [s for s in ran.values() if not (s.is_imported or s.is_module)]
     if not called:
         return
@@ -93,7 +93,7 @@ def input_plots(case: Case, sources: Mapping[str, InputSource]) -> Iterator[Part
             by_profile[name] = pieces
     plots, left_out = list[Plot](), list[str]()
     for group, labels in _groups(by_profile).items():
-        if len(plots) < _MAX_PLOTS and (found := _plot(case, sources, labels, group)):
+        if len(plots) < _MAX_PLOTS and (found := _plot(cases, sources, labels, group)):
             plots.append(found)
         else:
             left_out += labels
@@ -149,12 +149,14 @@ def _marginal(pieces: list[_Piece], first: int, stop: int) -> _Marginal:
 
 
 def _plot(
-    case: Case, sources: Mapping[str, InputSource], inputs: list[str], group: _Group
+    cases: Sequence[Case], sources: Mapping[str, InputSource], inputs: list[str], group: _Group
 ) -> Plot | None:
     roles = defaultdict(list)
-    roles[case.bounds.test].append("test")
-    roles[case.bounds.operation].append("operation")
-    order = list(dict.fromkeys([*case.selection.names, *sources]))
+    for name in dict.fromkeys(name for case in cases for name in case.bounds.test_profiles):
+        roles[name].append("test")
+    for name in dict.fromkeys(case.bounds.operation for case in cases):
+        roles[name].append("operation")
+    order = list(dict.fromkeys([*cases[0].selection.names, *sources]))
     curves = {name: curve for name, marginal in group if (curve := mixture_curve(marginal))}
     if not curves:
         return None

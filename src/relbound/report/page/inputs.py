@@ -1,10 +1,10 @@
 """The distribution of each input under each profile, as plots and in words."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from relbound.document import columns
-from relbound.document.parts import Column, Part, Table
+from relbound.document.parts import Column, OnRequest, Part, Table
 from relbound.errors import listed
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.values import InputSource
@@ -16,11 +16,18 @@ _ByProfile = tuple[tuple[str, Distribution, bool], ...]
 """An input's distribution in each profile, and whether it is held."""
 
 
-def distributions(case: Case) -> Iterator[Part]:
-    sources = _sources(case)
-    yield from input_plots(case, sources)
+def distributions(cases: Sequence[Case]) -> Iterator[Part | OnRequest]:
+    """The plots print unasked only if the tables cannot describe a claim's profiles."""
+    sources = _sources(cases)
+    plots = list(input_plots(cases, sources))
+    questions = (case.evaluation.question for case in cases)
+    claimed = (each.source for q in questions for each in (q.operation, *q.tested))
+    if all(source.traits.has_density for source in claimed):
+        yield OnRequest(plots)
+    else:
+        yield from plots
     mixes = [
-        (name, part.name, _weight(part.low, part.high), part.source.origin)
+        (name, part.name, weight(part.low, part.high), part.source.origin)
         for name, source in sources.items()
         for part in source.scenarios
     ]
@@ -40,12 +47,15 @@ def distributions(case: Case) -> Iterator[Part]:
     yield Table("Input distributions", header, rows, caption, most=24)
 
 
-def _sources(case: Case) -> dict[str, InputSource]:
-    """The profiles that were run, the mixes that cannot be, and the scenarios of both."""
-    selection = case.selection
-    names = [name for name in selection.names if not selection.is_module(name)]
+def _sources(cases: Sequence[Case]) -> dict[str, InputSource]:
+    """The profiles that were run, those of operation that were not, and the scenarios of both."""
+    selection = cases[0].selection
+    names = [name for name in cases[0].names if not selection.is_module(name)]
     found = {name: selection.evidence(name).source for name in names}
-    found |= Examinations(selection.store).mixes()
+    if not cases[0].claim:
+        found |= Examinations(selection.store).mixes()
+    for case in cases:
+        found[case.bounds.operation] = case.evaluation.question.operation.source
     pending = list(found.values())
     while pending:
         for part in pending.pop().scenarios:
@@ -54,7 +64,7 @@ def _sources(case: Case) -> dict[str, InputSource]:
     return found
 
 
-def _weight(low: float, high: float) -> str:
+def weight(low: float, high: float) -> str:
     return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
 
 
@@ -90,7 +100,7 @@ def _described(distribution: Distribution) -> str:
         if len(set(distribution.weights)) == 1:
             return f"equally one of {listed(map(_number, distribution.values))}"
         pairs = zip(distribution.values, distribution.weights, strict=True)
-        return listed(f"{_number(value)} ({100 * weight:.3g}%)" for value, weight in pairs)
+        return listed(f"{_number(value)} ({100 * share:.3g}%)" for value, share in pairs)
     if isinstance(distribution, Scipy):
         values = (f"{key}={_number(value)}" for key, value in distribution.parameters)
         name = f"{distribution.name}({', '.join(values)})"

@@ -1,20 +1,39 @@
 """Every method side by side, and the assumptions of each."""
 
-from relbound.document.parts import Part, Section, Text
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from relbound.document.parts import OnRequest, Part, Section, Table, Text
 from relbound.methods.case import Case
-from relbound.methods.common.base import References
+from relbound.methods.table import METHODS
 from relbound.report import bounds
+from relbound.report.page.references import PageReferences
 
 
-def section(case: Case, references: References) -> Section:
-    parts: list[Part] = [
-        Text(
-            "Each method answers under its own assumptions, so the lowest figure is not the best "
-            "one. Choose a method by the assumptions that can be defended. The claim uses "
-            f"`{case.method}`. Every figure is rounded up."
-        ),
-        bounds.figures(case.bounds, "Figures", case.method),
-        bounds.assumptions(case.bounds.methods, case.method),
-        *bounds.of_methods(case.bounds, references),
-    ]
-    return Section("Methods", "Every method, side by side", parts)
+def section(cases: Sequence[Case], listed: Case) -> Section:
+    lead = Text(
+        "Each method answers under its own assumptions, so the lowest figure is not the best one. "
+        "A claim rests on its own method alone, which is marked. Every figure is rounded up."
+    )
+    parts = (part for case in cases for part in _parts(case, PageReferences(case, listed)))
+    return Section("Methods", "The methods", [OnRequest([lead]) if listed.claim else lead, *parts])
+
+
+def _parts(case: Case, references: PageReferences) -> Iterator[Part | OnRequest]:
+    """A recorded claim was fixed before its tests, so it prints only its own method's tables."""
+    results = case.bounds.methods
+    figures = bounds.figures(case.bounds, case.titled("Figures"), case.method)
+    yield OnRequest([figures]) if case.claim else figures
+    yield from _titled(case, METHODS[case.method].describe(case.result, references))
+    others = (
+        part
+        for name, result in results.items()
+        if name != case.method
+        for part in METHODS[name].describe(result, references)
+    )
+    yield OnRequest(list(_titled(case, [bounds.assumptions(results, case.method), *others])))
+
+
+def _titled(case: Case, parts: Iterable[Part]) -> Iterator[Part]:
+    for part in parts:
+        yield replace(part, title=case.titled(part.title)) if isinstance(part, Table) else part

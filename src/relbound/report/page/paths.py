@@ -1,9 +1,9 @@
 """The paths of each profile, and how they were discovered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from relbound.document import columns
-from relbound.document.parts import Part, Plots, Section, Table, Text
+from relbound.document.parts import OnRequest, Part, Plots, Section, Table, Text
 from relbound.document.plots import Series, plot
 from relbound.evidence.path_listing import PathsReport, paths_report
 from relbound.evidence.pooled_paths import NoPaths
@@ -14,18 +14,19 @@ from relbound.report.paths import definition, frequent
 _LISTED, _SHOWN = 100, 10
 
 
-def section(case: Case) -> Section | None:
+def section(cases: Sequence[Case]) -> Section | None:
+    case = cases[0]
     selection, tables = case.selection, {}
-    for name in selection.names:
+    for name in case.names:
         try:
             tables[name] = selection.path_table(selection.campaigns(name))
         except NoPaths:
             continue
     if not tables:
         return None
-    operation = case.bounds.operation
+    operations = dict.fromkeys(each.bounds.operation for each in cases)
     reports = {
-        name: paths_report(table, _LISTED if name == operation else 0)
+        name: paths_report(table, _LISTED if name in operations else 0)
         for name, table in tables.items()
     }
     parts: list[Part] = [
@@ -34,10 +35,10 @@ def section(case: Case) -> Section | None:
         *(Text(found.text, "caution") for table in tables.values() for found in table.findings()),
         *_discovery(case, reports),
     ]
-    if operation in tables:
+    for operation in (name for name in operations if name in tables):
         commands = first_tests(tables[operation], reports[operation].paths)
         parts.append(frequent(reports[operation], commands, _SHOWN))
-    return Section("Paths", "Paths through the code", parts)
+    return Section("Paths", "Paths through the code", [OnRequest(parts)])
 
 
 def _overview(reports: dict[str, PathsReport]) -> Table:

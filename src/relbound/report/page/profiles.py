@@ -1,9 +1,10 @@
 """The profiles: their inputs, how they exercise the code, and their scale factors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from relbound.document import columns
-from relbound.document.parts import Column, Part, Plot, Plots, Section, Table, Text
+from relbound.document.parts import Column, OnRequest, Part, Plot, Plots, Section, Table, Text
 from relbound.document.plots import Series, plot
 from relbound.errors import listed
 from relbound.evidence.block_mapping import lacks_operands
@@ -14,27 +15,32 @@ from relbound.report import scale
 from relbound.report.page import inputs
 
 
-def section(case: Case) -> Section:
+def section(cases: Sequence[Case]) -> Section:
+    """Recorded claims get scale factors only if one of them has a pair of profiles."""
+    case = next((each for each in cases if each.changes_profile), cases[0])
     place = f"{case.selection.store.path}: "
-    parts: list[Part] = [
+    parts: list[Part | OnRequest] = [
         Text("A profile says how often each input occurs. One test, or one demand, draws from it."),
         _overview(case),
         *(Text(f"Not compared: {str(error).removeprefix(place)}") for error in case.comparable[1]),
-        *inputs.distributions(case),
+        *inputs.distributions(cases),
     ]
+    if case.claim and not case.changes_profile:
+        return Section("Profiles", "The profiles", parts)
     if case.comparison:
         claimed = case.bounds.test if case.pair else None
-        parts += scale.matrices(case.comparison, claimed)
+        factors, *details = scale.matrices(case.comparison, claimed)
         if len(case.comparison.scale) > 1:
-            parts.append(scale.upper_limits(case.comparison, claimed))
+            details.append(scale.upper_limits(case.comparison, claimed))
+        parts += [factors, OnRequest(details)]
     if case.pair:
-        parts.append(Plots([_rates(case, case.pair)]))
+        parts.append(OnRequest([Plots([_rates(case, case.pair)])]))
     return Section("Profiles", "The profiles, and what a change of profile costs", parts)
 
 
 def _overview(case: Case) -> Table:
     rows = []
-    for name in case.selection.names:
+    for name in case.names:
         evidence = case.selection.evidence(name)
         size, origin = evidence.subject.program.size or None, evidence.source.origin
         reached = size and evidence.counts.blocks_reached

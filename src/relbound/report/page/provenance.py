@@ -2,14 +2,15 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from shlex import join
 
 from relbound._files import readable
 from relbound._version import VERSION
 from relbound.document import columns
 from relbound.document.parts import Column, Commands, Heading, Part, Section, Table, Text
-from relbound.evidence.stamps import Stamp
+from relbound.evidence.selection import Selection
+from relbound.evidence.stamps import Stamp, stamps
 from relbound.evidence.store import Campaign
 from relbound.evidence.values import Subject
 from relbound.methods.case import Case
@@ -22,21 +23,22 @@ from relbound.report.commands import command
 _SETTINGS = ("target.entry", "target.init", "target.cycles", "target.reset_every", "target.timeout")
 
 
-def section(case: Case, stamps: dict[int, Stamp]) -> Section:
-    selection = case.selection
-    campaigns = [campaign for name in selection.names for campaign in selection.campaigns(name)]
+def section(
+    selection: Selection, names: Sequence[str], cases: Sequence[Case], *, prints_source: bool
+) -> Section:
+    campaigns = [campaign for name in names for campaign in selection.campaigns(name)]
     parts: list[Part] = [
-        *_builds(case),
-        _campaigns(campaigns, stamps),
-        _files(case),
+        *_builds(selection, names),
+        _campaigns(campaigns, stamps(selection.store)),
+        _files(selection, cases),
         Heading("To reproduce this"),
         Text(
             f"This page was written by relbound {VERSION}. These commands give its figures again, "
             "from the results file alone:"
         ),
-        Commands(list(_readings(case))),
+        Commands(list(_readings(selection, cases, prints_source))),
     ]
-    if runs := list(_runs(case, campaigns)):
+    if runs := list(_runs(cases, campaigns)):
         said = "With the project's sources and config, these run the same tests again:"
         parts += [Text(said), Commands(runs)]
     if any(campaign.subject.is_imported for campaign in campaigns):
@@ -44,7 +46,14 @@ def section(case: Case, stamps: dict[int, Stamp]) -> Section:
     return Section("Provenance", "Provenance", parts)
 
 
-def _described(subject: Subject) -> Iterator[tuple[str, str]]:
+def last_run(case: Case) -> str:
+    """When a claim's latest test ran, in UTC."""
+    bounds, times = case.bounds, stamps(case.selection.store)
+    run = [bounds.test, bounds.operation] if bounds.operation_tests else [bounds.test]
+    return max(times[c.id or 0].time for name in run for c in case.selection.campaigns(name))
+
+
+def described(subject: Subject) -> Iterator[tuple[str, str]]:
     program, setup = subject.program, subject.setup
     if program.size:
         yield "fingerprint", program.fingerprint
@@ -61,11 +70,11 @@ def _described(subject: Subject) -> Iterator[tuple[str, str]]:
         yield "oracle's fingerprint", setup.get(ORACLE, "there is no oracle")
 
 
-def _builds(case: Case) -> Iterator[Table]:
+def _builds(selection: Selection, profiles: Sequence[str]) -> Iterator[Table]:
     users = defaultdict(list)
-    for name in case.selection.names:
-        if described := tuple(_described(case.selection.evidence(name).subject)):
-            users[described].append(name)
+    for name in profiles:
+        if items := tuple(described(selection.evidence(name).subject)):
+            users[items].append(name)
     for rows, names in users.items():
         yield Table(
             "The code" if len(users) == 1 else f"The code of {', '.join(names)}",
@@ -75,7 +84,7 @@ def _builds(case: Case) -> Iterator[Table]:
         )
 
 
-def _campaigns(campaigns: list[Campaign], stamps: dict[int, Stamp]) -> Table:
+def _campaigns(campaigns: list[Campaign], times: dict[int, Stamp]) -> Table:
     header = [
         columns.name("profile"),
         columns.number("seed", str),
@@ -87,7 +96,7 @@ def _campaigns(campaigns: list[Campaign], stamps: dict[int, Stamp]) -> Table:
     ]
     rows = []
     for campaign in campaigns:
-        stamp = stamps[campaign.id or 0]
+        stamp = times[campaign.id or 0]
         seed, inputs = (
             (None, None)
             if campaign.subject.is_imported
@@ -99,35 +108,50 @@ def _campaigns(campaigns: list[Campaign], stamps: dict[int, Stamp]) -> Table:
     return Table("Campaigns", header, rows)
 
 
-def _files(case: Case) -> Table:
-    path = case.selection.store.path
+def _files(selection: Selection, cases: Sequence[Case]) -> Table:
+    path = selection.store.path
     with path.open("rb") as file:
         rows = [(readable(path.name), hashlib.file_digest(file, "sha256").hexdigest())]
-    sources = case.selection.sources(case.pair.scope) if case.pair else {}
-    rows += [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(sources.items())]
-    caption = "The results file when this page was written, and the sources that it holds."
+    sources = {each for case in cases for each in selection.sources(case.scope).items()}
+    rows += [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(sources)]
+    caption = "The results file when this page was written, and the sources of the code."
     return Table("Files", [columns.name("file"), columns.code("SHA-256")], rows, caption, most=20)
 
 
-def _readings(case: Case) -> Iterator[str]:
-    db, bounds = ["--db", readable(case.selection.store.path.name)], case.bounds
+def question_command(verb: str, case: Case, *more: str) -> str:
+    """The command that puts a case's question to the results file alone."""
     test = ",".join(case.evaluation.question.named)
-    claim = ["--test", test, "--operation", bounds.operation, "--method", case.method]
-    for name in ("bound", "report"):
-        yield command(name, [*db, *claim, *to_flags(all_flags(), case.arguments)])
+    claim = ["--test", test, "--operation", case.bounds.operation, "--method", case.method]
+    options = to_flags(all_flags(), case.arguments)
+    return command(verb, [*_db(case.selection), *claim, *options, *more])
+
+
+def _db(selection: Selection) -> list[str]:
+    return ["--db", readable(selection.store.path.name)]
+
+
+def _readings(selection: Selection, cases: Sequence[Case], prints_source: bool) -> Iterator[str]:
+    printing = ["--print-source"] if prints_source else []
+    if not cases or cases[0].claim:
+        yield command("report", [*_db(selection), *printing])
+        return
+    (case,) = cases
+    yield question_command("bound", case)
+    yield question_command("report", case, *printing)
     if case.comparison:
         shared = to_flags(all_flags(), {"confidence": case.confidence, "modules": case.modules})
-        yield command("compare", [*db, *shared], *case.comparison.scale)
+        yield command("compare", [*_db(selection), *shared], *case.comparison.scale)
 
 
-def _runs(case: Case, campaigns: list[Campaign]) -> Iterator[str]:
+def _runs(cases: Sequence[Case], campaigns: list[Campaign]) -> Iterator[str]:
     alike: defaultdict[tuple[str, ...], list[str]] = defaultdict(list)
     for campaign in campaigns:
         if not campaign.subject.is_imported:
             no_paths = [] if campaign.path_tests or campaign.subject.is_module else ["--no-paths"]
             options = "--tests", str(campaign.counts.tests), "--seed", str(campaign.seed), *no_paths
             alike["run", *options].append(campaign.profile)
-    for name, trial in experiments(case.selection, case.comparable[0]).items():
+    trials = experiments(cases[0].selection, cases[0].comparable[0]) if cases else {}
+    for name, trial in trials.items():
         alike["faults", "--tests", str(trial.tests), "--seed", str(trial.seed)].append(name)
     for (verb, *rest), names in alike.items():
         yield command(verb, rest, *names)

@@ -12,9 +12,10 @@ from relbound.report.commands import replay_command
 
 
 class PageReferences(References):
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, listed: Case) -> None:
+        """`listed` is the case whose source the report lists."""
         self._case = case
-        contents = sorted(case.selection.sources(case.pair.scope).items()) if case.pair else []
+        contents = sorted(listed.selection.sources(listed.scope).items())
         self.files = {file: source_lines(content) for file, content in contents}
         self.anchors = {file: f"f{number}" for number, file in enumerate(self.files)}
 

@@ -8,12 +8,14 @@ from typing import Any
 
 from relbound._files import readable
 from relbound.document.html import render
-from relbound.document.parts import Document, Text
+from relbound.document.parts import Claims, Document, Front, Section, Text
 from relbound.errors import ArgumentError, RelboundError, ResultsError, listed
 from relbound.evidence.selection import Selection
-from relbound.evidence.stamps import stamps
 from relbound.findings import Finding
 from relbound.methods.case import Case, PageReport
+from relbound.methods.claims import ClaimVerdict
+from relbound.methods.common.options import to_flags
+from relbound.methods.table import all_flags
 from relbound.report.page import (
     curves,
     failures,
@@ -24,11 +26,17 @@ from relbound.report.page import (
     provenance,
     source,
 )
+from relbound.report.page.claims import claims
 from relbound.report.page.front import front
-from relbound.report.page.references import PageReferences
+from relbound.report.page.verdicts import Judged, cannot_be_checked, judged
 from relbound.studies.growth.records import Record, stored_records
 
 PAGE_NAME = "relbound-report.html"
+_CURRENCY = {
+    True: "matched the project's sources when written",
+    False: "does not match the project",
+    None: "not checked against any sources",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -40,26 +48,29 @@ def write_page(
     operation: str | None,
     method: str | None,
     arguments: Mapping[str, Any],
+    *,
+    prints_source: bool = False,
 ) -> PageReport:
-    """The figures come from the results file alone. A project only says whether they are old."""
+    """The figures come from the results file. A project has the claims, and says what is old."""
     store = selection.store
     out = store.path.with_name(PAGE_NAME) if out is None else out
     _check(out)
     records = stored_records(store)
-    if selection.names:
+    is_asked = (test, operation, method) != (None, None, None) or _has_options(arguments)
+    if not is_asked and (found := judged(selection)):
+        document = _on_claims(found, records, prints_source)
+        verdicts = {name: each.verdict for name, each in found.claims.items()}
+        report = _report(out, None, found.is_current, found.alerts, verdicts)
+    elif selection.names:
         case = Case.of(Selection(store), test, operation, method, arguments)
         alerts, is_current = _currency(selection, case)
-        document = _document(case, records, alerts, is_current)
-        findings = tuple(Finding("out-of-date", alert.text) for alert in alerts)
-        said = tuple(alert.text for alert in alerts)
-        report = PageReport(
-            readable(out), case.bounds, case.method, is_current, said, findings=findings
-        )
+        document = _on_question(case, records, alerts, is_current, prints_source)
+        report = _report(out, case, is_current, alerts, {})
     elif records and (test, operation, arguments["require"]) == (None, None, None):
         sections = list(filter(None, [growth.section(records)]))
         subtitle = "The results file holds no campaign, so there is no claim."
         document = Document("Reliability report", subtitle, (), None, sections)
-        report = PageReport(readable(out), None, None, None, ())
+        report = _report(out, None, None, [], {})
     else:
         raise ResultsError(f"{store.path} holds no campaign. Run `relbound run`.")
     for warning in report.warnings:
@@ -70,6 +81,25 @@ def write_page(
     except OSError as error:
         raise ArgumentError(f"{out} cannot be written: {error.strerror}.") from None
     return report
+
+
+def _has_options(arguments: Mapping[str, Any]) -> bool:
+    """Whether a keyword differs from its default, or is unknown and has yet to be refused."""
+    known = {keyword for keyword, _, _ in all_flags()}
+    return not known.issuperset(arguments) or any(to_flags(all_flags(), arguments))
+
+
+def _report(
+    out: Path,
+    case: Case | None,
+    is_current: bool | None,
+    alerts: Sequence[Text],
+    verdicts: dict[str, ClaimVerdict],
+) -> PageReport:
+    said = tuple(alert.text for alert in alerts)
+    findings = tuple(Finding("out-of-date", text) for text in said)
+    bounds, method = (case.bounds, case.method) if case else (None, None)
+    return PageReport(readable(out), bounds, method, is_current, said, verdicts, findings=findings)
 
 
 def _check(out: Path) -> None:
@@ -86,9 +116,7 @@ def _currency(selection: Selection, case: Case) -> tuple[list[Text], bool | None
     try:
         changes = selection.changes() | _redefined(selection, case)
     except RelboundError as error:
-        cause = str(error).splitlines()[0]
-        said = f"These results may be out of date: the project cannot be checked. {cause}"
-        return [Text(said, "bad")], False
+        return [cannot_be_checked(error)], False
     claimed = {*case.bounds.test_profiles, case.bounds.operation}
     claimed |= {module.profile for module in case.pair.modules} if case.pair else set()
     by_change = defaultdict(list)
@@ -119,44 +147,73 @@ def _redefined(selection: Selection, case: Case) -> dict[str, str | None]:
     return {name: None if is_same else "the profile"}
 
 
-def _document(
-    case: Case, records: Mapping[str, Record], alerts: list[Text], is_current: bool | None
+def _on_question(
+    case: Case,
+    records: Mapping[str, Record],
+    alerts: list[Text],
+    is_current: bool | None,
+    prints_source: bool,
 ) -> Document:
-    bounds, selection, times = case.bounds, case.selection, stamps(case.selection.store)
-    subject = selection.evidence(case.pair.scope if case.pair else bounds.test).subject
-    entry = subject.setup.get("target.entry")
-    run = [bounds.test, bounds.operation] if bounds.operation_tests else [bounds.test]
-    both = (campaign for name in run for campaign in selection.campaigns(name))
-    facts = [f"Results of {max(times[campaign.id or 0].time for campaign in both)} UTC"]
-    if subject.program.size:
-        facts.append(f"code `{subject.program.fingerprint[:12]}`")
-    facts.append(
-        {
-            True: "matched the project's sources when written",
-            False: "does not match the project",
-            None: "not checked against any sources",
-        }[is_current]
-    )
-    if failing := [name for name in selection.names if selection.evidence(name).failures]:
-        alerts = [
-            *alerts,
-            Text(f"Tests of {listed(failing, 6)} have FAILED. See Failures, below.", "bad"),
+    opening = front(case, is_outdated=is_current is False)
+    sections = _appendix(case.selection, case.names, [case], records, prints_source)
+    alerts = [*alerts, *_failed(case.selection, case.names)]
+    return _document([case], is_current, alerts, opening, sections, prints_source)
+
+
+def _on_claims(found: Judged, records: Mapping[str, Record], prints_source: bool) -> Document:
+    cases = [each.case for each in found.claims.values() if each.case]
+    opening = claims(found, _CURRENCY[found.is_current])
+    sections = _appendix(found.selection, found.shown, cases, records, prints_source)
+    alerts = [*found.alerts, *_failed(found.selection, found.shown)]
+    return _document(cases, found.is_current, alerts, opening, sections, prints_source)
+
+
+def _failed(selection: Selection, names: Sequence[str]) -> list[Text]:
+    failing = [name for name in names if selection.evidence(name).failures]
+    said = f"Tests of {listed(failing, 6)} have FAILED. See Failures, in the appendix."
+    return [Text(said, "bad")] if failing else []
+
+
+def _appendix(
+    selection: Selection,
+    names: Sequence[str],
+    cases: Sequence[Case],
+    records: Mapping[str, Record],
+    prints_source: bool,
+) -> list[Section]:
+    """There are no cases if no claim has results."""
+    sections = [failures.section(selection, names)]
+    if cases:
+        sections = [
+            methods.section(cases, source.listed_case(cases)),
+            *sections,
+            profiles.section(cases),
+            source.section(cases),
+            curves.section(cases),
+            paths.section(cases),
         ]
-    references = PageReferences(case)
-    sections = (
-        methods.section(case, references),
-        failures.section(case),
-        profiles.section(case),
-        source.section(case, references),
-        curves.section(case),
-        paths.section(case),
+    sections += [
         growth.section(records),
-        provenance.section(case, times),
-    )
-    return Document(
-        title=f"Reliability report on `{entry}`" if entry else "Reliability report",
-        subtitle=" · ".join(facts),
-        alerts=alerts,
-        front=front(case, is_outdated=is_current is False),
-        sections=[section for section in sections if section],
-    )
+        provenance.section(selection, names, cases, prints_source=prints_source),
+    ]
+    return [section for section in sections if section]
+
+
+def _document(
+    cases: Sequence[Case],
+    is_current: bool | None,
+    alerts: Sequence[Text],
+    opening: Front | Claims,
+    sections: Sequence[Section],
+    prints_source: bool,
+) -> Document:
+    entry, facts = None, []
+    if cases:
+        subject = cases[0].selection.evidence(cases[0].scope).subject
+        entry = subject.setup.get("target.entry")
+        facts.append(f"Results of {max(map(provenance.last_run, cases))} UTC")
+        if subject.program.size:
+            facts.append(f"code `{subject.program.fingerprint[:12]}`")
+    title = f"Reliability report on `{entry}`" if entry else "Reliability report"
+    subtitle = " · ".join([*facts, _CURRENCY[is_current]])
+    return Document(title, subtitle, alerts, opening, sections, prints_source)
