@@ -1,7 +1,9 @@
 """Headless Chromium, driven through its debugging pipe."""
 
+import base64
 import json
 import os
+import re
 import select
 import subprocess
 from contextlib import contextmanager
@@ -9,6 +11,7 @@ from contextlib import contextmanager
 from support import need
 
 _SECONDS = 120
+LETTER, A4 = (8.5, 11), (8.27, 11.69)
 
 
 class Tab:
@@ -58,6 +61,11 @@ class Tab:
         answer = self.send("Runtime.evaluate", expression=script, **settings)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
+
+    def printed_pages(self, paper=LETTER):
+        """The number of pages of the PDF."""
+        pdf = self.send("Page.printToPDF", paperWidth=paper[0], paperHeight=paper[1])["data"]
+        return len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf)))
 
 
 @contextmanager

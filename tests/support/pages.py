@@ -20,7 +20,10 @@ class Page:
 
     @property
     def front(self):
-        return self.text(stop='<section id="methods">')
+        return self.text(stop='<div class="appendix">')
+
+    def claim(self, number=1):
+        return self.text(f'id="claim-{number}">', "</section>")
 
     @property
     def sections(self):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from relbound.evidence.claims import ClaimRecord, Conditions, current_records
 from relbound.evidence.definitions import is_stated, stored_definitions
 from relbound.evidence.examinations import Examinations
+from relbound.evidence.mixes import descendants
 from relbound.evidence.selection import Selection
 from relbound.evidence.values import InputSource, Subject
 
@@ -17,9 +18,14 @@ class _RecordedProject:
         self._latest = {c.profile: c for c in stored.stored if not c.subject.is_imported}
         # A stated profile whose definition is no longer stored has left the config.
         self._sources = {n: c.source for n, c in self._latest.items() if not is_stated(c.source)}
-        self._sources |= stored_definitions(stored.store) | Examinations(stored.store).mixes()
+        defined = stored_definitions(stored.store) | Examinations(stored.store).mixes()
+        for part in (part for source in defined.values() for part in descendants(source)):
+            self._sources.setdefault(part.name, part.source)
+        self._sources |= defined
         self._sources |= {n: c.source for n, c in self._latest.items() if c.subject.is_module}
-        self.order = tuple(name for name in stored.known_names if name in self._sources)
+        self.order = tuple(
+            n for n in dict.fromkeys([*stored.names, *self._sources]) if n in self._sources
+        )
         self.claims = {name: record.claim for name, record in records.items()}
 
     def subject_of(self, name: str) -> Subject:

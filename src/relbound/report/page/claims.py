@@ -15,12 +15,15 @@ from relbound.document.parts import (
     Table,
     Text,
 )
+from relbound.document.text import in_one
 from relbound.errors import counted
 from relbound.evidence.listings import BlockPlace
 from relbound.evidence.values import InputSource
 from relbound.findings import Finding
 from relbound.methods.case import Case
 from relbound.methods.claims import ClaimVerdict
+from relbound.methods.common.assumptions import Assumption
+from relbound.methods.table import METHODS
 from relbound.program.setup import ORACLE
 from relbound.report import claims as words
 from relbound.report.commands import command
@@ -29,19 +32,21 @@ from relbound.report.page.front import kind_of_number, method_facts
 from relbound.report.page.inputs import weight
 from relbound.report.page.verdicts import Judged, JudgedClaim
 
-_ALWAYS = "or if it crashes, hangs or cannot be judged"
+_MODE = "failure-mode"
+"""The id of the assumption whose finding says what a demand and a failure are."""
 _Facts = Iterator[tuple[str, str]]
 
 
-def claims(found: Judged, currency: str) -> Claims:
-    """`currency` says whether the results were compared with the sources."""
+def claims(found: Judged) -> Claims:
     pages = [
-        _page(name, f"claim-{number}", each, currency)
+        _page(name, f"claim-{number}", each)
         for number, (name, each) in enumerate(found.claims.items(), 1)
     ]
     verdicts = [each.verdict for each in found.claims.values()]
     met, tones = sum(verdict.met for verdict in verdicts), set(map(words.tone, verdicts))
     said = f"Claims met: {met} of {len(verdicts)}. Each has its own page, with what it assumes."
+    if left := sum(len(words.unanswered(v)) + len(words.unjustified(v)) for v in verdicts):
+        said += f" Assumptions and open points with no justification: {left}."
     worst = next(tone for tone in ("bad", "doubtful", "good") if tone in tones)
     return Claims(_table(pages, verdicts), Text(said, worst), pages)
 
@@ -54,8 +59,7 @@ def _table(pages: Sequence[ClaimPage], verdicts: Sequence[ClaimVerdict]) -> Tabl
         *map(Column, ("required", "shown", "verdict")),
         Column("SIL band", missing="-"),
         Column("edited after its tests"),
-        columns.number("open points"),
-        columns.number("not justified"),
+        Column("open points"),
     ]
     rows = [
         (
@@ -68,15 +72,13 @@ def _table(pages: Sequence[ClaimPage], verdicts: Sequence[ClaimVerdict]) -> Tabl
             words.band(verdict),
             "YES" if verdict.edited else "no",
             len(verdict.open_points),
-            len(words.unanswered(verdict)) + len(words.unjustified(verdict)),
         )
         for page, verdict in zip(pages, verdicts, strict=True)
     ]
-    caption = f"{words.NO_SIL} The last column counts assumptions and open points."
-    return Table("Claims", header, rows, caption, most=len(rows))
+    return Table("Claims", header, rows, words.NO_SIL, most=len(rows))
 
 
-def _page(name: str, anchor: str, claim: JudgedClaim, currency: str) -> ClaimPage:
+def _page(name: str, anchor: str, claim: JudgedClaim) -> ClaimPage:
     verdict, case = claim.verdict, claim.case
     lines = [command("check", [], name)]
     if case:
@@ -89,7 +91,10 @@ def _page(name: str, anchor: str, claim: JudgedClaim, currency: str) -> ClaimPag
         outcome=Text(words.marked_outcome(verdict), words.tone(verdict)),
         figure=f"Shown: {words.shown(verdict)}",
         reasons=[Text(reasons, "bad")] if reasons else [],
-        facts=[*_stated(claim), *(_tested(case, currency) if case else ())],
+        facts=[
+            *_stated(claim),
+            *(_tested(case, provenance.CURRENCY[claim.is_current]) if case else ()),
+        ],
         evidence=_evidence(name, claim),
         points=[(title, points) for title, points in _points(verdict) if points],
         commands=Commands(lines),
@@ -101,36 +106,51 @@ def _stated(claim: JudgedClaim) -> _Facts:
     yield (
         "Required",
         f"{words.required(verdict)}, by the method `{verdict.method}`. The plan allows for "
-        f"{counted(allowed, 'failure') if allowed else 'no failure'}. The claim has stood since "
+        f"{counted(allowed, 'failure') if allowed else 'no failure'}. Stated on "
         f"{verdict.since} UTC.",
     )
     if case and verdict.pfd is not None:
-        yield "The figure", f"{kind_of_number(case)} {words.NO_SIL}"
+        details = METHODS[case.method].details(case.result)
+        yield "The figure", " ".join([kind_of_number(case), *details, words.NO_SIL])
         yield from method_facts(case)
     yield "Failure mode", _mode(claim)
-    yield "Operation", _operation(verdict.operation, claim.operation)
+    yield "Operation", _operation(claim)
     if case and not verdict.open_points:
         yield "Open points", "None."
 
 
 def _mode(claim: JudgedClaim) -> str:
     name, mode = claim.verdict.failure_mode, claim.mode
-    differs = "an output differs from the oracle's"
     if name is None:
-        return f"Any failure, so the figure is per test. A test fails if {differs}, {_ALWAYS}."
+        return (
+            "None is named, so the figure is per test. A test fails if it crashes, hangs, differs "
+            "from the oracle in an output, or fails in any mode."
+        )
+    if said := next((c.finding for c in claim.verdict.checks if c.id == _MODE), None):
+        return f"`{name}`. {said}"
     if mode is None:
         return f"`{name}`. The results do not hold its conditions yet."
-    demand = f"A test is a demand if `{mode.demand}`" if mode.demand else "Every test is a demand"
-    fails = f"`{mode.when}`" if mode.when else differs
-    return f"`{name}`. {demand}. A demand fails if {fails}, {_ALWAYS}."
+    keys = (("demand", mode.demand), ("when", mode.when))
+    return f"`{name}`: {'; '.join(f'{key} = `{text}`' for key, text in keys if text)}."
 
 
-def _operation(name: str, source: InputSource | None) -> str:
+def _operation(claim: JudgedClaim) -> str:
+    name, source = claim.verdict.operation, claim.operation
     if source is None:
         return f"`{name}`."
     if not source.scenarios:
         return f"`{name}`, {source.origin}."
-    return f"`{name}`, a mix of {_scenarios(source)}. A weight is a share of the tests."
+    parts = "the scenarios below" if _weights(claim) else _scenarios(source)
+    return f"`{name}`, a mix of {parts}. A weight is a share of the tests."
+
+
+def _weights(claim: JudgedClaim) -> dict[str, str]:
+    """The weights for the table of evidence, if that has a row for every scenario."""
+    scenarios = claim.operation.scenarios if claim.operation else ()
+    rows = claim.verdict.evidence or claim.verdict.test
+    if any(each.name not in rows or each.source.scenarios for each in scenarios):
+        return {}
+    return {each.name: weight(each.low, each.high) for each in scenarios}
 
 
 def _scenarios(mix: InputSource) -> str:
@@ -185,6 +205,8 @@ def _evidence(name: str, claim: JudgedClaim) -> Table:
     question = claim.case.evaluation.question if claim.case else None
     plans, rows = plan.profiles if plan else {}, list[tuple[object, ...]]()
 
+    weights = _weights(claim)
+
     def row(label: str, profile: str, tests: int, demands: int | None, failures: int) -> None:
         campaigns = question.tests_of(profile).campaigns if question else ()
         seeds = dict.fromkeys(c.seed for c in campaigns if c.source.traits.seeded)
@@ -194,7 +216,8 @@ def _evidence(name: str, claim: JudgedClaim) -> Table:
         if each := plans.get(profile):
             planned = counted(each.demands or each.tests, "demand" if each.demands else "test")
         demands = demands if verdict.failure_mode else None
-        rows.append((label, planned, tests, demands, failures, "; ".join(inputs) or None))
+        share, said = weights.get(profile), "; ".join(inputs) or None
+        rows.append((label, share, planned, tests, demands, failures, said))
 
     for profile in verdict.evidence or verdict.test:
         ran = verdict.evidence.get(profile)
@@ -206,6 +229,7 @@ def _evidence(name: str, claim: JudgedClaim) -> Table:
         row(f"{sample.profile} (sample of operation)", sample.profile, sample.counts.tests, *counts)
     header = [
         columns.name("profile"),
+        columns.optional(columns.number("weight", str)),
         columns.number("planned", str),
         columns.number("tests run"),
         columns.optional(columns.number("demands")),
@@ -216,6 +240,17 @@ def _evidence(name: str, claim: JudgedClaim) -> Table:
     return Table(f"Evidence for {name}", header, rows, caption, most=len(rows))
 
 
+def _merged(checks: Iterable[Assumption]) -> Iterator[Assumption]:
+    """An assumption that is made of each test profile stands once, since it has one answer."""
+    alike = defaultdict(list)
+    for check in checks:
+        alike[check.id, check.status].append(check)
+    for (id, status), every in alike.items():
+        findings = [check.finding for check in every if check.finding and id != _MODE]
+        text = in_one([check.text for check in every])
+        yield Assumption(id, text, status, in_one(findings) or None)
+
+
 def _points(verdict: ClaimVerdict) -> Iterator[tuple[str, list[Point]]]:
     justify, order = verdict.justify, list(STATUS_NAMES)
 
@@ -223,11 +258,12 @@ def _points(verdict: ClaimVerdict) -> Iterator[tuple[str, list[Point]]]:
         return [Point(each.id, each.text, justify.get(each.id), is_open) for each in findings]
 
     yield "Open points", warnings(verdict.open_points, is_open=True)
+    checks = sorted(_merged(verdict.checks), key=lambda check: order.index(check.status))
     yield (
         "Assumptions",
         [
             Point(c.id, c.text, justify.get(c.id), c.status != "checked", c.status, c.finding)
-            for c in sorted(verdict.checks, key=lambda check: order.index(check.status))
+            for c in checks
         ],
     )
     others = (finding for finding in verdict.findings if finding not in verdict.open_points)

@@ -93,6 +93,8 @@ def _facts(case: Case) -> Iterator[tuple[str, str]]:
         failed = f" {operation.failures:,} failed." if operation.failures else ""
         yield "Operation", f"{demands}, {operation.source.origin}.{failed}"
     yield from method_facts(case)
+    details = METHODS[case.method].details(case.result) if case.result.shown_pfd is not None else ()
+    yield from (("" if at else "Also", said) for at, said in enumerate(details))
     others = [
         f"{pfd(other.pfd)} by `{name}`"
         for name, other in bounds.methods.items()
@@ -117,8 +119,6 @@ def method_facts(case: Case) -> Iterator[tuple[str, str]]:
             f"S = {factor(bounds.scale.value)}{upper}: how many times as often operation runs a "
             "statement as the tests did, on average.",
         )
-    details = METHODS[case.method].details(case.result) if case.result.shown_pfd is not None else ()
-    yield from (("" if at else "Also", said) for at, said in enumerate(details))
 
 
 def _remarks(case: Case) -> Iterator[Text]:

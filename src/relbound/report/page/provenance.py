@@ -20,6 +20,12 @@ from relbound.methods.table import all_flags
 from relbound.program.setup import COMPILER, ORACLE
 from relbound.report.commands import command
 
+CURRENCY = {
+    True: "matched the project's sources when written",
+    False: "does not match the project",
+    None: "not checked against any sources",
+}
+"""What a reader is told of whether results are up to date."""
 _SETTINGS = ("target.entry", "target.init", "target.cycles", "target.reset_every", "target.timeout")
 
 

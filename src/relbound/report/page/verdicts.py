@@ -18,8 +18,8 @@ from relbound.studies.claims.validation import _of_method, chosen_claims
 from relbound.studies.workspace import Workspace
 
 _CHANGED = (
-    "The code, the oracle, a failure mode or a profile had changed when the claim was last read, "
-    "and no test has run since. Run `relbound check`."
+    "The results file shows that the code, the oracle, a failure mode or a profile has changed "
+    "since these tests ran. Run `relbound check`."
 )
 
 
@@ -32,6 +32,8 @@ class JudgedClaim:
     mode: ModeDefinition | None
     operation: InputSource | None
     """It and `mode` are None if neither the project nor the results define them."""
+    is_current: bool | None
+    """Whether its tests ran on the project as it is. None if they were not compared with it."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Judged:
     """The profiles with results on this code that a claim uses, or that have ever failed."""
     alerts: list[Text]
     is_current: bool | None
-    """Whether the claims' results are those of the project as it is. None with no project."""
+    """Whether the claims' results are those of the project as it is. None if unchecked."""
 
 
 def judged(selection: Selection) -> Judged | None:
@@ -64,7 +66,7 @@ def judged(selection: Selection) -> Judged | None:
         chosen_claims(project, None)
     every = judgements(selection)
     alerts = list(_outdated(selection, every))
-    return _judged(selection, every, {}, alerts, is_current=not alerts)
+    return _judged(selection, every, {}, alerts, is_current=True)
 
 
 def cannot_be_checked(error: RelboundError) -> Text:
@@ -104,6 +106,7 @@ def _judged(
     *,
     is_current: bool | None,
 ) -> Judged:
+    """`is_current` is for the tests that `selection` admits."""
     used = {name for judgement in every.values() for name in _profiles(judgement)}
     used |= {campaign.profile for campaign in selection.stored if campaign.failures}
     shown = tuple(n for n in selection.names if n in used and not _is_outdated(selection, n))
@@ -122,8 +125,11 @@ def _judged(
             project, operation = selection.project, selection.definition(claim.operation)
             modes = project.subject_of(claim.operation).failure_modes if project else {}
             mode = modes.get(claim.failure_mode or "")
-        claims[name] = JudgedClaim(verdict, judgement.record, case, mode, operation)
-    return Judged(selection, claims, shown, alerts, is_current)
+        is_run = case and not case.selection.evidence(case.scope).subject.is_imported
+        matches = None if is_current and not is_run else is_current
+        claims[name] = JudgedClaim(verdict, judgement.record, case, mode, operation, matches)
+    is_compared = any(claim.is_current for claim in claims.values())
+    return Judged(selection, claims, shown, alerts, False if alerts else is_compared or None)
 
 
 def _profiles(judgement: Judgement) -> Iterator[str]:

@@ -32,11 +32,6 @@ from relbound.report.page.verdicts import Judged, cannot_be_checked, judged
 from relbound.studies.growth.records import Record, stored_records
 
 PAGE_NAME = "relbound-report.html"
-_CURRENCY = {
-    True: "matched the project's sources when written",
-    False: "does not match the project",
-    None: "not checked against any sources",
-}
 
 _log = logging.getLogger(__name__)
 
@@ -162,7 +157,7 @@ def _on_question(
 
 def _on_claims(found: Judged, records: Mapping[str, Record], prints_source: bool) -> Document:
     cases = [each.case for each in found.claims.values() if each.case]
-    opening = claims(found, _CURRENCY[found.is_current])
+    opening = claims(found)
     sections = _appendix(found.selection, found.shown, cases, records, prints_source)
     alerts = [*found.alerts, *_failed(found.selection, found.shown)]
     return _document(cases, found.is_current, alerts, opening, sections, prints_source)
@@ -215,5 +210,5 @@ def _document(
         if subject.program.size:
             facts.append(f"code `{subject.program.fingerprint[:12]}`")
     title = f"Reliability report on `{entry}`" if entry else "Reliability report"
-    subtitle = " · ".join([*facts, _CURRENCY[is_current]])
+    subtitle = " · ".join([*facts, provenance.CURRENCY[is_current]])
     return Document(title, subtitle, alerts, opening, sections, prints_source)
