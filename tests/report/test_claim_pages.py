@@ -120,6 +120,7 @@ def test_an_option_of_bound_asks_a_question_instead(project, tmp_path):
     page = Page(results.report(out, test="steady,leak", operation="plant", failure_mode="missed"))
     assert (page.report.claims, page.report.method) == ({}, "scenarios")
     assert "probability of failure per demand" in page.front and "of the profile leak" in page.front
+    assert results.report(out, operation="plant").bounds.test == "steady,leak,drift"
     assert "probability of failure per test" in Page(results.report(out, faults=1)).front
     with pytest.raises(TypeError, match="fualts"):
         results.report(out, fualts=1)

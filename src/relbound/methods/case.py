@@ -61,6 +61,9 @@ class Case:
     ) -> "Case":
         """Where a profile is not named, the one that gives the largest S is chosen."""
         modules = arguments.get("modules") is not False
+        if test is None and operation is not None and operation not in selection.names:
+            source = selection.definition(operation)
+            test = operation if source and source.scenarios else None  # it stands for its scenarios
         if test is not None:
             by_scenario = method is not None and method_named(method).by_scenario
             if operation is None:
