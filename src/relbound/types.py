@@ -58,7 +58,7 @@ from relbound.studies.components.results import (
     ProfileComponents,
     Transfer,
 )
-from relbound.studies.demo import DemoReport
+from relbound.studies.demo import ClaimsDemoReport, DemoReport
 from relbound.studies.fair import FairReport, ModuleAdvice, UnfairDecision
 from relbound.studies.growth.results import (
     Calendar,
@@ -91,6 +91,7 @@ __all__ = [
     "ClaimEvidence",
     "ClaimPlan",
     "ClaimVerdict",
+    "ClaimsDemoReport",
     "Comparison",
     "Component",
     "ComponentModel",

@@ -18,8 +18,15 @@ READS = """
 PYTHON = '[profiles.p]\n[oracle]\nfunction = "s.py:f"'
 COMPILED = '[profiles.p]\n[oracle]\nsources = ["r.c"]'
 SCRIPTS = {
-    "data": 'def f(v):\n    open("log.txt", "a").write(".")\n    return v["x"] > int(open("limit.txt").read())',
-    "import": 'import sys\nsys.path.append("../common")\nfrom limits import LIMIT\ndef f(v): return v["x"] > LIMIT',
+    "data": """
+        def f(v):
+            open("log.txt", "a").write(".")
+            return v["x"] > int(open("limit.txt").read())""",
+    "import": """
+        import sys
+        sys.path.append("../common")
+        from limits import LIMIT
+        def f(v): return v["x"] > LIMIT""",
     "generator": 'def g(rng, n): return {"x": rng.integers(0, int(open("limit.txt").read()), n)}',
 }
 

@@ -94,6 +94,7 @@ def test_the_first_screen_has_the_claim_the_number_and_the_assumptions(project, 
             "bounds",
             "paths",
             "components",
+            "components",
             "growth",
             "provenance",
         )

@@ -74,7 +74,7 @@ def test_check_runs_exactly_the_planned_demands(tmp_path):
     assert cli_json(tmp_path, "plan")["claims"]["c"]["missing"] == {"uniform": 0}
     assert cli_json(tmp_path, "check")["claims"]["c"] == claim
     lines = cli(tmp_path, "check", "--no-run").stdout.encode("latin-1").decode().splitlines()
-    assert "c: met; pfd ≤ 1.00e-4 per demand at 99%, SIL 4 band" in lines[0]
+    assert "c: met; pfd ≤ 1.00e-4 per demand at 99%, just inside the SIL 4 band" in lines[0]
     assert "confers no SIL" in lines[-1]
 
 
@@ -314,6 +314,7 @@ def test_until_counts_the_failures_of_the_same_profile_under_another_name(tmp_pa
 def test_a_log_that_sample_wrote_is_not_pooled_with_its_profile(tmp_path):
     project = claimed(tmp_path, profiles=PROFILES + '[profiles.log]\nfile = "log.csv"')
     for seed, tests in ((0, 1500), (1, 3000)):
+        (tmp_path / "log.csv").unlink(missing_ok=True)
         project.sample("uniform", tests=1500, seed=seed, out=tmp_path / "log.csv")
         project.run(["uniform", "log"], tests=1500, jobs=1)
         assert project.results().bound(test="uniform,log", operation="uniform").tests == tests

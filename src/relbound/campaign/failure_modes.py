@@ -88,7 +88,7 @@ class _Function:
             )
         by_test = array.reshape(seen.tests, -1) if array.shape else array
         holds = np.broadcast_to(by_test != 0, (seen.tests, cycles))
-        actual, expected = outputs.get("actual", _Watched({})), outputs.get("expected", {})
+        expected, actual = (outputs.get(side, _Watched({})) for side in _OUTPUTS)
         read = [n for n in actual if n in actual.read or f"actual.{n}" in inputs.read]
         for name in read or list(actual):  # as in a condition, a stray NaN passes no comparison
             if isinstance(values := actual[name], np.ndarray) and values.dtype.kind == "f":

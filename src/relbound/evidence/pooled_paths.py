@@ -54,7 +54,7 @@ class PathTable:
             remedy = (
                 "Import a table of path counts with it, or the counts of `relbound cc`"
                 if last.subject.is_imported
-                else "Run it again without --no-paths"
+                else "Run it with `relbound run`, without --no-paths"
             )
             raise NoPaths(f"No paths were recorded for '{last.profile}'. {remedy}.")
         *starts, tests = accumulate((paths.tests for _, paths in found), initial=0)

@@ -77,7 +77,7 @@ def _share_tests(store: Store, examinations: Examinations, one: Campaign, other:
 
 
 def _is_export(store: Store, log: Campaign, drawn: Campaign) -> bool:
-    """Whether a log holds tests that a profile has drawn under any seed, as `sample` writes them."""
+    """Whether a log holds tests that a profile has run, as one that `sample` wrote may."""
     rows = store.input_hashes(log)
     for campaign in store.campaigns():
         if campaign.profile == drawn.profile and campaign.continues(drawn.subject, drawn.source):

@@ -29,7 +29,7 @@ from relbound.evidence.selection import Selection
 from relbound.evidence.store import Campaign
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.bounds import Evaluation
-from relbound.methods.common.assumptions import Assumption
+from relbound.methods.common.assumptions import Assumption, checked
 from relbound.methods.common.base import Kind, Method
 from relbound.methods.common.cautions import cautions
 from relbound.methods.table import METHODS
@@ -172,7 +172,7 @@ class Judgement:
             evidence=evidence,
             failed_test=min(self._failed(planned_only=False), default=None),
             edited=bool(timing and self.record.is_edit),
-            checks=result.checks,
+            checks=tuple(self._checks(is_late=bool(timing))),
             open_points=open_points,
             findings=distinct(findings, [self._unused_justifications(findings)]),
         )
@@ -368,6 +368,15 @@ class Judgement:
             elif is_same_mode and claim.allowed_failures > old.claim.allowed_failures:
                 is_new = old.name == self._name or self._records[old.name].is_withdrawn
                 yield _Refusal(f"{said} An allowance must be fixed beforehand.") if is_new else None
+
+    def _checks(self, *, is_late: bool) -> Iterator[Assumption]:
+        """The method's assumptions. A plan from before the tests settles one of them."""
+        is_planned = self.record.current_plan is not None and not is_late
+        for check in self._result.checks:
+            if is_planned and (check.id, check.status) == ("fixed-test-count", "user"):
+                yield checked(check.id, check.text, "The claim's plan fixed it.")
+            else:
+                yield check
 
     def _timing(self) -> Finding | None:
         """Warn if the claim may have been chosen to suit tests that had already run."""

@@ -49,7 +49,10 @@ def band(verdict: ClaimVerdict) -> str | None:
         return None
     if verdict.is_below_every_band:
         return "below the SIL 4 band"
-    return f"SIL {verdict.sil} band" if verdict.sil else "above every SIL band"
+    if verdict.sil is None:
+        return "above every SIL band"
+    is_rounded_out = float(pfd(verdict.pfd)) >= float(f"1e-{verdict.sil}")
+    return f"{'just inside the ' if is_rounded_out else ''}SIL {verdict.sil} band"
 
 
 def unanswered(verdict: ClaimVerdict) -> list[Finding]:

@@ -19,9 +19,10 @@ from relbound.evidence.store import Campaign, Store
 from relbound.profiles.base import Profile
 from relbound.studies.workspace import BuiltTarget
 
-_SYSTEM = (
+_SYSTEM: tuple[str | Path, ...] = (
     *("/dev", "/etc", "/lib", "/lib64", "/proc", "/sys", "/usr/lib", "/usr/lib64", "/usr/share"),
-    *(PACKAGE, Path(os.__file__).parent, site.getusersitepackages(), *site.getsitepackages()),
+    *(PACKAGE, Path(os.__file__).parent),
+    *(site.getusersitepackages(), *site.getsitepackages()),
     Path(sys.prefix, "lib"),
 )
 _TESTS = 8

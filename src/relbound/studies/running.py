@@ -71,8 +71,12 @@ def run(
     findings: Sequence[Finding] = (),
     earlier_runs: Mapping[str, ProfileRun] | None = None,
     demands: tuple[str, int] | None = None,
+    expected_tests: int | None = None,
 ) -> RunReport:
-    """Bring each profile, which has its seed, to a number of tests, or sooner to some `demands`."""
+    """Bring each profile, which has its seed, to a number of tests, or sooner to some `demands`.
+
+    `expected_tests` is the total to show as progress, where the demands should come much sooner.
+    """
     store, runs = workspace.store, dict(earlier_runs or {})
     if workspace.claims:
         with suppress(ConfigError, DataError):  # a fault in another profile need not stop this run
@@ -83,7 +87,7 @@ def run(
         before = store.resume(name, profile.seed, built.subject, profile.source)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
         examine_before_run(workspace, before, pool, tests)
-        report = reporter(progress, name, tests)
+        report = reporter(progress, name, min(tests, expected_tests or tests))
         job, sources = built.job(profile, Coverage(built.paths, built.modes)), built.sources
         after = extend(
             store,

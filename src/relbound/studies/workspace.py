@@ -230,4 +230,4 @@ class Workspace:
 
 
 def reporter(progress: Progress | None, name: str, total: int) -> Callable[[int], None]:
-    return lambda done: progress(name, done, total) if progress else None
+    return lambda done: progress(name, done, max(done, total)) if progress else None

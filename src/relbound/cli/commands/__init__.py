@@ -16,7 +16,7 @@ class _InOrder(click.Group):
 def relbound() -> None:
     """Reliability bounds that still hold when operation differs from testing.
 
-    Try `relbound demo`. For your own code: init, run, compare, bound.
+    Try `relbound demo plant`. For your own code: init, check, report.
     """
 
 

@@ -55,7 +55,7 @@ def init(
 
     cflags = [*(f"-I{folder}" for folder in folders), *(f"-D{macro}" for macro in macros), *others]
     path = init(sources, entry=entry, cflags=cflags, path=config or ".")
-    said = f"Wrote {path}. Complete it as its comments say, then: relbound run"
+    said = f"Wrote {path}. Complete it as its comments say, then: relbound check, or relbound run"
     show({"config": str(path)}, lambda _: [Text(said)], as_json)
 
 

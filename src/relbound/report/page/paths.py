@@ -32,7 +32,7 @@ def section(cases: Sequence[Case]) -> Section | None:
     parts: list[Part] = [
         definition(*reports.values()),
         _overview(reports),
-        in_code(reports.get(operation, next(iter(reports.values()))).in_code),
+        in_code(reports.get(case.bounds.operation, next(iter(reports.values()))).in_code),
         *(Text(found.text, "caution") for table in tables.values() for found in table.findings()),
         *_discovery(case, reports),
     ]

@@ -14,7 +14,7 @@ from relbound.evidence.selection import Outdated, Selection
 from relbound.evidence.values import InputSource
 from relbound.methods.case import Case
 from relbound.methods.claims import ClaimVerdict, Judgement, arguments_of, judgements
-from relbound.studies.claims.validation import _of_method, chosen_claims
+from relbound.studies.claims.validation import chosen_claims, method_problem
 from relbound.studies.workspace import Workspace
 
 _CHANGED = (
@@ -81,7 +81,7 @@ def _from_records(stored: Selection, doubt: Text | None) -> Judged | None:
     if not standing:
         return None
     for name, record in standing.items():
-        if problem := _of_method(record.claim):
+        if problem := method_problem(record.claim):
             raise ResultsError(f"{stored.store.path}: in the claim '{name}', {problem[1]}")
     selection, changed = as_last_recorded(stored, standing)
     every = {name: Judgement(selection, name, records) for name in standing}

@@ -152,4 +152,11 @@ class _Stream:
         profile = self._workspace.main.profile(self._name, self._seed)
         demands = (self._mode, lacking) if need.demands and not profile.size else None
         tests = min(_ROOM * need.tests + 1000, MAX_TESTS) if demands else lacking
-        running.run(self._workspace, [(profile, tests)], pool, progress, demands=demands)
+        running.run(
+            self._workspace,
+            [(profile, tests)],
+            pool,
+            progress,
+            demands=demands,
+            expected_tests=need.tests,
+        )

@@ -29,13 +29,15 @@ def chosen_claims(workspace: Workspace, names: Sequence[str] | None) -> list[str
             hint = suggest(name, config.claims, "claims")
             raise ArgumentError(f"{config.path} has no claim '{name}'. {hint}")
         claim = config.claims[name]
-        problem = _of_method(claim) or _of_profiles(workspace, claim) or _of_judge(workspace, claim)
+        problem = (
+            method_problem(claim) or _of_profiles(workspace, claim) or _of_judge(workspace, claim)
+        )
         if problem:
             raise ConfigError(f"{config.places[f'claims.{name}.{problem[0]}']}: {problem[1]}")
     return found
 
 
-def _of_method(claim: Claim) -> tuple[str, str] | None:
+def method_problem(claim: Claim) -> tuple[str, str] | None:
     """The key that is at fault, and the message."""
     if (method := METHODS.get(claim.method)) is None:
         return (

@@ -1,0 +1,113 @@
+"""The marginal distribution of each input under each profile, as curves that can be plotted."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from relbound.evidence.examinations import Examinations
+from relbound.evidence.input_summary import InputSummary
+from relbound.evidence.store import Store
+from relbound.evidence.values import InputSource, Subject
+from relbound.models.density_curves import DensityCurve, mixture_curve
+from relbound.models.distributions import Distribution, Weighted
+
+_LOG_RANGE = 1e-6
+"""The lowest density on a logarithmic axis, as a share of the highest."""
+
+_Marginal = tuple[tuple[float, Distribution], ...]
+Group = tuple[tuple[str, _Marginal], ...]
+"""An input's marginal distribution in each profile."""
+
+
+class Piece(NamedTuple):
+    """The distribution of some elements of an input, in a share of a profile's tests."""
+
+    share: float
+    elements: range
+    distribution: Distribution
+    is_stated: bool
+
+
+class ProfileInputs:
+    """Breaks profiles down into pieces, from their distributions or their stored summaries."""
+
+    def __init__(self, store: Store) -> None:
+        self._stored = Examinations(store)
+        self.summaries: dict[str, InputSummary] = {}
+
+    def pieces(
+        self, name: str, source: InputSource, subject: Subject, share: float = 1.0
+    ) -> dict[str, list[Piece]] | None:
+        """Return the pieces of each input, or None if the results do not tell."""
+        found = defaultdict[str, list[Piece]](list)
+        if source.scenarios:
+            for part, weight in zip(source.scenarios, _middle_weights(source), strict=True):
+                inner = (
+                    self.pieces(part.name, part.source, subject, share * weight) if weight else {}
+                )
+                if inner is None:
+                    return None
+                for variable, pieces in inner.items():
+                    found[variable] += pieces
+            return found
+        drawn, starts = source.drawn, Counter[str]()
+        if not source.traits.has_density:
+            if not (summary := self._stored.summary(subject, source)):
+                return None
+            self.summaries[name], drawn = summary, summary.histograms
+        for each in drawn:
+            elements = range(starts[each.name], starts[each.name] + each.count)
+            starts[each.name] = elements.stop
+            if not isinstance(each.distribution, Weighted) or each.distribution.values:
+                found[each.name].append(
+                    Piece(share, elements, each.distribution, bool(source.drawn))
+                )
+        return found
+
+
+def _middle_weights(mix: InputSource) -> list[float]:
+    """The weights that add up to 1 and lie equally far along each range."""
+    low, high = np.array([(part.low, part.high) for part in mix.scenarios]).T
+    room = (high - low).sum()
+    return list(low + (high - low) * (np.clip((1 - low.sum()) / room, 0, 1) if room else 0))
+
+
+def groups(by_profile: Mapping[str, Mapping[str, list[Piece]]]) -> dict[Group, list[str]]:
+    """The inputs that share their marginals. Those on which profiles differ come first."""
+    groups = defaultdict(list)
+    for variable in dict.fromkeys(name for pieces in by_profile.values() for name in pieces):
+        found = {
+            name: pieces[variable] for name, pieces in by_profile.items() if variable in pieces
+        }
+        every = [piece for pieces in found.values() for piece in pieces]
+        stated = {piece.elements.start for piece in every if piece.is_stated}
+        cuts = sorted({0, *stated, max(piece.elements.stop for piece in every)})
+        for first, stop in pairwise(cuts):
+            place = f"{first}..{stop - 1}" if stop - first > 1 else first
+            marginals = ((name, _marginal(pieces, first, stop)) for name, pieces in found.items())
+            groups[tuple(marginals)].append(f"{variable}[{place}]" if len(cuts) > 2 else variable)
+    return dict(sorted(groups.items(), key=lambda group: len({m for _, m in group[0]}) == 1))
+
+
+def _marginal(pieces: list[Piece], first: int, stop: int) -> _Marginal:
+    """The distribution of an element that is picked at random from `first` up to `stop`."""
+    shares = defaultdict[Distribution, float](float)
+    for piece in pieces:
+        if (common := min(stop, piece.elements.stop) - max(first, piece.elements.start)) > 0:
+            shares[piece.distribution] += piece.share * common / (stop - first)
+    return tuple((round(share, 12), distribution) for distribution, share in shares.items())
+
+
+def curves_of(
+    group: Group, sources: Mapping[str, InputSource]
+) -> tuple[dict[str, DensityCurve], bool]:
+    """Each profile's curve, and whether they need a logarithmic axis to show a rare scenario."""
+    curves = {name: curve for name, marginal in group if (curve := mixture_curve(marginal))}
+    if not any(sources[name].scenarios for name in curves):
+        return curves, False
+    floor = _LOG_RANGE * max(np.max(curve.y) for curve in curves.values())
+    visible = {n: np.where(np.asarray(curve.y) < floor, 0, curve.y) for n, curve in curves.items()}
+    return {name: curve._replace(y=visible[name]) for name, curve in curves.items()}, True
