@@ -19,12 +19,17 @@ _INLINE = (
 )
 
 
+def has_startup_flag(words: Sequence[str]) -> bool:
+    """Whether a flag may set the floating-point state as a program starts."""
+    return any(word.startswith("-") and _STARTUP_FLAG.search(word) for word in words)
+
+
 def missing_startup_objects(compiler: Compiler, arguments: Sequence[str]) -> list[str]:
     """Return the objects that set the state in an executable, but are left out of a library.
 
     Newer compilers omit the one for -ffast-math, for example. `arguments` link an executable.
     """
-    if not any(word.startswith("-") and _STARTUP_FLAG.search(word) for word in arguments):
+    if not has_startup_flag(arguments):
         return []
     executable, library = (
         [word for word in compiler.dry_run(command) if _STARTUP_OBJECT.fullmatch(Path(word).name)]

@@ -16,7 +16,13 @@ ORACLE = "the oracle"
 FAILURE_MODES = "the failure modes"
 """Only a setup with failure modes has this key."""
 
-_DESCRIPTIONS = {MEASURED: "the set of measured functions"}
+FLOAT_STATE = "the floating-point state"
+"""Marks a target that sets that state, and has an oracle. In format 1 the two shared the state."""
+
+_DESCRIPTIONS = {
+    MEASURED: "the set of measured functions",
+    FLOAT_STATE: "relbound, which now keeps the target's floating-point state from the oracle",
+}
 
 
 def describe(key: str) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from msgspec import Struct, structs
 
+from relbound.build.float_state import has_startup_flag
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement
@@ -27,7 +28,7 @@ from relbound.profiles.base import Profile
 from relbound.profiles.mixed import mix_source
 from relbound.profiles.resolve import mix_of, resolve
 from relbound.program import WHOLE_PROGRAM, LeftOut
-from relbound.program.setup import FAILURE_MODES, ORACLE
+from relbound.program.setup import FAILURE_MODES, FLOAT_STATE, ORACLE
 from relbound.studies.path_settings import path_recording, proven
 
 MAX_TESTS = 10**15
@@ -70,9 +71,13 @@ class BuiltTarget:
         product = self.product
         self.modes = FailureModes.of(config, product.interface)
         judges = {ORACLE: self.oracle, FAILURE_MODES: self.modes}
+        setup = product.setup | {key: judge.fingerprint for key, judge in judges.items() if judge}
+        sets_state = product.uses_float_state or has_startup_flag(product.command)
+        if self.oracle and sets_state and not product.is_whole_program:
+            setup[FLOAT_STATE] = "apart"
         self.subject = Subject(
             product.program,
-            product.setup | {key: judge.fingerprint for key, judge in judges.items() if judge},
+            setup,
             product.command,
             product.interface,
             stated=structs.replace(
