@@ -1,7 +1,9 @@
 """The report on a project's claims."""
 
+import hashlib
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 from support import cli, cli_json, make_project, write
@@ -222,3 +224,30 @@ def test_a_claim_that_check_refuses_is_never_met(tmp_path):
     project.run(["uniform"], tests=500, jobs=1)
     with pytest.raises(relbound.ResultsError, match="cannot support a claim with a confidence"):
         alone(project)
+
+
+def test_a_page_names_what_it_rests_on(tmp_path):
+    write(tmp_path, {"srs.txt": "Trip above 1000."})
+    profiles = "[profiles.fixed]\ninputs.t = { values = [7] }\n"
+    claim = """
+        [claims.c]
+        operation = "fixed"
+        method = "black-box"
+        pfd = 1e-2
+        confidence = 0.9
+        sil = false
+        documents = ["srs.txt"]"""
+    project = claimed(tmp_path, claims=claim, profiles=profiles)
+    verdict = project.check(jobs=1).claims["c"]
+    assert (verdict.met, verdict.sil) == (True, None)
+    html = Path(project.results().report().file).read_text()
+    left = {check.id for check in verdict.checks if check.status == "user"}
+    assert "tested-build" in left
+    assert f"subject to {len(left)} assumptions not checked" in html
+    assert re.search(r"Never varied</dt><dd><code>t</code> = 7\.", html)
+    assert "Clopper–Pearson" in html
+    assert not re.search(r"SIL \d", html)
+    for name in ("srs.txt", "relbound.toml", "r.c", "t.c"):
+        assert hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() in html
+    (tmp_path / "srs.txt").unlink()
+    assert "there is no file 'srs.txt'" in cli(tmp_path, "check", status=2).stderr

@@ -104,6 +104,10 @@ class Claim(Struct, frozen=True):
     faults: Annotated[float, Meta(gt=0, le=1e15)] | None = None
     allowed_failures: Annotated[int, Meta(ge=0, le=10**6)] = 0
     """The number of failures that the plan leaves room for."""
+    documents: tuple[Text, ...] = ()
+    """Files that the claim refers to, such as the specification. The report gives their digests."""
+    sil: bool = True
+    """Whether a SIL band applies to the figure."""
     justify: dict[str, Text] = {}
     """The engineer's arguments, by the id of an assumption or a warning."""
 

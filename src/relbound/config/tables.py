@@ -45,6 +45,8 @@ _WANTED = {
     "pfd": "a probability between 0 and 1, such as 1e-4",
     "confidence": "a probability between 0 and 1, such as 0.99",
     "requirement": "text in quotes",
+    "documents": 'a list of files, such as ["SRS.pdf"]',
+    "sil": "true or false",
     "faults": "a number above 0",
     "allowed_failures": "a whole number, 0 or more",
     "justify": 'texts by id, such as justify.oracle = "Written by another team."',

@@ -160,7 +160,7 @@ def _conditions(claim: Claim, project: CurrentProject) -> Conditions:
     subject = project.subject_of(claim.operation)
     sources = (project.source_of(name) for name in (claim.operation, *claim.test))
     profiles = digest(claim.operation, *claim.test, *(s.fingerprint for s in sources if s))
-    stated = structs.replace(claim, requirement="", justify={})
+    stated = structs.replace(claim, requirement="", documents=(), sil=True, justify={})
     mode = subject.failure_modes.get(claim.failure_mode or "")
     return Conditions(
         claim=digest(encode((stated, mode)), profiles),

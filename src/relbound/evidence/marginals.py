@@ -1,7 +1,7 @@
 """The marginal distribution of each input under each profile, as curves that can be plotted."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ import numpy as np
 from relbound.evidence.examinations import Examinations
 from relbound.evidence.input_summary import InputSummary
 from relbound.evidence.store import Store
-from relbound.evidence.values import InputSource, Subject
+from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.models.density_curves import DensityCurve, mixture_curve
-from relbound.models.distributions import Distribution, Weighted
+from relbound.models.distributions import Distribution, Number, Weighted
 
 _LOG_RANGE = 1e-6
 """The lowest density on a logarithmic axis, as a share of the highest."""
@@ -99,6 +99,21 @@ def _marginal(pieces: list[Piece], first: int, stop: int) -> _Marginal:
         if (common := min(stop, piece.elements.stop) - max(first, piece.elements.start)) > 0:
             shares[piece.distribution] += piece.share * common / (stop - first)
     return tuple((round(share, 12), distribution) for distribution, share in shares.items())
+
+
+def constant_inputs(store: Store, tested: Sequence[Evidence]) -> dict[str, Number]:
+    """The inputs that have one value in all of some profiles, as far as their summaries show."""
+    inputs, values = ProfileInputs(store), defaultdict[str, set[Number | None]](set)
+    for each in tested:
+        if (found := inputs.pieces(each.profile, each.source, each.subject)) is None:
+            return {}
+        for name, pieces in found.items():
+            for distribution in (piece.distribution for piece in pieces):
+                values[name].update(
+                    distribution.values if isinstance(distribution, Weighted) else [None]
+                )
+    only = {name: each.pop() for name, each in values.items() if len(each) == 1}
+    return {name: value for name, value in only.items() if value is not None}
 
 
 def curves_of(

@@ -19,6 +19,10 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
     name = "black-box"
     kind = "confidence-bound"
     summary = SAME_PROFILE
+    formula = (
+        "The figure is the Clopper–Pearson upper limit for r failures in n demands: "
+        "1 − α^(1/n) if none failed, where α is 1 minus the confidence."
+    )
     counts_demands = True
     pools = True
 

@@ -29,7 +29,7 @@ from relbound.evidence.selection import Selection
 from relbound.evidence.store import Campaign
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.bounds import Evaluation
-from relbound.methods.common.assumptions import Assumption, checked
+from relbound.methods.common.assumptions import Assumption, checked, left_to_user
 from relbound.methods.common.base import Kind, Method
 from relbound.methods.common.cautions import cautions
 from relbound.methods.table import METHODS
@@ -37,6 +37,10 @@ from relbound.methods.verdict import Requirement, judge
 from relbound.models.sil import is_below_every_band, sil_band
 
 _SET_ASIDE, _NOT_RERUN, _KNOWN_FAULT = "failures-set-aside", "not-rerun", "known-fault"
+_TESTED_BUILD = left_to_user(
+    "tested-build",
+    "The delivered program behaves as the tested build, which has probes and ran on this host.",
+)
 
 
 class TestNumber(Struct, frozen=True, order=True):
@@ -56,6 +60,21 @@ class ClaimEvidence(Struct, frozen=True):
     demands: int
     failures: int
     planned: PlannedTests | None
+
+    @property
+    def _surplus(self) -> int:
+        if self.planned is None:
+            return 0
+        demands = self.planned.demands
+        return self.demands - demands if demands else self.tests - self.planned.tests
+
+    @property
+    def is_short_of_plan(self) -> bool:
+        return self._surplus < 0
+
+    @property
+    def is_past_plan(self) -> bool:
+        return self._surplus > 0
 
 
 class ClaimVerdict(WithFindings, frozen=True):
@@ -79,6 +98,8 @@ class ClaimVerdict(WithFindings, frozen=True):
     pfd: float | None = None
     sil: int | None = None
     """The band of IEC 61508 (low demand) that `pfd` lies in or below. It confers no SIL."""
+    has_sil_band: bool = True
+    """False if the claim says that no band applies."""
     demands: int = 0
     """The demands of the failure mode, or the tests if the claim names none."""
     failures: int = 0
@@ -166,7 +187,8 @@ class Judgement:
         return ClaimVerdict(
             **stated,  # type: ignore[arg-type]
             pfd=result.shown_pfd,
-            sil=None if result.shown_pfd is None else sil_band(result.shown_pfd),
+            sil=sil_band(result.shown_pfd) if claim.sil and result.shown_pfd is not None else None,
+            has_sil_band=claim.sil,
             demands=sum(each.demands for each in evidence.values()),
             failures=sum(each.failures for each in evidence.values()),
             evidence=evidence,
@@ -306,12 +328,7 @@ class Judgement:
         return _Refusal(said, "by the figure" if is_final else None)
 
     def _short_of_plan(self) -> list[str]:
-        return [
-            f"'{name}'"
-            for name, each in self._evidence.items()
-            if (planned := each.planned)
-            if (each.demands < planned.demands if planned.demands else each.tests < planned.tests)
-        ]
+        return [f"'{name}'" for name, each in self._evidence.items() if each.is_short_of_plan]
 
     def _failed(self, *, planned_only: bool) -> list[TestNumber]:
         """The claim's failures on this code: in its tests under any name, and in operation.
@@ -374,9 +391,15 @@ class Judgement:
         is_planned = self.record.current_plan is not None and not is_late
         for check in self._result.checks:
             if is_planned and (check.id, check.status) == ("fixed-test-count", "user"):
-                yield checked(check.id, check.text, "The claim's plan fixed it.")
+                said = "The claim's plan fixed those that decide it."
+                if any(each.is_past_plan for each in self._evidence.values()):
+                    said += " Other claims or runs added more, which could fail it but not save it."
+                yield checked(check.id, check.text, said)
             else:
                 yield check
+        assert self.evaluation
+        if not self.evaluation.question.test.subject.is_imported:
+            yield _TESTED_BUILD
 
     def _timing(self) -> Finding | None:
         """Warn if the claim may have been chosen to suit tests that had already run."""
@@ -396,6 +419,7 @@ class Judgement:
 
     def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
         known = {
+            _TESTED_BUILD.id,
             _SET_ASIDE,
             _NOT_RERUN,
             _KNOWN_FAULT,

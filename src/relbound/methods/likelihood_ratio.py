@@ -48,6 +48,10 @@ class LikelihoodRatioMethod(BoundingMethod[NoOptions, ByLikelihoodRatio]):
     name = "likelihood-ratio"
     kind = "confidence-bound"
     summary = "The inputs have the stated distributions. Nothing is assumed about the code."
+    formula = (
+        "The tests have the density f and the black-box bound ε, and operation has the density g. "
+        "The figure is the least value over r ≥ 0 of r·ε + ∫ max(0, g − r·f)."
+    )
     pools = True
 
     def evaluate(self, question: Question, options: NoOptions) -> ByLikelihoodRatio:

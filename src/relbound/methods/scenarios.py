@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from msgspec import Struct
 
 from relbound.document import columns
-from relbound.document.numbers import measured, percent
+from relbound.document.numbers import measured
 from relbound.document.numbers import pfd as pfd_text
 from relbound.document.parts import Part, Table
 from relbound.errors import ArgumentError, listed
@@ -55,6 +55,13 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
     name = "scenarios"
     kind = "confidence-bound"
     summary = "Operation is a mix of these scenarios, with weights in the stated ranges."
+    formula = (
+        "Scenario i passed nᵢ demands, and supplies at most a share uᵢ of all. The figure is the "
+        "largest Σ uᵢpᵢ for which Π (1 − pᵢ)^nᵢ ≥ α, where α is 1 minus the confidence. With no "
+        "failure, that is about max(uᵢ/nᵢ)·ln(1/α), plus the uᵢ of each scenario with no demand. "
+        "For a failure mode, 5% of α goes on Clopper–Pearson limits of the rates of demands, from "
+        "which the uᵢ follow."
+    )
     counts_demands = True
     pools = True
     by_scenario = True
@@ -130,7 +137,7 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
                 columns.number("tests"),
                 columns.optional(columns.number("demands")),
                 columns.number("failures"),
-                columns.number("share, at most", percent),
+                columns.bound("share, at most"),
                 columns.optional(columns.number("tests needed")),
                 columns.optional(columns.number("demands needed")),
             ],
@@ -148,7 +155,8 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
                 for part in result.scenarios
             ],
             f"A weight is a share of the tests. The share is of the "
-            f"{'demands' if has_mode else 'tests too'}.",
+            f"{'demands' if has_mode else 'tests too'}. What is needed is worked "
+            "out from these tests, so it may differ from a plan that came from a pilot run.",
         )
 
 

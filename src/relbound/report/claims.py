@@ -45,12 +45,12 @@ def _stated(number: str, verdict: ClaimVerdict, sign: str | None = None) -> str:
 
 
 def band(verdict: ClaimVerdict) -> str | None:
-    if verdict.pfd is None:
+    if verdict.pfd is None or not verdict.has_sil_band:
         return None
     if verdict.is_below_every_band:
-        return "below the SIL 4 band"
+        return "better than the SIL 4 band"
     if verdict.sil is None:
-        return "above every SIL band"
+        return "worse than every SIL band"
     is_rounded_out = float(pfd(verdict.pfd)) >= float(f"1e-{verdict.sil}")
     return f"{'just inside the ' if is_rounded_out else ''}SIL {verdict.sil} band"
 
@@ -60,10 +60,14 @@ def unanswered(verdict: ClaimVerdict) -> list[Finding]:
     return [point for point in verdict.open_points if point.id not in verdict.justify]
 
 
+def unchecked(verdict: ClaimVerdict) -> list[str]:
+    """The ids of the assumptions that are left to the engineer."""
+    return list(dict.fromkeys(check.id for check in verdict.checks if check.status == "user"))
+
+
 def unjustified(verdict: ClaimVerdict) -> list[str]:
     """The ids of the assumptions that are left to the engineer, and have no justification."""
-    ids = (check.id for check in verdict.checks if check.status == "user")
-    return [id for id in dict.fromkeys(ids) if id not in verdict.justify]
+    return [id for id in unchecked(verdict) if id not in verdict.justify]
 
 
 def marked_outcome(verdict: ClaimVerdict) -> str:
@@ -107,7 +111,7 @@ def check(report: CheckReport) -> Iterator[Part]:
             shared.setdefault(text, []).append(name)
     if shared:
         yield Items([(f"{listed(names, 3)}:", text) for text, names in shared.items()])
-    if any(verdict.pfd is not None for verdict in report.claims.values()):
+    if any(map(band, report.claims.values())):
         yield Text(NO_SIL)
 
 

@@ -4,9 +4,11 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 from msgspec import Struct, structs
 
+from relbound._files import readable
 from relbound.build.float_state import has_startup_flag
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
@@ -16,6 +18,7 @@ from relbound.campaign.workers.pool import LocalPool, Pool
 from relbound.config import Config
 from relbound.config.mixes import obstacle
 from relbound.config.places import stated
+from relbound.config.reader import PYTHON_FUNCTION
 from relbound.errors import ArgumentError, listed, suggest
 from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.selection import Selection
@@ -229,6 +232,26 @@ class Workspace:
             self._missing.add(name)
             _log.warning("There is no file '%s', so '%s' stands as it was last run.", file, name)
         return stored[-1]
+
+    def other_files(self) -> dict[str, Path]:
+        """The files besides the measured code that the claims rest on, by name."""
+        config, products = self.config, [self.main.product]
+        if (oracle := self.main.oracle) and oracle.product:
+            products.append(oracle.product)
+        references = [
+            config.oracle.function if config.oracle else None,
+            *(profile.generator for profile in config.profiles.values()),
+            *(text for mode in config.failure_modes.values() for text in (mode.demand, mode.when)),
+        ]
+        names = [
+            config.path.name,
+            *(file for claim in config.claims.values() for file in claim.documents),
+            *(config.oracle.sources if config.oracle else ()),
+            *sorted({d.file for product in products for d in product.program.definitions}),
+            *(r.rpartition(":")[0] for r in references if r and PYTHON_FUNCTION.fullmatch(r)),
+            *(profile.file for profile in config.profiles.values() if profile.file),
+        ]
+        return {readable(n): config.folder / n for n in names if (config.folder / n).is_file()}
 
     def sources_of(self, name: str) -> dict[str, bytes]:
         return self.target_of(name).sources

@@ -91,6 +91,8 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     name: str
     kind: Kind
     summary: str
+    formula: str = ""
+    """How to work the figure out by hand, for the report."""
     Options: type[Any] = NoOptions
     """The dataclass of its options, from which the keywords and the flags follow."""
     curable: tuple[str, ...] = ()

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from relbound.document import columns
+from relbound.document.numbers import as_given
 from relbound.document.parts import (
     STATUS_NAMES,
     ClaimPage,
@@ -16,8 +17,9 @@ from relbound.document.parts import (
     Text,
 )
 from relbound.document.text import in_one
-from relbound.errors import counted
+from relbound.errors import counted, listed
 from relbound.evidence.listings import BlockPlace
+from relbound.evidence.marginals import constant_inputs
 from relbound.evidence.values import InputSource
 from relbound.findings import Finding
 from relbound.methods.case import Case
@@ -45,6 +47,8 @@ def claims(found: Judged) -> Claims:
     verdicts = [each.verdict for each in found.claims.values()]
     met, tones = sum(verdict.met for verdict in verdicts), set(map(words.tone, verdicts))
     said = f"Claims met: {met} of {len(verdicts)}. Each has its own page, with what it assumes."
+    if met:
+        said += " A claim is met only subject to the assumptions that relbound could not check."
     if left := sum(len(words.unanswered(v)) + len(words.unjustified(v)) for v in verdicts):
         said += f" Assumptions and open points with no justification: {left}."
     worst = next(tone for tone in ("bad", "doubtful", "good") if tone in tones)
@@ -59,6 +63,7 @@ def _table(pages: Sequence[ClaimPage], verdicts: Sequence[ClaimVerdict]) -> Tabl
         *map(Column, ("required", "shown", "verdict")),
         Column("SIL band", missing="-"),
         Column("edited after its tests"),
+        Column("assumptions not checked"),
         Column("open points"),
     ]
     rows = [
@@ -71,6 +76,7 @@ def _table(pages: Sequence[ClaimPage], verdicts: Sequence[ClaimVerdict]) -> Tabl
             Text(words.outcome(verdict), words.tone(verdict)),
             words.band(verdict),
             "YES" if verdict.edited else "no",
+            len(words.unchecked(verdict)),
             len(verdict.open_points),
         )
         for page, verdict in zip(pages, verdicts, strict=True)
@@ -84,12 +90,15 @@ def _page(name: str, anchor: str, claim: JudgedClaim) -> ClaimPage:
     if case:
         lines.append(provenance.question_command("bound", case))
     reasons = " ".join(words.reasons(verdict))
+    figure = f"Shown: {words.shown(verdict)}"
+    if verdict.met and (left := len(words.unchecked(verdict))):
+        figure += f", subject to {counted(left, 'assumption')} not checked"
     return ClaimPage(
         name=name,
         anchor=anchor,
         requirement=verdict.requirement,
         outcome=Text(words.marked_outcome(verdict), words.tone(verdict)),
-        figure=f"Shown: {words.shown(verdict)}",
+        figure=figure,
         reasons=[Text(reasons, "bad")] if reasons else [],
         facts=[
             *_stated(claim),
@@ -110,13 +119,14 @@ def _stated(claim: JudgedClaim) -> _Facts:
         f"{verdict.since} UTC.",
     )
     if case and verdict.pfd is not None:
+        bands = [words.NO_SIL] if verdict.has_sil_band else []
         details = METHODS[case.method].details(case.result)
-        yield "The figure", " ".join([kind_of_number(case), *details, words.NO_SIL])
+        yield "The figure", " ".join([kind_of_number(case), *details, *bands])
         yield from method_facts(case)
     yield "Failure mode", _mode(claim)
     yield "Operation", _operation(claim)
     if case and not verdict.open_points:
-        yield "Open points", "None."
+        yield "Open points", "No warning qualifies the verdict. The assumptions are below."
 
 
 def _mode(claim: JudgedClaim) -> str:
@@ -182,6 +192,9 @@ def _tested(case: Case, currency: str) -> _Facts:
         yield "Oracle", "; ".join(filter(None, [subject.oracle, f"fingerprint `{fingerprint}`"]))
     else:
         yield "Oracle", "None."
+    if constant := constant_inputs(case.selection.store, case.evaluation.question.tested):
+        values = (f"`{name}` = {as_given(value)}" for name, value in constant.items())
+        yield "Never varied", f"{listed(values, 30)}."
     if subject.program.size and case.bounds.demands:
         blocks, per = case.blocks_without_demands, case.bounds.per
         total = counted(case.evaluation.question.test.subject.program.size, "block")

@@ -24,6 +24,8 @@ def _parts(case: Case, references: PageReferences) -> Iterator[Part | OnRequest]
     results = case.bounds.methods
     figures = bounds.figures(case.bounds, case.titled("Figures"), case.method)
     yield OnRequest([figures]) if case.claim else figures
+    if formula := METHODS[case.method].formula:
+        yield Text(f"{case.titled(case.method)}: {formula}")
     yield from _titled(case, METHODS[case.method].describe(case.result, references))
     others = (
         part

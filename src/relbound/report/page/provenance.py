@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from shlex import join
 
 from relbound._files import readable
@@ -19,6 +20,7 @@ from relbound.methods.common.options import to_flags
 from relbound.methods.table import all_flags
 from relbound.program.setup import COMPILER, ORACLE
 from relbound.report.commands import command
+from relbound.studies.workspace import Workspace
 
 CURRENCY = {
     True: "matched the project's sources when written",
@@ -45,7 +47,7 @@ def section(
         Commands(list(_readings(selection, cases, prints_source))),
     ]
     if runs := list(_runs(cases, campaigns)):
-        said = "With the project's sources and config, these run the same tests again:"
+        said = "In a copy of the project that has no results file, these run the same tests again:"
         parts += [Text(said), Commands(runs)]
     if any(campaign.subject.is_imported for campaign in campaigns):
         parts.append(Text("Imported counts cannot be made again from a seed: keep their files."))
@@ -116,12 +118,20 @@ def _campaigns(campaigns: list[Campaign], times: dict[int, Stamp]) -> Table:
 
 def _files(selection: Selection, cases: Sequence[Case]) -> Table:
     path = selection.store.path
-    with path.open("rb") as file:
-        rows = [(readable(path.name), hashlib.file_digest(file, "sha256").hexdigest())]
+    rows = [(readable(path.name), _sha256(path))]
     sources = {each for case in cases for each in selection.sources(case.scope).items()}
     rows += [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(sources)]
     caption = "The results file when this page was written, and the sources of the code."
-    return Table("Files", [columns.name("file"), columns.code("SHA-256")], rows, caption, most=20)
+    if isinstance(project := selection.project, Workspace):
+        listed = {name for name, _ in rows}
+        rows += [(n, _sha256(file)) for n, file in project.other_files().items() if n not in listed]
+        caption += " The project's other files are as they were when this page was written."
+    return Table("Files", [columns.name("file"), columns.code("SHA-256")], rows, caption, most=60)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def question_command(verb: str, case: Case, *more: str) -> str:

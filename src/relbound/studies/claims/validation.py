@@ -32,6 +32,8 @@ def chosen_claims(workspace: Workspace, names: Sequence[str] | None) -> list[str
         problem = (
             method_problem(claim) or _of_profiles(workspace, claim) or _of_judge(workspace, claim)
         )
+        if missing := [file for file in claim.documents if not (config.folder / file).is_file()]:
+            problem = "documents", f"there is no file '{missing[0]}'."
         if problem:
             raise ConfigError(f"{config.places[f'claims.{name}.{problem[0]}']}: {problem[1]}")
     return found
