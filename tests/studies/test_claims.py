@@ -318,3 +318,14 @@ def test_a_log_that_sample_wrote_is_not_pooled_with_its_profile(tmp_path):
         project.sample("uniform", tests=1500, seed=seed, out=tmp_path / "log.csv")
         project.run(["uniform", "log"], tests=1500, jobs=1)
         assert project.results().bound(test="uniform,log", operation="uniform").tests == tests
+
+
+def test_no_test_is_run_for_a_claim_that_its_pilot_has_failed(tmp_path):
+    project = claimed(tmp_path, "int f(int p) { return p > 1100; }", pfd="1e-9")
+    assert project.plan(jobs=1).claims["c"].has_failed
+    verdict = checked(project)
+    assert not verdict.met
+    assert 0 < verdict.failures < verdict.demands <= 2000
+
+    relaxed = checked(claimed(tmp_path, pfd="1e-2"))
+    assert (relaxed.met, [point.id for point in relaxed.open_points]) == (True, ["claim-relaxed"])

@@ -13,7 +13,7 @@ from relbound.build.product import UNCOMPARED, Product
 from relbound.build.target import build
 from relbound.build.variants import build_oracle, oracle_findings
 from relbound.config import Config, InputSpec
-from relbound.errors import ConfigError, DataError, suggest
+from relbound.errors import ConfigError, DataError, listed, suggest
 from relbound.findings import Finding
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers
@@ -83,6 +83,11 @@ class Oracle:
             made = {names[0]: made}
         if unknown := [str(name) for name in made if name not in names]:
             raise self._error(f"returned '{unknown[0]}'. {suggest(unknown[0], names, 'outputs')}")
+        if missing := [name for name in names if name not in made]:
+            raise self._error(
+                f"returned nothing for {listed(missing)}. To compare only some of the outputs, "
+                "name those in [outputs]."
+            )
         columns = [self._slots(v, made.get(v.name), lead) for v in interface.outputs]
         return np.concatenate(columns, axis=-1).reshape(len(inputs), -1)
 

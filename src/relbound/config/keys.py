@@ -59,5 +59,7 @@ class Key:
                 return (
                     f"'{self}' lies outside {variable.spell(variable.shape)}. Indices start at 0."
                 )
+        if ending := next((v.name for v in variables if v.name.endswith(f".{name}")), None):
+            return f"there is no value named '{name}'. Did you mean '{ending}'?"
         known = (".".join(v.name.split(".")[: len(self.parts)]) for v in variables)
         return f"there is no value named '{name}'. {suggest(name, known, 'names')}"

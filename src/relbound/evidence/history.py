@@ -9,7 +9,7 @@ from typing import Literal, Self
 import numpy as np
 
 from relbound.evidence.examinations import Examinations
-from relbound.evidence.matching import build_key, difference, is_other_build
+from relbound.evidence.matching import build_key, difference, is_other_build, judging_difference
 from relbound.evidence.reused_rows import Reuse, reuse
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Failure, Subject
@@ -231,6 +231,9 @@ class History:
             for old, new in pairwise([*sorted(earlier, key=lambda c: c.id or 0), campaign]):
                 if is_other_build(old.subject, new.subject) and (tests := self._fixed(old, new)):
                     change = difference(old.subject, new.subject) or ""
+                    is_code = old.subject.program.fingerprint != new.subject.program.fingerprint
+                    if is_code and (also := judging_difference(old.subject, new.subject)):
+                        change += f" and to {also}"
                     fixes.append(Fix(old, sorted(tests), change))
         by_build = defaultdict(list)
         for fix in sorted(fixes, key=lambda fix: fix.campaign.id or 0):

@@ -30,6 +30,7 @@ class KnownFailures:
         self._history, self._campaigns, self._can_rerun = history, campaigns, can_rerun
         self._standing: defaultdict[str, set[tuple[object, ...]]] = defaultdict(set)
         self._set_aside: defaultdict[tuple[str, str], set[tuple[object, ...]]] = defaultdict(set)
+        self._unproven: defaultdict[tuple[str, str], set[tuple[object, ...]]] = defaultdict(set)
         self._imported: dict[str, int] = {}
         self._replaced: dict[str, int] = {}
         self._unmatched: set[str] = set()
@@ -93,8 +94,7 @@ class KnownFailures:
             elif not difference(other.subject, subject):
                 passing |= passed
         inputs = campaign.source.fingerprint, stream(campaign)
-        key = campaign.profile, f"{change} along with the code"
-        self._set_aside[key] |= {(*inputs, test) for test in failed & passing}
+        self._unproven[campaign.profile, change] |= {(*inputs, test) for test in failed & passing}
 
     def _reruns(self, campaign: Campaign) -> Iterator[Campaign]:
         """The other campaigns that drew the same tests."""
@@ -118,7 +118,14 @@ class KnownFailures:
         ]
         each += (f"{_tests(n, name)}, by a later import" for name, n in self._replaced.items())
         text = f"Failures were set aside with no sign of a fix to the code: {'; '.join(each)}."
-        return Finding("failures-set-aside", text) if each else None
+        texts = [text] if each else []
+        texts += (
+            f"{_tests(len(tests), name)} failed, and passed only after changes to both the code "
+            f"and {change}. That does not show a fix."
+            for (name, change), tests in self._unproven.items()
+            if tests
+        )
+        return Finding("failures-set-aside", " ".join(texts)) if texts else None
 
     def findings(self) -> Iterator[Finding]:
         if standing := self.standing:

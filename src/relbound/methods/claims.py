@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 
 from relbound.config.schema import Claim
-from relbound.document.numbers import as_given
+from relbound.document.numbers import as_given, level
 from relbound.document.numbers import pfd as pfd_text
 from relbound.errors import ResultsError, counted, listed
 from relbound.evidence.claims import (
@@ -174,7 +174,7 @@ class Judgement:
             "required": claim.pfd,
             "confidence": claim.confidence,
             "per": "demand" if claim.failure_mode else "test",
-            "justify": claim.justify,
+            "justify": _with_shared_answers(claim.justify),
             "since": self.record.since,
             "met": refusal is None,
             "reason": refusal and refusal.reason,
@@ -182,7 +182,7 @@ class Judgement:
         if self.evaluation is None:
             return ClaimVerdict(**stated)  # type: ignore[arg-type]
         result, evidence, timing = self._result, self._evidence, self._timing()
-        open_points = distinct([timing], self._requirement.reservations)
+        open_points = distinct([timing, self._relaxation()], self._requirement.reservations)
         findings = distinct(open_points, result.findings, self._cautions)
         return ClaimVerdict(
             **stated,  # type: ignore[arg-type]
@@ -211,6 +211,11 @@ class Judgement:
         ):
             return None
         return Rejection(self._name, self._claim, conditions, now(), by_failures)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether failures have already decided the claim, so that no test can save it."""
+        return self._refusal is not None and self._refusal.lasts == "by failures"
 
     @property
     def may_improve(self) -> bool:
@@ -417,6 +422,21 @@ class Judgement:
             return Finding("claim-written-after-tests", f"The claim was first read {when}.")
         return None
 
+    def _relaxation(self) -> Finding | None:
+        """Warn if the claim asks for less than when it failed on earlier code."""
+        claim = self._claim
+        for old in self.record.rejections:
+            then = old.claim
+            is_weaker = claim.pfd > then.pfd or (claim.confidence or 0) < (then.confidence or 0)
+            if is_weaker and old.conditions.build != self.record.conditions.build:
+                at = f" at {level(then.confidence)}" if then.confidence else ""
+                return Finding(
+                    "claim-relaxed",
+                    f"On {old.time} UTC, earlier code failed this claim, which then required "
+                    f"{as_given(then.pfd)}{at}.",
+                )
+        return None
+
     def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
         known = {
             _TESTED_BUILD.id,
@@ -430,6 +450,12 @@ class Judgement:
             return None
         text = f"{listed(unused)} answers no assumption or warning of this claim. Check the id."
         return Finding("justification-unused", text)
+
+
+def _with_shared_answers(justify: Mapping[str, str]) -> dict[str, str]:
+    """The warning `state-reset` is about the assumption `restart`, so its answer serves both."""
+    shared = {"restart": justify["state-reset"]} if "state-reset" in justify else {}
+    return shared | dict(justify)
 
 
 def _is_within(limit: PlannedTests | None, campaign: Campaign, test: int, demand: int) -> bool:

@@ -220,7 +220,10 @@ class Generated(Scripted):
         A held input may lack the axis of cycles.
         """
         if (array := as_numbers(values)) is None:
-            raise self._error(f"returned something other than an array of numbers for '{name}'.")
+            raise self._error(
+                f"returned something other than an array of numbers for '{name}'. An enumerator "
+                "is given by its number."
+            )
         if array.dtype.kind == "b":
             array = array.astype(np.int64)
         lead = (self.shard_tests, self.cycles) if self.cycles > 1 else (self.shard_tests,)

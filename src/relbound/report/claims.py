@@ -142,6 +142,8 @@ def plan(report: PlanReport) -> Iterator[Part]:
         if sum(each.tests.values()) > MAX_PLANNED_TESTS:
             said += " That is more than `check` will start on."
         said = said if any(each.missing.values()) else "No test is missing."
+        if each.has_failed:
+            said = "Tests of this code have failed it already. `relbound check` names one."
         lines.append((f"{name}:", f"It cannot be met. {each.reason}" if each.reason else said))
     yield Items(lines)
     if any(each.demands for each in report.claims.values()):

@@ -44,6 +44,8 @@ class ClaimPlan(Struct, frozen=True):
     """About how long those will take, with as many workers as were asked for."""
     reason: str | None
     """Why no number of tests would meet the claim."""
+    has_failed: bool = False
+    """Whether tests of this code have already failed the claim, so that `check` runs no more."""
 
 
 class PlanReport(Struct, frozen=True):
@@ -67,6 +69,7 @@ def plan(
             missing=missing,
             seconds=sum(tests * rates.get(each, 0) for each, tests in missing.items()) / pool.size,
             reason=record.plan.reason,
+            has_failed=_judged(workspace, name).has_failed,
         )
     return PlanReport(found)
 
@@ -106,14 +109,20 @@ def _run_plan(
     assert record.plan
     if sum(need.tests for need in record.plan.profiles.values()) > MAX_PLANNED_TESTS:
         return
+    if _judged(workspace, name).has_failed:
+        return
     for doublings in range(_MAX_DOUBLINGS + 1):
         for profile, need in record.plan.profiles.items():
             more = PlannedTests(need.tests << doublings, need.demands and need.demands << doublings)
             _Stream(workspace, record, profile).run(more, pool, progress)
         if record.claim.confidence is not None:
             return
-        if not Judgement(workspace.selection(), name, stored_records(workspace.store)).may_improve:
+        if not _judged(workspace, name).may_improve:
             return
+
+
+def _judged(workspace: Workspace, name: str) -> Judgement:
+    return Judgement(workspace.selection(), name, stored_records(workspace.store))
 
 
 class _Stream:
