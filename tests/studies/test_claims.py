@@ -329,3 +329,30 @@ def test_no_test_is_run_for_a_claim_that_its_pilot_has_failed(tmp_path):
 
     relaxed = checked(claimed(tmp_path, pfd="1e-2"))
     assert (relaxed.met, [point.id for point in relaxed.open_points]) == (True, ["claim-relaxed"])
+
+
+def test_scenarios_start_afresh_together_after_a_fix(tmp_path):
+    """Or each would be retried until it passed, while the others kept their tests."""
+    keys = {"operation": '"plant"', "method": '"scenarios"', "failure_mode": None, "pfd": "1e-3"}
+    question = {"test": "steady,leak", "operation": "plant", "method": "scenarios"}
+    failures = claimed(tmp_path, MISSES, **keys).run(["steady", "leak"], tests=6000, jobs=1)
+    project = claimed(tmp_path, **keys)
+    project.rerun(jobs=1)
+    project.run(["leak"], tests=6000, seed=1, jobs=1)
+    parts = project.results().bound(**question).methods["scenarios"].scenarios
+    assert [part.failures for part in parts] == [0, failures.profiles["leak"].failures] != [0, 0]
+
+    verdict = checked(project)
+    assert verdict.met
+    assert verdict.evidence["steady"].tests == verdict.evidence["steady"].planned.tests
+
+
+def test_copies_of_the_operational_profile_cannot_hide_its_failures(tmp_path):
+    project = claimed(tmp_path, MISSES, profiles=PROFILES + "[profiles.a]\n[profiles.b]")
+    project.run(["uniform"], tests=4000, jobs=1)
+    project.run(["a", "b"], tests=20_000, jobs=1)
+    own, pooled = (
+        project.results().bound(test=test, operation="uniform").methods["black-box"].pfd
+        for test in ("uniform", "a,b")
+    )
+    assert pooled >= own

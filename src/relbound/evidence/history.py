@@ -1,7 +1,7 @@
 """The fault history: tests that failed on earlier versions of the code, and their fixes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, Self
@@ -28,6 +28,8 @@ class Trials:
     """How many of the failures were seen before a fix."""
     left_out: int = 0
     """The number of tests that are left out because they were drawn before a fix."""
+    has_old_tests: bool = False
+    """Whether some of the tests also ran on code that was then found faulty."""
 
     @property
     def share(self) -> float:
@@ -114,7 +116,33 @@ class History:
     def has_unjudged(self, campaign: Campaign) -> bool:
         return bool(self._store.failed_tests(campaign, kind="unjudged"))
 
-    def fresh_trials(self, campaigns: Sequence[Campaign], mode: str | None = None) -> Trials:
+    def pooled_trials(
+        self, profiles: Mapping[str, Sequence[Campaign]], mode: str | None
+    ) -> dict[str, Trials]:
+        """The `fresh_trials` of profiles whose tests count together.
+
+        They start afresh together or not at all. Otherwise each profile would be retried until it
+        passed, while those that had passed kept their tests.
+        """
+
+        def each(*, keeps_all: bool) -> dict[str, Trials]:
+            return {
+                name: self.fresh_trials(campaigns, mode, profiles.keys(), keeps_all=keeps_all)
+                for name, campaigns in profiles.items()
+            }
+
+        found = each(keeps_all=False)
+        is_mixed = len(found) > 1 and any(trials.has_old_tests for trials in found.values())
+        return each(keeps_all=True) if is_mixed else found
+
+    def fresh_trials(
+        self,
+        campaigns: Sequence[Campaign],
+        mode: str | None = None,
+        pool: Container[str] = (),
+        *,
+        keeps_all: bool = False,
+    ) -> Trials:
         """Select the tests that a confidence bound may use after the code has been changed.
 
         A test that is rerun after its fix is bound to pass, so it is no new evidence. A seed is
@@ -124,16 +152,17 @@ class History:
         values, so the same holds for them in any other log.
 
         With a failure mode, only its failures count, now or before. A failure of any kind still
-        makes a build faulty.
+        makes a build faulty, and so does one of any profile in the `pool`.
         """
-        trials, reused = self._fresh_streams(campaigns, mode), self._reused(campaigns[-1], mode)
+        trials = self._fresh_streams(campaigns, mode, pool, keeps_all=keeps_all)
+        reused = self._reused(campaigns[-1], mode)
         if reused.failures <= trials.fixed:
             return trials
         if reused.doubtful and not trials.failures:
             return Trials(campaigns, trials.tests - reused.doubtful, 0, left_out=reused.doubtful)
         failures = trials.failures - trials.fixed
         fixed = min(reused.failures, trials.tests - failures)
-        return Trials(campaigns, trials.tests, failures + fixed, fixed=fixed)
+        return Trials(campaigns, trials.tests, failures + fixed, fixed=fixed, has_old_tests=True)
 
     def _reused(self, campaign: Campaign, mode: str | None) -> Reuse:
         if campaign.source.kind != "file":
@@ -165,18 +194,29 @@ class History:
             c.source.kind == "file" and self._examinations.rows(c) for c in (one, other)
         )
 
-    def _fresh_streams(self, campaigns: Sequence[Campaign], mode: str | None) -> Trials:
+    def _fresh_streams(
+        self,
+        campaigns: Sequence[Campaign],
+        mode: str | None,
+        pool: Container[str],
+        *,
+        keeps_all: bool,
+    ) -> Trials:
         tests, failures = sum(c.counts.tests for c in campaigns), sum(c.failures for c in campaigns)
         if mode is not None:
             failures = sum(
                 c.counts.modes[mode].failures for c in campaigns if mode in c.counts.modes
             )
         latest = campaigns[-1]
+
+        def is_own(old: Campaign) -> bool:
+            return old.profile == latest.profile or same_tests(old, latest)
+
         faulty = [
             old
             for old in self._run
             if old.failures and not latest.subject.is_imported
-            if old.profile == latest.profile or same_tests(old, latest)
+            if is_own(old) or old.profile in pool
             if is_other_build(old.subject, latest.subject)
         ]
         fresh, failed_before = [], {}
@@ -187,18 +227,18 @@ class History:
                 failed_before.update(failed)
             else:
                 fresh.append(new)
-        if fresh and not failures:
+        if fresh and not (failures or keeps_all):
             kept = sum(campaign.counts.tests for campaign in fresh)
             return Trials(fresh, kept, 0, left_out=tests - kept)
         original: defaultdict[int, set[int]] = defaultdict(set)
-        for old in failed_before.values():
+        for old in filter(is_own, failed_before.values()):
             original[stream(old)] |= self._failed_in(old, mode, latest.subject)
         for new in campaigns if failed_before else ():
             original[stream(new)].difference_update(
                 self._store.failed_demands(new, mode) if mode else self._store.failed_tests(new)
             )
         fixed = min(sum(map(len, original.values())), tests - failures)
-        return Trials(campaigns, tests, failures + fixed, fixed=fixed)
+        return Trials(campaigns, tests, failures + fixed, fixed, has_old_tests=bool(failed_before))
 
     def not_rerun(self, subject: Subject) -> dict[tuple[str, str], int]:
         """Count the tests that failed on other builds and have not been run on this one.

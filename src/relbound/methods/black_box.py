@@ -6,7 +6,7 @@ from functools import partial
 from relbound.document.numbers import pfd as pfd_text
 from relbound.evidence.claims import PlannedTests
 from relbound.evidence.history import Trials
-from relbound.findings import Finding
+from relbound.findings import Finding, distinct
 from relbound.methods.common.assumptions import SHARED_STATE, left_to_user
 from relbound.methods.common.base import BoundingMethod, Method
 from relbound.methods.common.options import NoOptions
@@ -36,21 +36,28 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
         if not _trials(question).tests:
             return result(reason="Every demand is among the tests from before a fix. Run more.")
         needed = None
-        if question.required is not None and not _trials(question).failures:
+        if question.required is not None and not (
+            _trials(question).failures or question.is_beyond_tests
+        ):
             needed = black_box_tests(pfd=question.required, confidence=question.confidence)
         return result(
             pfd=self.pfd_after(question, options, question.test.counts.tests),
             tests_needed=needed and _tests_for(question, needed),
             demands_needed=needed if question.mode else None,
-            findings=(*question.fixes(), *_at_effective_number(question)),
+            findings=distinct(
+                question.fixes(),
+                _at_effective_number(question),
+                [question.operation_floor(0.0, question.names, per_demand=True)[1]],
+            ),
         )
 
     def pfd_after(self, question: Question, options: NoOptions, tests: int) -> float | None:
         trials, so_far = _trials(question), question.test.counts.tests
         more = (tests - so_far) * question.demands // so_far
-        return black_box_pfd(
+        pfd = black_box_pfd(
             tests=trials.tests + more, failures=trials.failures, confidence=question.confidence
         )
+        return question.operation_floor(pfd, question.names, per_demand=True)[0]
 
     def needs_operation_sample(self, *, has_failure_mode: bool) -> bool:
         return False

@@ -25,6 +25,7 @@ from relbound.evidence.claims import (
 )
 from relbound.evidence.history import stream
 from relbound.evidence.matching import is_other_build
+from relbound.evidence.mixes import descendants
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import Campaign
 from relbound.findings import Finding, WithFindings, distinct
@@ -344,7 +345,7 @@ class Judgement:
         question, mode = self.evaluation.question, self._claim.failure_mode
         source, store = question.operation.source, self._selection.store
         limits: dict[str, PlannedTests | None] = dict.fromkeys(
-            [source.fingerprint, *(each.source.fingerprint for each in source.scenarios)]
+            [source.fingerprint, *(each.source.fingerprint for each in descendants(source))]
         )
         for each in question.tested:
             limits[each.source.fingerprint] = self._plan.get(each.profile) if planned_only else None

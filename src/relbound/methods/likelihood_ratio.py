@@ -69,7 +69,7 @@ class LikelihoodRatioMethod(BoundingMethod[NoOptions, ByLikelihoodRatio]):
         uncovered = ratio.bound(0)
         uncovered = uncovered if uncovered > _NEGLIGIBLE else 0.0
         needed = None
-        if question.required is not None and not question.failures:
+        if question.required is not None and not (question.failures or question.is_beyond_tests):
             needed = ratio.tests_for(question.required, confidence=confidence)
         is_empty = bound >= max(_NEAR_ONE, 2 * epsilon)
         advice = _advice(question, inputs, uncovered, is_empty=is_empty)

@@ -73,7 +73,7 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
         bound = model.scenarios_bound(mix.counts, confidence=question.confidence)
         floor, failed = question.operation_floor(bound.pfd, mix.used, per_demand=True)
         plan = None
-        if question.required is not None and not question.failures:
+        if question.required is not None and not (question.failures or question.is_beyond_tests):
             plan = mix.plan(0)
         planned = plan if isinstance(plan, dict) else {}
         needed = {name: each.tests for name, each in planned.items()}

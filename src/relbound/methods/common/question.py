@@ -198,10 +198,23 @@ class Question:
         def fresh() -> Trials:
             if profile not in self.selection.names:
                 return Trials((), 0, 0)
+            if profile in self.names:
+                return self._pooled_trials[profile]
             campaigns = self.selection.campaigns(profile)
             return self.selection.history.fresh_trials(campaigns, self.failure_mode)
 
         return self.once((Trials, profile), fresh)
+
+    @cached_property
+    def _pooled_trials(self) -> dict[str, Trials]:
+        profiles = {name: self.selection.campaigns(name) for name in self.names}
+        return self.selection.history.pooled_trials(profiles, self.failure_mode)
+
+    @property
+    def is_beyond_tests(self) -> bool:
+        """Whether failures in operation alone rule out the required pfd, so no test would help."""
+        floor = self.operation_floor(0.0, self.names, per_demand=bool(self.mode))[0]
+        return floor > (self.required or 1)
 
     def trials_of(self, profile: str) -> Trials:
         """As `tests_of`, but with a failure mode its `tests` are the demands."""

@@ -130,12 +130,14 @@ class _Stream:
 
     def __init__(self, workspace: Workspace, record: ClaimRecord, name: str) -> None:
         self._workspace, self._name, self._mode = workspace, name, record.claim.failure_mode or ""
-        stored = [c for c in workspace.store.campaigns() if c.profile == name]
+        every = workspace.store.campaigns()
+        stored = [campaign for campaign in every if campaign.profile == name]
         self._source = source = workspace.source_of(name)
         subject = workspace.main.subject
-        before = [campaign for campaign in stored if is_other_build(campaign.subject, subject)]
-        # Once the profile has led to a fix, no seed that ran before it is fresh evidence.
-        used = {c.seed for c in before} if any(c.failures for c in before) else set()
+        before = [campaign for campaign in every if is_other_build(campaign.subject, subject)]
+        # Once any of the claim's profiles has led to a fix, no seed from before is fresh evidence.
+        has_failed = any(c.failures and c.profile in (name, *record.tested) for c in before)
+        used = {c.seed for c in before if has_failed and c.profile == name}
         is_seeded = source is not None and source.traits.seeded
         self._seed = next(seed for seed in count() if seed not in used) if is_seeded else 0
         self._current: list[Campaign] = [
