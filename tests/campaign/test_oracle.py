@@ -178,7 +178,7 @@ def test_a_crash_of_the_target_is_replayed_with_the_oracles_outputs(tmp_path):
         ("r.c", "int g(void) { return 0; }", "", "the sources define no function 'f'"),
         ("r.c", None, "tolerance.outt = 1", "Did you mean 'out'?"),
         ("r.c", None, 'function = "r.py:expected"', "an oracle is either C"),
-        ("r.py", "def expected(v): return {'return': v['x']}", "", "the shape (3, 2) for 'out'"),
+        ("r.py", "def expected(v): return {'return': v['x']}", "", "returned nothing for out"),
         (
             "r.py",
             "def expected(v): return {'return': v['x'] + 0.5, 'out': 0}",

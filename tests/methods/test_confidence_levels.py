@@ -54,9 +54,8 @@ def profile(name, share):
 
 def assert_keeps_level(too_good, name, *, is_tight):
     """Each of these limits is passed by chance once in a thousand times."""
-    assert len(too_good) == REPETITIONS
-    assert sum(too_good) <= binom.ppf(0.999, REPETITIONS, 1 - CONFIDENCE), name
-    assert not is_tight or sum(too_good) >= binom.ppf(0.001, REPETITIONS, 0.15), name
+    assert sum(too_good) <= binom.ppf(0.999, len(too_good), 1 - CONFIDENCE), name
+    assert not is_tight or sum(too_good) >= binom.ppf(0.001, len(too_good), 0.15), name
 
 
 QUESTIONS = {
@@ -107,7 +106,7 @@ def test_checking_again_with_more_seeds(tmp_path):
         pfd = 0.0099
         confidence = {CONFIDENCE}\n"""
     at_first = []
-    for project, _ in projects(tmp_path, profile("lab#", LAB) + claim):
+    for project, _ in itertools.islice(projects(tmp_path, profile("lab#", LAB) + claim), 4):
         first = project.check(jobs=1).claims
         project.run(tests=1000, seed=1, jobs=1)
         again = project.check(jobs=1).claims

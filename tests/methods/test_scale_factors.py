@@ -7,6 +7,7 @@ import pytest
 from support import make_project, marked, write
 
 import relbound
+from relbound.report.verdict import outcome
 
 # Three blocks of length 2, which run at rates that the recorded inputs fix exactly.
 SOURCE = """
@@ -110,16 +111,17 @@ def test_an_exact_operational_profile_narrows_the_limits(results):
     assert sampled.lower < exact.lower < exact.value == sampled.value < exact.upper < sampled.upper
 
 
-def test_a_requirement_says_whether_it_holds_with_the_upper_limit_too(results, caplog):
+def test_a_requirement_says_whether_it_holds_with_the_upper_limit_too(results):
     question = {"test": "skewed", "operation": "even", "faults": 1}
     rescaled = results.bound(**question).methods["rescaled"]
-    verdicts = [
-        (verdict.met, verdict.met_with_upper_limit)
+    required = [
+        results.bound(**question, require=pfd).requirement
         for pfd in (rescaled.pfd * 0.999, rescaled.pfd, rescaled.pfd_upper)
-        for verdict in [results.bound(**question, require=pfd).requirement]
     ]
+    verdicts = [(verdict.met, verdict.met_with_upper_limit) for verdict in required]
     assert verdicts == [(False, False), (True, False), (True, True)]
-    assert caplog.text.count("not with an upper limit") == 1
+    said = [outcome(verdict, rescaled) for verdict in required[1:]]
+    assert said == ["met, but NOT with an upper limit of S.", "met."]
 
 
 def test_tests_that_bunch_their_executions_are_pointed_out(tmp_path):

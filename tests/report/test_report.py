@@ -94,7 +94,6 @@ def test_the_first_screen_has_the_claim_the_number_and_the_assumptions(project, 
             "bounds",
             "paths",
             "components",
-            "components",
             "growth",
             "provenance",
         )

@@ -30,15 +30,14 @@ def judged_rows(judge: Callable[[int], _T], rows: int) -> tuple[int, _T | None, 
     Return their number, its answer for them if there are any, and its error on the next row.
     """
     good, bad, answer, error = 0, rows + 1, None, None
-    size, first_error = rows, None
+    size = rows
     while good + 1 < bad:
         try:
             good, answer = size, judge(size)
         except DataError as raised:
             bad, error = size, raised
-            first_error = first_error or raised
         size = (good + bad) // 2
-    return good, answer, error if good else first_error
+    return good, answer, error
 
 
 def crashed(number: int) -> Ending:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
+from msgspec import structs
+
 from relbound.document import columns
 from relbound.document.numbers import as_given
 from relbound.document.parts import (
@@ -258,10 +260,10 @@ def _merged(checks: Iterable[Assumption]) -> Iterator[Assumption]:
     alike = defaultdict(list)
     for check in checks:
         alike[check.id, check.status].append(check)
-    for (id, status), every in alike.items():
-        findings = [check.finding for check in every if check.finding and id != _MODE]
+    for every in alike.values():
+        findings = [check.finding for check in every if check.finding and check.id != _MODE]
         text = in_one([check.text for check in every])
-        yield Assumption(id, text, status, in_one(findings) or None)
+        yield structs.replace(every[0], text=text, finding=in_one(findings) or None)
 
 
 def _points(verdict: ClaimVerdict) -> Iterator[tuple[str, list[Point]]]:
