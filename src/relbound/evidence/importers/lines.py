@@ -30,6 +30,8 @@ class FileLines:
     counts: Counter[int] = field(default_factory=Counter)
     starts: dict[int, str] = field(default_factory=dict)
     """The function that starts on each line."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """The error for each line with an impossible number or count. Left-out code may have them."""
 
     def add_function(self, line: int, name: str) -> None:
         """Record where a function starts. The instances of a template share one name."""
@@ -38,13 +40,14 @@ class FileLines:
 
     def add_count(self, line: int, count: int) -> None:
         if line < 1:
-            raise DataError(f"{self.place}: {self.file} has no line {line}. Make the report again.")
+            self.faults[0] = f"{self.place}: {self.file} has no line {line}. Make the report again."
+            return
         if count < 0:
-            raise DataError(
+            self.faults[line] = (
                 f"{self.place}: {self.file}:{line} has a count of {count}. Negative counts come "
                 "from threads that share counters: build with -fprofile-update=atomic."
             )
-        self.counts[line] += count
+        self.counts[line] += max(count, 0)
 
     @property
     def is_header(self) -> bool:
@@ -71,6 +74,7 @@ class Lines:
         """Add one report."""
         in_report: defaultdict[str, Counter[int]] = defaultdict(Counter)
         for record in records:
+            self._check(record)
             self._origins[record.file].add(record.origin)
             if record.counts:
                 empty = FileLines(record.file, record.place, record.origin)
@@ -78,6 +82,18 @@ class Lines:
                 in_report[record.file].update(record.counts)
         peak = max((max(counts.values()) for counts in in_report.values()), default=0)
         self._reports.add(path, (count for record in records for count in _placed(record)), peak)
+
+    def _check(self, record: FileLines) -> None:
+        """Refuse an impossible line or count, unless its code is left out."""
+        if not record.faults or record.is_system or self._request.excludes_file(record.file):
+            return
+        faults = dict(record.faults)
+        for name, numbers in _by_function(record.file, record):
+            if self._request.exclusions(name, record.file):
+                for line in numbers:
+                    faults.pop(line, None)
+        if faults:
+            raise DataError(next(iter(faults.values())))
 
     def _add_to(self, sums: FileLines, record: FileLines) -> None:
         is_strict = not (record.is_header or self._request.excludes_file(record.file))
