@@ -30,3 +30,10 @@ def test_only_an_excluded_function_may_have_a_negative_count(tmp_path):
     with pytest.raises(DataError, match=r"a\.c:8 has a count of -4"):
         from_lcov(tmp_path, text, exclude_functions=["f"])
     assert line_counts(from_lcov(tmp_path, text, exclude_functions=["spin"])) == COUNTS
+
+
+@pytest.mark.parametrize("name", ["m.c:cube", "src/m.c;cube"])
+@pytest.mark.parametrize("pattern", ["cube", "cu*", "*m.c?cube"])
+def test_a_static_function_of_llvm_cov_is_excluded_by_its_name(tmp_path, name, pattern):
+    text = GOOD.replace("end_of", f"FN:7,{name}\nDA:7,70\nend_of")
+    assert line_counts(from_lcov(tmp_path, text, exclude_functions=[pattern])) == COUNTS

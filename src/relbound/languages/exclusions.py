@@ -1,9 +1,13 @@
 """The files and functions that the user excludes from measurement."""
 
 import os
+import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import PurePath
+
+_STATIC = re.compile(r".+\.\w+[:;]([A-Za-z_$][\w$.]*)")
+"""A static function as llvm-cov names it, after the file that was compiled."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class Exclusions:
 
     @staticmethod
     def matches_function(pattern: str, function: str) -> bool:
-        return fnmatchcase(function, pattern)
+        static = _STATIC.fullmatch(function)
+        return fnmatchcase(function, pattern) or bool(static and fnmatchcase(static[1], pattern))
 
     @staticmethod
     def matches_file(pattern: str, file: str) -> bool:
