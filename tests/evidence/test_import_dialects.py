@@ -37,3 +37,30 @@ def test_only_an_excluded_function_may_have_a_negative_count(tmp_path):
 def test_a_static_function_of_llvm_cov_is_excluded_by_its_name(tmp_path, name, pattern):
     text = GOOD.replace("end_of", f"FN:7,{name}\nDA:7,70\nend_of")
     assert line_counts(from_lcov(tmp_path, text, exclude_functions=[pattern])) == COUNTS
+
+
+def write_count(folder, kind, count):
+    file = {
+        "file": "a.c",
+        "functions": [{"name": "f", "start_line": 1}],
+        "lines": [{"line_number": 1, "count": "N"}, {"line_number": 2, "count": 3}],
+    }
+    report = json.dumps({"format_version": "1", "files": [file]}).replace('"N"', count)
+    write(folder, {"report": report if kind == "gcov" else GOOD.replace("10", count)})
+
+
+@pytest.mark.parametrize("kind", ["gcov", "lcov"])
+def test_rounded_counts_support_the_tests_that_were_run(tmp_path, kind):
+    write_count(tmp_path, kind, f"{1_234_564:g}")
+    with pytest.raises(DataError, match="at most"):
+        imported(tmp_path, "report", kind=kind, tests=1_234_570)
+    report = imported(tmp_path, "report", kind=kind, tests=1_234_564)
+    assert line_counts(report) == {("a.c", 1): 1_234_560, ("a.c", 2): 3}
+
+
+@pytest.mark.parametrize("kind", ["gcov", "lcov"])
+@pytest.mark.parametrize("count", ["1.25e+00", "1e+999", "NaN", "-1e+06", "1.84467e+19"])
+def test_a_float_that_is_no_count_is_refused(tmp_path, kind, count):
+    write_count(tmp_path, kind, count)
+    with pytest.raises(DataError):
+        imported(tmp_path, "report", kind=kind, tests=2)

@@ -18,7 +18,8 @@ _VERSIONS = ("1", "2")
 
 class _Line(Struct):
     line_number: int
-    count: int
+    count: int | float
+    """gcov 9 writes a million as 1e+06."""
 
 
 class _Function(Struct):

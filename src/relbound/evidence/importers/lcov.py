@@ -10,7 +10,7 @@ from relbound.evidence.importers.base import Imported, Request, is_file, read_te
 from relbound.evidence.importers.lines import FileLines, Lines
 
 _RECORDS = {
-    "DA": re.compile(r"(\d{1,9}), *(-?\d{1,30})(?:\.0*)?(?:,.*)?"),
+    "DA": re.compile(r"(\d{1,9}), *(?:(-?\d{1,30})(?:\.0*)?|(-?\d(?:\.\d+)?e\+?\d\d?))(?:,.*)?"),
     "FN": re.compile(r"(\d{1,9}),(?:\d+,)?(.+)"),
     "FNL": re.compile(r"(\d{1,9}),(\d{1,9})(?:,\d+)?"),
     "FNA": re.compile(r"(\d{1,9}),[^,]*,(.+)"),
@@ -42,7 +42,7 @@ def _records(path: Path, request: Request) -> Iterator[FileLines]:
             yield record
             record = None
         elif fields and record and kind == "DA":
-            record.add_count(int(fields[1]), int(fields[2]))
+            record.add_count(int(fields[1]), int(fields[2]) if fields[2] else float(fields[3]))
         elif fields and record and kind == "FNL":
             starts[fields[1]] = int(fields[2])
         elif fields and record:

@@ -16,6 +16,13 @@ from relbound.program import WHOLE_PROGRAM, Block, Definition, Function, LeftOut
 from relbound.program.structure import EXCLUDED, SYSTEM_HEADER
 
 _SYSTEM = ("/usr/include/", "/usr/lib/", "/usr/local/include/", "/usr/local/lib/")
+_FIRST_ROUNDED = 1_000_000
+_ROUNDING = 200_000
+"""Rounding to six digits changes a count by at most one part in this many."""
+_ROUNDED_CAUTION = (
+    "The report has counts such as 1.5e+06, which gcov 9 rounds to six digits. Each may be wrong "
+    "by 5 parts in a million. For exact counts, build with a later gcc."
+)
 
 
 @dataclass
@@ -32,13 +39,23 @@ class FileLines:
     """The function that starts on each line."""
     faults: dict[int, str] = field(default_factory=dict)
     """The error for each line with an impossible number or count. Left-out code may have them."""
+    is_rounded: bool = False
 
     def add_function(self, line: int, name: str) -> None:
         """Record where a function starts. The instances of a template share one name."""
         name = printable(name)
         self.starts[line] = min(name, self.starts.get(line, name))
 
-    def add_count(self, line: int, count: int) -> None:
+    def add_count(self, line: int, count: float) -> None:
+        """Record a count. A float is taken to have been rounded to six digits."""
+        if isinstance(count, float):
+            if not count.is_integer():
+                raise DataError(
+                    f"{self.place}: {self.file}:{line} has a count of {count}, which is not a "
+                    "whole number. Make the report again."
+                )
+            count = int(count)
+            self.is_rounded |= count >= _FIRST_ROUNDED
         if line < 1:
             self.faults[0] = f"{self.place}: {self.file} has no line {line}. Make the report again."
             return
@@ -75,6 +92,8 @@ class Lines:
         in_report: defaultdict[str, Counter[int]] = defaultdict(Counter)
         for record in records:
             self._check(record)
+            if record.is_rounded:
+                self._cautions[_ROUNDED_CAUTION] = _ROUNDED_CAUTION
             self._origins[record.file].add(record.origin)
             if record.counts:
                 empty = FileLines(record.file, record.place, record.origin)
@@ -177,6 +196,8 @@ class Lines:
         fingerprint = digest(*(function.fingerprint for function in functions))
         program = Program(fingerprint, tuple(functions), tuple(left_out), tuple(definitions))
         max_tests = sum(map(_max_tests, self._files.values()))
+        if _ROUNDED_CAUTION in self._cautions:
+            max_tests += max_tests // _ROUNDING
         found = self._reports.imported(
             Subject(program, {}, unit="lines"), totals, sources, max_tests
         )
