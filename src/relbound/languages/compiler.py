@@ -18,6 +18,7 @@ from relbound.languages import flags
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _MAX_DIAGNOSTIC_LINES = 25
+_MARKER_WITH_ESCAPE = re.compile(r'^# \d+ "[^"\\\n]*\\.*', re.MULTILINE)
 _NEUTRAL = (
     *("-D__LINE__=0", '-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
     *('-D__DATE__="Jan  1 1970"', '-D__TIME__="00:00:00"', '-D__TIMESTAMP__=""'),
@@ -126,7 +127,7 @@ class Compiler:
     ) -> Path:
         """Compile preprocessed text."""
         arguments = [*flags.for_preprocessed(cflags), "-w", step, "-x", "cpp-output", "-", "-o"]
-        self.run([*arguments, output], heading, text)
+        self.run([*arguments, output], heading, _without_quotes_in_names(text))
         return output
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
@@ -136,6 +137,15 @@ class Compiler:
         arguments = [*cflags, *fixed, str(bundled("csrc") / name), "-o", str(output)]
         self.run(arguments, "relbound's runtime does not compile:")
         return output
+
+
+def _without_quotes_in_names(text: str) -> str:
+    """Respell file names for gcc, which writes them unescaped into the assembly before an asm."""
+
+    def respelled(marker: re.Match[str]) -> str:
+        return re.sub(r"\\.", lambda pair: "'" if pair[0] in ('\\"', "\\n") else pair[0], marker[0])
+
+    return _MARKER_WITH_ESCAPE.sub(respelled, text)
 
 
 def is_command_of(command: str, names: Iterable[str]) -> bool:
