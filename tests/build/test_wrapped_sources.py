@@ -7,6 +7,7 @@ from support import call, cli, line_counts, need, write
 from support.field import calls, cc, observe
 
 import relbound
+from relbound.languages.compiler import Compiler
 
 pytestmark = pytest.mark.slow
 each_compiler = pytest.mark.parametrize("compiler", ["gcc", "clang"])
@@ -25,3 +26,48 @@ def test_a_quote_in_a_file_name(tmp_path):
     write(tmp_path, {'m"n.c': "int main(void) { return __FILE__[1] != 34; }"})
     cc(tmp_path, "-g", 'm"n.c')
     assert line_counts(observe(tmp_path, "./a.out")[1]) == {('m"n.c', 1): 1}
+
+
+def fc(folder, *arguments):
+    with chdir(folder):
+        assert relbound.fc([need("gfortran"), *arguments]) == 0
+
+
+SELF = """
+    #ifndef AGAIN
+    #define AGAIN
+    #include __FILE__
+    {}
+    #else
+    #if __LINE__ == 0
+    #error no line is numbered zero
+    #endif
+    #define SEVEN 7
+    #endif
+    """
+
+
+@each_compiler
+def test_line_and_file_in_directives_of_c(tmp_path, compiler):
+    write(tmp_path, {"m.c": SELF.format("int main(void) { return SEVEN + __LINE__ - 11; }")})
+    cc(tmp_path, need(compiler), "m.c")
+    assert calls(observe(tmp_path, "./a.out")[1]) == {"main": 1}
+
+
+def test_line_and_file_in_directives_of_fortran(tmp_path):
+    write(tmp_path, {"p.F90": SELF.format("print *, SEVEN, __LINE__, __FILE__; end")})
+    fc(tmp_path, "p.F90")
+    output, report = observe(tmp_path, "./a.out")
+    assert (output.split(), calls(report)) == (["7", "4", "p.F90"], {"main": 1})
+
+
+@pytest.mark.parametrize("head", ["", "#if __LINE__ < 99\n#endif\n", '#line __LINE__ "m.c"\n'])
+def test_fingerprints_follow_the_code_and_not_its_place(tmp_path, head):
+    def neutral(text):
+        write(tmp_path, {"m.c": text.encode()})
+        lines = Compiler(["gcc"], tmp_path).preprocess("m.c", [], neutral=True).splitlines()
+        return [line for line in lines if line.strip() and not line.startswith("#")]
+
+    assert neutral(f"{head}\n\nint a = __LINE__;") == ["int a = 0;"]
+    choice = "#if __LINE__\n#define K 1\n#else\n#define K 0\n#endif\nint a = K;"
+    assert neutral(head + choice) == ["int a = 1;"]

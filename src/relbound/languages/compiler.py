@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -20,9 +21,12 @@ _R = TypeVar("_R")
 _MAX_DIAGNOSTIC_LINES = 25
 _MARKER_WITH_ESCAPE = re.compile(r'^# \d+ "[^"\\\n]*\\.*', re.MULTILINE)
 _NEUTRAL = (
-    *("-D__LINE__=0", '-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
+    *('-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
     *('-D__DATE__="Jan  1 1970"', '-D__TIME__="00:00:00"', '-D__TIMESTAMP__=""'),
 )
+_NO_LINE = "0_relbound_line_"
+"""A value of __LINE__ that can be pasted and quoted like a number, but is an error in #if."""
+_MARKER = re.compile(r'# (\d+) "(.*)"')
 
 
 class CompilerFailed(BuildError):
@@ -115,12 +119,30 @@ class Compiler:
         given: str = "",
         language: str = "c",
     ) -> str:
-        """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed."""
-        fixed = _NEUTRAL if neutral else ()
-        arguments = [*flags.for_preprocessing(cflags), *fixed, "-w", "-E", "-x", language]
+        """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed.
+
+        They are not fixed in a source where that would change which code is compiled.
+        """
+        arguments = [*flags.for_preprocessing(cflags), "-w", "-E", "-x", language]
         if language != "c":
             arguments.append("-cpp")
-        return self.run([*arguments, as_path(source)], f"{source} does not compile:", given)
+
+        def output(*more: str) -> str:
+            line = [*arguments, *more, as_path(source)]
+            return self.run(line, f"{source} does not compile:", given)
+
+        if not neutral:
+            return output()
+        try:
+            return output(*_NEUTRAL, f"-D__LINE__={_NO_LINE}").replace(_NO_LINE, "0")
+        except CompilerFailed as failure:
+            errors = re.findall(r"error: .*", failure.diagnostics, re.IGNORECASE)
+        fixed = (*_NEUTRAL, "-D__LINE__=0")
+        with suppress(CompilerFailed):
+            only_renumbers = errors and all("#line" in error for error in errors)
+            if only_renumbers or _used_lines(output("-dD", *fixed)) == _used_lines(output("-dD")):
+                return output(*fixed)
+        return output()
 
     def compile(
         self, text: str, output: Path, cflags: Sequence[str], heading: str, step: str = "-c"
@@ -137,6 +159,19 @@ class Compiler:
         arguments = [*cflags, *fixed, str(bundled("csrc") / name), "-o", str(output)]
         self.run(arguments, "relbound's runtime does not compile:")
         return output
+
+
+def _used_lines(text: str) -> set[tuple[str, int]]:
+    """The lines of source files that have left something in preprocessed text."""
+    used, file, number = set(), "", 1
+    for line in text.split("\n"):
+        if marker := _MARKER.match(line):
+            number, file = int(marker[1]), marker[2]
+            continue
+        if line.strip() and file not in ("<built-in>", "<command-line>", "<command line>"):
+            used.add((file, number))
+        number += 1
+    return used
 
 
 def _without_quotes_in_names(text: str) -> str:
