@@ -71,3 +71,29 @@ def test_fingerprints_follow_the_code_and_not_its_place(tmp_path, head):
     assert neutral(f"{head}\n\nint a = __LINE__;") == ["int a = 0;"]
     choice = "#if __LINE__\n#define K 1\n#else\n#define K 0\n#endif\nint a = K;"
     assert neutral(head + choice) == ["int a = 1;"]
+
+
+def test_preprocessed_fortran_as_ninja_builds_it(tmp_path):
+    write(tmp_path, {"p.f90": "if (command_argument_count() > 0) print *, 1\nend\n"})
+    fc(tmp_path, "-cpp", "-E", "p.f90", "-o", "p-pp.f90")
+    fc(tmp_path, "-fpreprocessed", "-c", "p-pp.f90", "-o", "p.o")
+    fc(tmp_path, "p.o")
+    report = observe(tmp_path, "./a.out")[1]
+    assert (calls(report), report.blocks[0].file) == ({"main": 1}, str(tmp_path / "p.f90"))
+    assert not (tmp_path / "relbound-units").exists()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("-E -o m.i", "m.i -include t.h -Dx=+"),
+        ("-E -o n.c", "-fpreprocessed n.c"),
+        ("-E -fdirectives-only -o m.i", "-fpreprocessed -fdirectives-only m.i"),
+    ],
+)
+def test_preprocessed_c_is_not_expanded_again(tmp_path, first, second):
+    source = "#undef unix\n#define N 0\nint main(void) { struct t unix = {N}; return unix.x; }\n"
+    write(tmp_path, {"m.c": source, "t.h": "struct t { int x; };\n"})
+    call(tmp_path, "gcc", "-include", "t.h", "m.c", *first.split())
+    cc(tmp_path, *second.split())
+    assert calls(observe(tmp_path, "./a.out")[1]) == {"main": 1}

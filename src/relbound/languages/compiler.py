@@ -100,7 +100,7 @@ class Compiler:
         return "clang" in self.version
 
     def macros(self, cflags: Sequence[str]) -> dict[str, str]:
-        arguments = [*flags.for_preprocessing(cflags), "-dM", "-E", "-w", "-x", "c", os.devnull]
+        arguments = [*flags.for_predefined(cflags), "-dM", "-E", "-w", "-x", "c", os.devnull]
         output = self.run(arguments, "The compiler refuses its flags:")
         return dict(re.findall(r"^#define (\w+) ?(.*)", output, re.MULTILINE))
 

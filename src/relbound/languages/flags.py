@@ -18,6 +18,7 @@ _WITH_VALUE = {
 }
 _PREPROCESSOR = (*_PREPROCESSOR_WITH_VALUE, "-M", "-Wp,", "-finput-charset", "-nostdinc", "-undef")
 _SPOILS_PREPROCESSING = {"-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c"}
+_HIDES_MACROS = re.compile(r"-fpreprocessed$|-fdirectives-only$")
 _MACHINE = (
     *("-m", "-target", "--target", "--sysroot", "-isysroot", "-B", "-specs", "--specs", "-EB"),
     *("-EL", "-G", "--gcc-toolchain", "-gcc-toolchain", "--config", "-ffixed-", "-fshort-"),
@@ -70,6 +71,11 @@ def for_preprocessing(words: Sequence[str]) -> list[str]:
     """The flags for preprocessing, without any that change the output's form or write files."""
     kept = without_dependencies(words)
     return _select(kept, lambda flag: not (flag in _SPOILS_PREPROCESSING or _is_diagnostic(flag)))
+
+
+def for_predefined(words: Sequence[str]) -> list[str]:
+    """The flags for listing the compiler's own macros, which -fpreprocessed would hide."""
+    return without(_HIDES_MACROS, for_preprocessing(words))
 
 
 def for_preprocessed(words: Sequence[str]) -> list[str]:

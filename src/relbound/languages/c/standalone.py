@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from relbound.languages import flags
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import instrument
@@ -10,10 +11,7 @@ from relbound.languages.standalone import StandaloneSource, register
 
 def compile_with_probes(source: StandaloneSource, output: Path) -> None:
     name, compiler, cflags = source.name, source.compiler, source.flags
-    text, neutral = (
-        compiler.preprocess(name, cflags, neutral=neutral, given=source.text or "")
-        for neutral in (False, True)
-    )
+    text, neutral = _preprocessed(source)
     dialect = Dialect.of(compiler, cflags)
     unit = instrument(
         name, text, neutral_text=neutral, dialect=dialect, exclusions=source.exclusions
@@ -23,3 +21,17 @@ def compile_with_probes(source: StandaloneSource, output: Path) -> None:
     probed = probes.splice(unit, counters.text, counters.placed)
     heading = f"{name} does not compile with probes. Try --exclude-function=NAME:"
     compiler.compile(probed, output, cflags, heading, source.step)
+
+
+def _preprocessed(source: StandaloneSource) -> tuple[str, str]:
+    """The text that the compiler reads, and the same with __LINE__ and the like held fixed."""
+    name, compiler, given = source.name, source.compiler, source.text or ""
+    if source.x_name == "cpp-output" or (source.x_name == "none" and name.endswith(".i")):
+        only_once = [] if compiler.is_clang else ["-fpreprocessed"]
+        cflags = [*flags.for_preprocessed(source.flags), *only_once]
+    elif "-fpreprocessed" in source.flags:
+        cflags = list(source.flags)
+    else:
+        cflags = [word for word in source.flags if word != "-fdirectives-only"]
+    text = compiler.preprocess(name, cflags, given=given)
+    return text, compiler.preprocess(name, cflags, neutral=True, given=given)
