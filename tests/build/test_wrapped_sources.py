@@ -7,7 +7,10 @@ from support import call, cli, line_counts, need, write
 from support.field import calls, cc, observe
 
 import relbound
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.source import instrument
 from relbound.languages.compiler import Compiler
+from relbound.languages.exclusions import Exclusions
 
 pytestmark = pytest.mark.slow
 each_compiler = pytest.mark.parametrize("compiler", ["gcc", "clang"])
@@ -97,3 +100,34 @@ def test_preprocessed_c_is_not_expanded_again(tmp_path, first, second):
     call(tmp_path, "gcc", "-include", "t.h", "m.c", *first.split())
     cc(tmp_path, *second.split())
     assert calls(observe(tmp_path, "./a.out")[1]) == {"main": 1}
+
+
+@pytest.mark.parametrize(
+    ("line", "declaration"),
+    [
+        ("clang -fms-extensions", "unsigned __int64 k = 1; __int8 __unaligned *p = 0;"),
+        ("clang -ffixed-point", "_Sat unsigned short _Accum k = 1.5uhk; _Fract r = 0.5r;"),
+        ("gcc -fms-extensions", "typedef long __int64; __int64 __flash, _Accum_, __int24, k = 1;"),
+    ],
+)
+def test_keywords_depend_on_the_compiler(tmp_path, line, declaration):
+    write(tmp_path, {"m.c": f"int main(void) {{ {declaration} return k > 0 ? 0 : 1; }}"})
+    cc(tmp_path, need(line.split()[0]), *line.split()[1:], "m.c")
+    assert calls(observe(tmp_path, "./a.out")[1]) == {"main": 1}
+
+
+def test_keywords_of_avr_gcc_leave_the_blocks_as_they_are(tmp_path):
+    def functions(qualifier, integer):
+        text = (
+            f'# 1 "m.c"\nstatic const {qualifier} char t[] = {{1, 2}};\n'
+            f"{integer} get({integer} i, const {qualifier} char *p)\n"
+            f"{{ return i < 2 ? t[i] : ({integer})*p; }}\n"
+        )
+        dialect = Dialect.of(Compiler(["gcc"], tmp_path), ["-D__AVR__"])
+        source = instrument(
+            "m.c", text, neutral_text=text, dialect=dialect, exclusions=Exclusions()
+        )
+        return [(f.name, [block.length for block in f.blocks]) for f in source.unit.functions]
+
+    assert functions("__flash", "__uint24") == functions("", "long") != []
+    assert functions("__memx", "unsigned __int24") == functions("", "long")

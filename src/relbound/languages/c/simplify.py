@@ -64,6 +64,23 @@ _C23 = _pairs("""
     alignof SIZEOF  static_assert group  thread_local _THREAD_LOCAL  constexpr STATIC
     typeof TYPEOF  typeof_unqual TYPEOF
 """)
+_FAMILIES = {
+    "__AVR__": _pairs("""
+        __flash word  __flash1 word  __flash2 word  __flash3 word  __flash4 word  __flash5 word
+        __flashx word  __memx word  __int24 INT  __uint24 INT
+    """),
+    "__MSP430__": _pairs("__int20 INT  __int20__ INT"),
+    "__RL78__": _pairs("__near word  __far word"),
+    "__m32c__": _pairs("__far word"),
+    "fixed-point": _pairs("_Fract DOUBLE  _Accum DOUBLE  _Sat word"),
+    "microsoft": _pairs("""
+        __int8 CHAR  __int16 SHORT  __int32 INT  __int64 LONG  __wchar_t INT
+        _int8 CHAR  _int16 SHORT  _int32 INT  _int64 LONG  __forceinline INLINE  _inline INLINE
+        __unaligned word  __ptr32 word  __ptr64 word  __sptr word  __uptr word  __w64 word
+        _cdecl word  _stdcall word  _fastcall word  __thiscall word  __vectorcall word
+        _declspec group  _alignof SIZEOF  static_assert group
+    """),
+}
 _STANDARD_SPELLING = {"CONST": "const", "_COMPLEX": "_Complex"}
 _BEFORE_STATEMENT = {"SEMI", "LBRACE", "RBRACE", "COLON", "ELSE", "DO"}
 _HEADS = {"IF", "WHILE", "FOR", "SWITCH"}
@@ -95,6 +112,8 @@ def _kinds(dialect: Dialect) -> dict[str, str]:
         kinds |= {"inline": "INLINE", "restrict": "RESTRICT"}
     if dialect.version >= 202311:
         kinds |= _C23
+    for family in dialect.extensions:
+        kinds |= _FAMILIES[family]
     return kinds
 
 
