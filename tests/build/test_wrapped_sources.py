@@ -131,3 +131,33 @@ def test_keywords_of_avr_gcc_leave_the_blocks_as_they_are(tmp_path):
 
     assert functions("__flash", "__uint24") == functions("", "long") != []
     assert functions("__memx", "unsigned __int24") == functions("", "long")
+
+
+@pytest.mark.parametrize(
+    ("compiler", "made", "line"),
+    [
+        ("gcc", "b/all.h.gch", "-Ib -fpch-preprocess -include all.h m.c"),  # Meson
+        ("gcc", "b/all.h.gch", "-include b/all.h m.c"),
+        ("gcc", "b/all.h.gch", "-Ib includes.c"),
+        ("gcc", "inc/all.h.gch", "-Winvalid-pch -fpch-preprocess -include inc/all.h m.c"),
+        ("clang", "b/all.pch", "-include-pch b/all.pch m.c"),
+        (
+            "clang",
+            "b/all.pch",
+            "-Xclang -include-pch -Xclang b/all.pch -Xclang -include -Xclang inc/all.h m.c",
+        ),  # CMake
+    ],
+)
+def test_a_precompiled_header_gives_its_types_and_gets_probes(tmp_path, compiler, made, line):
+    header = """
+        #pragma once
+        #include <stdlib.h>
+        typedef int level;
+        static inline level half(level x) { return x / 2; }
+        """
+    main = "int main(void) { level x = half(1); return x; }\n"
+    files = {"inc/all.h": header, "m.c": main, "includes.c": f'#include "all.h"\n{main}'}
+    write(tmp_path, {**files, "b/keep": ""})
+    cc(tmp_path, need(compiler), "-w", "-x", "c-header", "inc/all.h", "-o", made)
+    cc(tmp_path, compiler, *line.split())
+    assert calls(observe(tmp_path, "./a.out")[1]) == {"main": 1, "half": 1}

@@ -19,6 +19,7 @@ _WITH_VALUE = {
 _PREPROCESSOR = (*_PREPROCESSOR_WITH_VALUE, "-M", "-Wp,", "-finput-charset", "-nostdinc", "-undef")
 _SPOILS_PREPROCESSING = {"-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c"}
 _HIDES_MACROS = re.compile(r"-fpreprocessed$|-fdirectives-only$")
+_READS_HEADER = re.compile(r"-include|-imacros")
 _MACHINE = (
     *("-m", "-target", "--target", "--sysroot", "-isysroot", "-B", "-specs", "--specs", "-EB"),
     *("-EL", "-G", "--gcc-toolchain", "-gcc-toolchain", "--config", "-ffixed-", "-fshort-"),
@@ -75,7 +76,19 @@ def for_preprocessing(words: Sequence[str]) -> list[str]:
 
 def for_predefined(words: Sequence[str]) -> list[str]:
     """The flags for listing the compiler's own macros, which -fpreprocessed would hide."""
-    return without(_HIDES_MACROS, for_preprocessing(words))
+    return without(_HIDES_MACROS, without_headers(for_preprocessing(words)))
+
+
+def without_headers(words: Sequence[str]) -> list[str]:
+    """The flags without those that include a header, also by way of -Xclang."""
+    kept: list[str] = []
+    remaining = options(words)
+    for option in remaining:
+        if option[0] == "-Xclang" and option[-1] in ("-include", "-include-pch"):
+            next(remaining, None)
+        elif not _READS_HEADER.match(option[0]):
+            kept += option
+    return kept
 
 
 def for_preprocessed(words: Sequence[str]) -> list[str]:

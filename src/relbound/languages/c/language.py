@@ -45,4 +45,4 @@ class C(Language):
     def compile_standalone(self, source: StandaloneSource, output: Path, scratch: Path) -> None:
         from relbound.languages.c.standalone import compile_with_probes
 
-        compile_with_probes(source, output)
+        compile_with_probes(source, output, scratch)
