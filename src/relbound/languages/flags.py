@@ -14,7 +14,13 @@ _WITH_VALUE = {
     *("-Xclang", "-mllvm", "-target", "-arch", "--sysroot", "-aux-info", "-dumpbase", "-dumpdir"),
     *("-specs", "-wrapper", "-Ttext", "-Tdata", "-Tbss", "-rpath", "-G", "-dumpbase-ext"),
     *("--specs", "--serialize-diagnostics", "-gcc-toolchain", "--config"),
-    *("-J", "-fintrinsic-modules-path"),
+    *("-J", "-fintrinsic-modules-path", "-imultiarch", "-F", "-mthread-model"),
+    *("-cxx-isystem", "-isystem-after", "-stdlib++-isystem", "-iframework", "-iwithsysroot"),
+    *("-iframeworkwithsysroot", "-ivfsoverlay", "-resource-dir", "-working-directory"),
+    *("-dependency-file", "-dependency-dot", "-module-dependency-dir", "-serialize-diagnostics"),
+    *("-fmodules-user-build-path", "-gen-cdb-fragment-path", "-ccc-install-dir", "-ccc-gcc-name"),
+    *("-fdebug-compilation-dir", "--analyzer-output", "-Xanalyzer", "-Xarch_host", "-Xarch_device"),
+    *("-Xcuda-fatbinary", "-Xcuda-ptxas", "-Xopenmp-target", "-dsym-dir"),
 }
 _PREPROCESSOR = (*_PREPROCESSOR_WITH_VALUE, "-M", "-Wp,", "-finput-charset", "-nostdinc", "-undef")
 _SPOILS_PREPROCESSING = {"-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c"}
@@ -30,10 +36,15 @@ Option = tuple[str, ...]
 """A word of a command line, with its value if that is the next word."""
 
 
+def takes_value(flag: str) -> bool:
+    """Whether the next word belongs to a flag."""
+    return flag in _WITH_VALUE
+
+
 def options(words: Sequence[str]) -> Iterator[Option]:
     remaining = iter(words)
     for word in remaining:
-        value = next(remaining, None) if word in _WITH_VALUE else None
+        value = next(remaining, None) if takes_value(word) else None
         yield (word,) if value is None else (word, value)
 
 

@@ -9,8 +9,8 @@ from pathlib import Path, PurePath
 from typing import Self
 
 from relbound.build.sources import UNSUPPORTED
+from relbound.build.wrapper import spellings
 from relbound.errors import ArgumentError
-from relbound.languages import flags
 from relbound.languages.base import Language
 from relbound.languages.compiler import is_command_of
 from relbound.languages.exclusions import Exclusions
@@ -22,10 +22,13 @@ _COMPILERS = ("g++", "c++", "clang++", *(n for each in LANGUAGES for n in each.c
 _EXCLUDE = {"files": "--exclude-file=", "functions": "--exclude-function="}
 _CUT_FLAGS = ("--loop-iterations=", "--path-turns=")
 """--path-turns is the older name of --loop-iterations."""
-_BUILDS_NOTHING = ("-E", "-M", "-MM", "-fsyntax-only", "-###", "--version", "--help")
+_BUILDS_NOTHING = re.compile(
+    r"-(E|MM?|fsyntax-only|###|-version|-help(=.*|-hidden)?|-target-help|-?print-.*|-analyze"
+    r"|dump((full)?version|machine|specs)|emit-ast)"
+)
+_PARTIAL_LINK = {"-r", "-i", "-Ur", "--relocatable", "-relocatable"}
 _FOR_THE_LINKER = ("-l", "-L", "-Wl,", "-Xlinker")
 _OTHER_SOURCES = (*UNSUPPORTED, ".c++", ".cp", ".ii", ".m", ".mm", ".s", ".sx")
-_LONG_FORMS = {"--output": "-o", "--compile": "-c", "--assemble": "-S", "--preprocess": "-E"}
 # A word of a response file. Unlike in a shell, a backslash escapes within any quotes too.
 _WORD = re.compile(r"""(?:\\.|"(?:\\.|[^"\\])*+"?|'(?:\\.|[^'\\])*+'?|[^\s"'])++""", re.S | re.A)
 _QUOTING = re.compile(r"""\\(.)|(["'])((?:\\.|(?!\2).)*+)\2?""", re.S)
@@ -58,7 +61,7 @@ class Command:
             words and not words[0].startswith("-") and is_command_of(words[0], _COMPILERS)
         )
         compiler = words.pop(0) if names_compiler else None
-        options = tuple(flags.options([s for word in _expanded(words) for s in _short_form(word)]))
+        options = tuple(spellings.options(list(_expanded(words))))
         languages, language = {}, "none"
         for at, option in enumerate(options):
             if option[0].startswith("-x"):
@@ -105,7 +108,14 @@ class Command:
             for at, language in self.languages.items()
         )
         links = not self.languages and any(o[0].startswith(_FOR_THE_LINKER) for o in self.options)
-        return (links or not headers) and not self.has(*_BUILDS_NOTHING)
+        asks = any(_BUILDS_NOTHING.fullmatch(option[0]) for option in self.options)
+        return (links or not headers) and not asks
+
+    @property
+    def links_partially(self) -> bool:
+        for_linker = {option[-1] for option in self.options if option[0] == "-Xlinker"}
+        for_linker.update(*(o[0].split(",") for o in self.options if o[0].startswith("-Wl,")))
+        return self.has("-r") or not for_linker.isdisjoint(_PARTIAL_LINK)
 
     @property
     def step(self) -> str | None:
@@ -118,7 +128,10 @@ class Command:
         return named[-1] if named else None
 
     def output_of(self, source: str) -> Path:
-        return Path(self.output or PurePath(source).stem + (".s" if self.step == "-S" else ".o"))
+        assembly, code = (".ll", ".bc") if self.has("-emit-llvm") else (".s", ".o")
+        return Path(
+            self.output or PurePath(source).stem + (assembly if self.step == "-S" else code)
+        )
 
     @property
     def cflags(self) -> list[str]:
@@ -152,13 +165,6 @@ def _cut(words: Sequence[str]) -> int:
     if not (re.fullmatch("[0-9]{1,9}", given) and 1 <= int(given) <= MAX_CUT):
         raise ArgumentError(f"{words[-1]}: give a whole number from 1 to {MAX_CUT:,}.")
     return int(given)
-
-
-def _short_form(word: str) -> list[str]:
-    name, equals, value = word.partition("=")
-    if name not in _LONG_FORMS:
-        return [word]
-    return [_LONG_FORMS[name], value] if equals else [_LONG_FORMS[name]]
 
 
 def _expanded(words: Sequence[str], depth: int = 0) -> Iterator[str]:

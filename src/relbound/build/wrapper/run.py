@@ -1,5 +1,6 @@
 """Runs a compiler's command line, adding probes to the sources and the runtime to the link."""
 
+import json
 import logging
 import os
 import re
@@ -7,12 +8,12 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from relbound.build.wrapper.command import Command
-from relbound.errors import ArgumentError
+from relbound.errors import ArgumentError, BuildError
 from relbound.languages import flags
 from relbound.languages.base import Language
 from relbound.languages.compiler import Compiler, as_path
@@ -26,6 +27,9 @@ _WRAPPED = (
     *("execv", "execve", "execvp", "execvpe", "fexecve"),
 )
 """The functions that csrc/hosted.c wraps."""
+_PLAIN_ONLY = re.compile(r"-save-temps|-aux-info|--?serialize-diagnostics|-gen-cdb-fragment-path")
+"""The flags whose files describe the source as the user wrote it."""
+_DATABASE = re.compile("-MJ")
 _log = logging.getLogger(__name__)
 
 
@@ -76,6 +80,7 @@ def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
     statuses = [_compile_plain(compiler, command, at, stdin, scratch) for at in sources]
     if status := max(statuses, default=0) or _write_rules(compiler, command, stdin):
         return status
+    _write_database(command, outputs, scratch)
     for at, output in outputs.items():
         if str(output) in _STANDARD_OUTPUT:
             _compile(compiler, command, at, stdin, scratch / "output", scratch)
@@ -87,7 +92,10 @@ def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
     objects = {at: [] if command.step else [str(output)] for at, output in outputs.items()}
     quiet = _allow_unused_flags(compiler) if sources else []
     runtime = _runtime_arguments(compiler, command, scratch)
-    return _call(compiler, [*quiet, *runtime, *command.with_sources(objects)])
+    line = command.with_sources(objects)
+    return _call(
+        compiler, [*quiet, *runtime, *(flags.without(_DATABASE, line) if sources else line)]
+    )
 
 
 def _allow_unused_flags(compiler: Compiler) -> list[str]:
@@ -97,10 +105,12 @@ def _allow_unused_flags(compiler: Compiler) -> list[str]:
 
 def _write_rules(compiler: Compiler, command: Command, stdin: bytes | None) -> int:
     """Write the makefile rules of -MD and the like. Their names depend on the whole line."""
-    if not command.sources or not any(map(flags.is_dependency, command.cflags)):
+    cflags = flags.without(_DATABASE, command.cflags)
+    if not command.sources or not any(map(flags.is_dependency, cflags)):
         return 0
     others = command.languages.keys() - command.sources.keys()
     line = command.with_sources({at: [] for at in others})
+    line = flags.without(_PLAIN_ONLY, flags.without(_DATABASE, line))
     quiet = ["-w", *_allow_unused_flags(compiler)]
     return _call(compiler, [*quiet, "-fsyntax-only", *line], stdin)
 
@@ -112,7 +122,32 @@ def _compile_plain(
     quiet = [] if command.step else _allow_unused_flags(compiler)
     source = ["-x", command.languages[at], as_path(command.sources[at])]
     line = [*quiet, *flags.without_dependencies(command.cflags), command.step or "-c", *source]
-    return _call(compiler, [*line, "-o", str(scratch / "plain")], stdin)
+    entry = ["-MJ", str(scratch / f"{at}.json")] if _database(command) else []
+    return _call(compiler, [*line, *entry, "-o", str(scratch / "plain")], stdin)
+
+
+def _database(command: Command) -> str | None:
+    """The file that clang's -MJ names."""
+    named = ["".join(option)[3:] for option in command.options if _DATABASE.match(option[0])]
+    return named[-1] if named else None
+
+
+def _write_database(command: Command, outputs: Mapping[int, Path], scratch: Path) -> None:
+    """Write the entries of -MJ, with the real outputs in place of the temporary one."""
+    if not (name := _database(command)) or not outputs:
+        return
+
+    def quoted(path: Path) -> bytes:
+        return os.fsencode(json.dumps(str(path), ensure_ascii=False))
+
+    entries = b"".join(
+        (scratch / f"{at}.json").read_bytes().replace(quoted(scratch / "plain"), quoted(output))
+        for at, output in outputs.items()
+    )
+    try:
+        Path("/dev/stdout" if name == "-" else name).write_bytes(entries)
+    except OSError as error:
+        raise BuildError(f"{name} cannot be written: {error.strerror}.") from None
 
 
 def _compile(
@@ -125,7 +160,7 @@ def _compile(
         x_name=command.languages[at],
         text=stdin.decode("latin-1") if stdin is not None and name == "-" else None,
         compiler=compiler,
-        flags=flags_for(language, command.cflags),
+        flags=flags_for(language, flags.without(_PLAIN_ONLY, command.cflags)),
         step=command.step or "-c",
         exclusions=command.exclusions,
         cut=command.cut,
@@ -151,7 +186,7 @@ def _call(compiler: Compiler, words: Sequence[str], stdin: bytes | None = None) 
 
 def _runtime_arguments(compiler: Compiler, command: Command, scratch: Path) -> list[str]:
     """Compile the runtime and return its linker arguments. A partial link needs none."""
-    if command.step or command.has("-r", "-Wl,-r"):
+    if command.step or command.links_partially:
         return []
     cflags = flags.for_runtime(flags_for(HOST, command.cflags))
     is_for_linux, is_shared = compiler.is_for_linux(cflags), command.has("-shared")
