@@ -72,3 +72,33 @@ def test_an_unknown_option_keeps_its_value():
     command = Command.parse(["--new-option", "value", "-fnew", "m.c", "-Xlinker", "--output"])
     assert command.cflags == ["--new-option", "value", "-fnew"]
     assert (list(command.sources.values()), command.output) == (["m.c"], None)
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--coverage -fstack-usage -g -gsplit-dwarf m.c f.c -o out/p",
+        "--coverage -fstack-usage -g -gsplit-dwarf -c f.c -o out/g.o",
+        "-save-temps m.c f.c",
+        "-save-temps=obj -c f.c -o out/g.o",
+    ],
+)
+def test_side_files_are_those_of_the_plain_compiler(tmp_path, compiler, line):
+    check_files(tmp_path, f"{compiler} {line}")
+
+
+@pytest.mark.parametrize(
+    ("compiler", "source", "text"),
+    [
+        ("gcc", "m.c", "int main(void) { return 0; }\n"),
+        ("gfortran", "m.f90", "print *, 1\nend\n"),
+    ],
+)
+def test_gcov_reads_the_coverage_of_a_build_in_one_step(tmp_path, compiler, source, text):
+    write(tmp_path, {source: text})
+    cc(tmp_path, need(compiler), "--coverage", source, "-o", "m")
+    assert calls(observe(tmp_path, "./m")[1]) == {"main": 1}
+    report = json.loads(call(tmp_path, need("gcov"), "--json-format", "--stdout", "m.gcda").stdout)
+    (lines,) = (file["lines"] for file in report["files"] if file["file"] == source)
+    assert (lines[0]["line_number"], lines[0]["count"]) == (1, 1)

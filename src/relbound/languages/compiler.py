@@ -24,6 +24,7 @@ _NEUTRAL = (
     *('-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
     *('-D__DATE__="Jan  1 1970"', '-D__TIME__="00:00:00"', '-D__TIMESTAMP__=""'),
 )
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 _NO_LINE = "0_relbound_line_"
 """A value of __LINE__ that can be pasted and quoted like a number, but is an error in #if."""
 _MARKER = re.compile(r'# (\d+) "(.*)"')
@@ -74,6 +75,15 @@ class Compiler:
         """Return the words of the commands that the compiler would run."""
         printed = os.fsdecode(self._execute(["-###", *arguments]).stderr)
         return [quoted or plain for quoted, plain in re.findall(r'"([^"\n]*)"|(\S+)', printed)]
+
+    def planned_commands(self, arguments: Sequence[str]) -> list[list[str]]:
+        """Return each command that the compiler would run."""
+        printed = os.fsdecode(self._execute(["-###", *arguments]).stderr)
+        return [
+            [plain or re.sub(r"\\(.)", r"\1", quoted) for quoted, plain in _WORD.findall(line)]
+            for line in printed.split("\n")
+            if line.startswith(" ")
+        ]
 
     def _execute(
         self, arguments: Sequence[str | Path], given: str = ""

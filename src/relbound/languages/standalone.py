@@ -48,6 +48,8 @@ class StandaloneSource:
     exclusions: Exclusions
     cut: int
     """The iterations after which a path cuts each loop, or 0 for no paths."""
+    naming: Sequence[str] = ()
+    """The flags that name the side files, such as those of --coverage."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from relbound.build.wrapper.command import Command
+from relbound.build.wrapper.side_files import SideFiles, keep_temporaries, side_files
 from relbound.errors import ArgumentError, BuildError
 from relbound.languages import flags
 from relbound.languages.base import Language
@@ -69,24 +70,27 @@ def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
     """Compile each source separately, then run the rest of the command line."""
     sources = command.sources
     stdin = sys.stdin.buffer.read() if "-" in sources.values() else None
+    sides = side_files(compiler, command)
     outputs = {
-        at: command.output_of(source) if command.step else scratch / f"{at}.o"
+        at: command.output_of(source)
+        if command.step
+        else sides[at].kept_object or scratch / f"{at}.o"
         for at, source in sources.items()
     }
     for output in outputs.values():  # an object of an earlier build must not outlive a failure
         if output.is_file() and str(output) not in _STANDARD_OUTPUT:
             with suppress(OSError):
                 output.unlink()
-    statuses = [_compile_plain(compiler, command, at, stdin, scratch) for at in sources]
+    statuses = [_compile_plain(compiler, command, at, sides[at], stdin, scratch) for at in sources]
     if status := max(statuses, default=0) or _write_rules(compiler, command, stdin):
         return status
     _write_database(command, outputs, scratch)
     for at, output in outputs.items():
         if str(output) in _STANDARD_OUTPUT:
-            _compile(compiler, command, at, stdin, scratch / "output", scratch)
+            _compile(compiler, command, at, sides[at], stdin, scratch / "output", scratch)
             sys.stdout.buffer.write((scratch / "output").read_bytes())
         else:
-            _compile(compiler, command, at, stdin, output, scratch)
+            _compile(compiler, command, at, sides[at], stdin, output, scratch)
     if command.step and len(sources) == len(command.languages):
         return 0
     objects = {at: [] if command.step else [str(output)] for at, output in outputs.items()}
@@ -116,14 +120,22 @@ def _write_rules(compiler: Compiler, command: Command, stdin: bytes | None) -> i
 
 
 def _compile_plain(
-    compiler: Compiler, command: Command, at: int, stdin: bytes | None, scratch: Path
+    compiler: Compiler,
+    command: Command,
+    at: int,
+    side: SideFiles,
+    stdin: bytes | None,
+    scratch: Path,
 ) -> int:
     """Compile a source unchanged, for the compiler's messages. -fsyntax-only would miss many."""
     quiet = [] if command.step else _allow_unused_flags(compiler)
     source = ["-x", command.languages[at], as_path(command.sources[at])]
     line = [*quiet, *flags.without_dependencies(command.cflags), command.step or "-c", *source]
     entry = ["-MJ", str(scratch / f"{at}.json")] if _database(command) else []
-    return _call(compiler, [*line, *entry, "-o", str(scratch / "plain")], stdin)
+    status = _call(compiler, [*line, *entry, *side.flags, "-o", str(scratch / "plain")], stdin)
+    if compiler.is_clang:
+        keep_temporaries(command, scratch / "plain")
+    return status
 
 
 def _database(command: Command) -> str | None:
@@ -151,7 +163,13 @@ def _write_database(command: Command, outputs: Mapping[int, Path], scratch: Path
 
 
 def _compile(
-    compiler: Compiler, command: Command, at: int, stdin: bytes | None, output: Path, scratch: Path
+    compiler: Compiler,
+    command: Command,
+    at: int,
+    side: SideFiles,
+    stdin: bytes | None,
+    output: Path,
+    scratch: Path,
 ) -> None:
     name, language = command.sources[at], command.language_at(at)
     assert language
@@ -164,6 +182,7 @@ def _compile(
         step=command.step or "-c",
         exclusions=command.exclusions,
         cut=command.cut,
+        naming=side.flags,
     )
     language.compile_standalone(source, output, scratch)
 

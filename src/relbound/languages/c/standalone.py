@@ -25,7 +25,8 @@ def compile_with_probes(source: StandaloneSource, output: Path, scratch: Path) -
     probes = Probes("relbound_unit.counts", "(*relbound_path)", counters.recording, counters.atomic)
     probed = probes.splice(unit, counters.text, counters.placed)
     heading = f"{name} does not compile with probes. Try --exclude-function=NAME:"
-    compiler.compile(probed, output, flags.without_headers(cflags), heading, source.step)
+    words = [*flags.without_headers(cflags), *source.naming]
+    compiler.compile(probed, output, words, heading, source.step)
 
 
 def _preprocessed(source: StandaloneSource, scratch: Path) -> tuple[str, str]:

@@ -52,11 +52,12 @@ def compile_with_probes(standalone: StandaloneSource, output: Path, scratch: Pat
     probes.write_module(scratch)
     assembly, counters = scratch / "probed.s", scratch / "counters.c"
     search = [f"-I{folder}" for folder in (scratch, *folders)]
+    more = [*search, *_module_folder(standalone.flags), *standalone.naming]
     gfortran.compile(
         scratch / "probed.f",
         probes.text(source.splicer.result(), registered.placed),
         loaded.form,
-        [*search, *_module_folder(standalone.flags), "-fno-lto", "-S", "-o", str(assembly)],
+        [*more, "-fno-lto", "-S", "-o", str(assembly)],
         f"{name} does not compile with probes. Try --exclude-function=NAME:",
         within=cwd,
     )
