@@ -30,7 +30,7 @@ def header_flags(source: StandaloneSource, cflags: Sequence[str], scratch: Path)
     found = Path(os.fsdecode(pragma[1].encode("latin-1")))
     named = (found if found.suffix == ".gch" else found.parent).with_suffix("")
     header = _header_of(found, named.name)
-    words = []
+    words: list[str] = []
     for option in flags.options(cflags):
         included = "".join(option).removeprefix("-include")
         is_header = option[0].startswith("-include") and Path(included).name == named.name
