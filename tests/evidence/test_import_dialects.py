@@ -20,7 +20,7 @@ def from_lcov(folder, text, **settings):
 @pytest.mark.parametrize("line", ["DA:5,-4", "DA:0,1", f"DA:5,{2**64 - 4}"])
 @pytest.mark.parametrize("file", ["/usr/include/c++/12/bits/atomic_base.h", "test/driver.c"])
 def test_files_that_are_left_out_may_have_impossible_counts(tmp_path, file, line):
-    text = f"{GOOD}SF:{file}\nDA:4,1\n{line}\nend_of_record\n"
+    text = f"{GOOD}SF:{file}\n{line}\nend_of_record\n"
     excluded = ["test"] if file.startswith("test") else []
     assert line_counts(from_lcov(tmp_path, text, exclude_files=excluded)) == COUNTS
 

@@ -58,7 +58,7 @@ class FileLines:
             self.is_rounded |= count >= _FIRST_ROUNDED
         if line < 1:
             self.faults[0] = f"{self.place}: {self.file} has no line {line}. Make the report again."
-            return
+            line, count = 1, 0  # so that the file is listed if it is left out
         if count < 0:
             self.faults[line] = (
                 f"{self.place}: {self.file}:{line} has a count of {count}. Negative counts come "
