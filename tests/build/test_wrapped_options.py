@@ -34,6 +34,7 @@ def check_files(folder, line):
     [
         "gcc --std c99 --include-directory out --define-macro X=1 --language c --compile f.c",
         "gcc --write-dependencies --no-line-commands -c f.c --output out/f.o",
+        "gcc --help=warnings -c f.c",
         "clang -c -o out/f.o -- f.c",
         "clang -save-temps -c f.c",
         "clang -emit-llvm -c f.c",

@@ -23,7 +23,7 @@ _EXCLUDE = {"files": "--exclude-file=", "functions": "--exclude-function="}
 _CUT_FLAGS = ("--loop-iterations=", "--path-turns=")
 """--path-turns is the older name of --loop-iterations."""
 _BUILDS_NOTHING = re.compile(
-    r"-(E|MM?|fsyntax-only|###|-version|-help(=.*|-hidden)?|-target-help|-?print-.*|-analyze"
+    r"-(E|MM?|fsyntax-only|###|-version|-help(-hidden)?|-target-help|-?print-.*|-analyze"
     r"|dump((full)?version|machine|specs)|emit-ast)"
 )
 _PARTIAL_LINK = {"-r", "-i", "-Ur", "--relocatable", "-relocatable"}

@@ -28,8 +28,8 @@ _WRAPPED = (
     *("execv", "execve", "execvp", "execvpe", "fexecve"),
 )
 """The functions that csrc/hosted.c wraps."""
-_PLAIN_ONLY = re.compile(r"-save-temps|-aux-info|--?serialize-diagnostics|-gen-cdb-fragment-path")
-"""The flags whose files describe the source as the user wrote it."""
+_PLAIN_ONLY = re.compile(r"-save-temps|-aux-info|--?serialize-diagnostics|-gen-cdb-|--help=")
+"""The flags for the unchanged source alone: their output must not be written twice."""
 _DATABASE = re.compile("-MJ")
 _log = logging.getLogger(__name__)
 
