@@ -37,6 +37,7 @@ def check_files(folder, line):
         "gcc --help=warnings -c f.c",
         "clang -c -o out/f.o -- f.c",
         "clang -save-temps -c f.c",
+        "clang -ftime-trace -c f.c",
         "clang -emit-llvm -c f.c",
         "clang -emit-llvm -S f.c",
         "clang -mthread-model posix -serialize-diagnostics out/f.dia -c f.c",

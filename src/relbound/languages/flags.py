@@ -23,7 +23,9 @@ _WITH_VALUE = {
     *("-Xcuda-fatbinary", "-Xcuda-ptxas", "-Xopenmp-target", "-dsym-dir"),
 }
 _PREPROCESSOR = (*_PREPROCESSOR_WITH_VALUE, "-M", "-Wp,", "-finput-charset", "-nostdinc", "-undef")
-_SPOILS_PREPROCESSING = {"-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c"}
+_SPOILS_PREPROCESSING = {
+    *("-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c", "-ftime-trace"),
+}
 _HIDES_MACROS = re.compile(r"-fpreprocessed$|-fdirectives-only$")
 _READS_HEADER = re.compile(r"-include|-imacros")
 _MACHINE = (
