@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -18,10 +19,15 @@ from relbound.languages import flags
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _MAX_DIAGNOSTIC_LINES = 25
+_MARKER_WITH_ESCAPE = re.compile(r'^# \d+ "[^"\\\n]*\\.*', re.MULTILINE)
 _NEUTRAL = (
-    *("-D__LINE__=0", '-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
+    *('-D__FILE__=""', '-D__BASE_FILE__=""', '-D__FILE_NAME__=""'),
     *('-D__DATE__="Jan  1 1970"', '-D__TIME__="00:00:00"', '-D__TIMESTAMP__=""'),
 )
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
+_NO_LINE = "0_relbound_line_"
+"""A value of __LINE__ that can be pasted and quoted like a number, but is an error in #if."""
+_MARKER = re.compile(r'# (\d+) "(.*)"')
 
 
 class CompilerFailed(BuildError):
@@ -70,6 +76,15 @@ class Compiler:
         printed = os.fsdecode(self._execute(["-###", *arguments]).stderr)
         return [quoted or plain for quoted, plain in re.findall(r'"([^"\n]*)"|(\S+)', printed)]
 
+    def planned_commands(self, arguments: Sequence[str]) -> list[list[str]]:
+        """Return each command that the compiler would run."""
+        printed = os.fsdecode(self._execute(["-###", *arguments]).stderr)
+        return [
+            [plain or re.sub(r"\\(.)", r"\1", quoted) for quoted, plain in _WORD.findall(line)]
+            for line in printed.split("\n")
+            if line.startswith(" ")
+        ]
+
     def _execute(
         self, arguments: Sequence[str | Path], given: str = ""
     ) -> subprocess.CompletedProcess[bytes]:
@@ -95,7 +110,7 @@ class Compiler:
         return "clang" in self.version
 
     def macros(self, cflags: Sequence[str]) -> dict[str, str]:
-        arguments = [*flags.for_preprocessing(cflags), "-dM", "-E", "-w", "-x", "c", os.devnull]
+        arguments = [*flags.for_predefined(cflags), "-dM", "-E", "-w", "-x", "c", os.devnull]
         output = self.run(arguments, "The compiler refuses its flags:")
         return dict(re.findall(r"^#define (\w+) ?(.*)", output, re.MULTILINE))
 
@@ -114,19 +129,37 @@ class Compiler:
         given: str = "",
         language: str = "c",
     ) -> str:
-        """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed."""
-        fixed = _NEUTRAL if neutral else ()
-        arguments = [*flags.for_preprocessing(cflags), *fixed, "-w", "-E", "-x", language]
+        """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed.
+
+        They are not fixed in a source where that would change which code is compiled.
+        """
+        arguments = [*flags.for_preprocessing(cflags), "-w", "-E", "-x", language]
         if language != "c":
             arguments.append("-cpp")
-        return self.run([*arguments, as_path(source)], f"{source} does not compile:", given)
+
+        def output(*more: str) -> str:
+            line = [*arguments, *more, as_path(source)]
+            return self.run(line, f"{source} does not compile:", given)
+
+        if not neutral:
+            return output()
+        try:
+            return output(*_NEUTRAL, f"-D__LINE__={_NO_LINE}").replace(_NO_LINE, "0")
+        except CompilerFailed as failure:
+            errors = re.findall(r"error: .*", failure.diagnostics, re.IGNORECASE)
+        fixed = (*_NEUTRAL, "-D__LINE__=0")
+        with suppress(CompilerFailed):
+            only_renumbers = errors and all("#line" in error for error in errors)
+            if only_renumbers or _used_lines(output("-dD", *fixed)) == _used_lines(output("-dD")):
+                return output(*fixed)
+        return output()
 
     def compile(
         self, text: str, output: Path, cflags: Sequence[str], heading: str, step: str = "-c"
     ) -> Path:
         """Compile preprocessed text."""
         arguments = [*flags.for_preprocessed(cflags), "-w", step, "-x", "cpp-output", "-", "-o"]
-        self.run([*arguments, output], heading, text)
+        self.run([*arguments, output], heading, _without_quotes_in_names(text))
         return output
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
@@ -136,6 +169,28 @@ class Compiler:
         arguments = [*cflags, *fixed, str(bundled("csrc") / name), "-o", str(output)]
         self.run(arguments, "relbound's runtime does not compile:")
         return output
+
+
+def _used_lines(text: str) -> set[tuple[str, int]]:
+    """The lines of source files that have left something in preprocessed text."""
+    used, file, number = set(), "", 1
+    for line in text.split("\n"):
+        if marker := _MARKER.match(line):
+            number, file = int(marker[1]), marker[2]
+            continue
+        if line.strip() and file not in ("<built-in>", "<command-line>", "<command line>"):
+            used.add((file, number))
+        number += 1
+    return used
+
+
+def _without_quotes_in_names(text: str) -> str:
+    """Respell file names for gcc, which writes them unescaped into the assembly before an asm."""
+
+    def respelled(marker: re.Match[str]) -> str:
+        return re.sub(r"\\.", lambda pair: "'" if pair[0] in ('\\"', "\\n") else pair[0], marker[0])
+
+    return _MARKER_WITH_ESCAPE.sub(respelled, text)
 
 
 def is_command_of(command: str, names: Iterable[str]) -> bool:

@@ -14,10 +14,20 @@ _WITH_VALUE = {
     *("-Xclang", "-mllvm", "-target", "-arch", "--sysroot", "-aux-info", "-dumpbase", "-dumpdir"),
     *("-specs", "-wrapper", "-Ttext", "-Tdata", "-Tbss", "-rpath", "-G", "-dumpbase-ext"),
     *("--specs", "--serialize-diagnostics", "-gcc-toolchain", "--config"),
-    *("-J", "-fintrinsic-modules-path"),
+    *("-J", "-fintrinsic-modules-path", "-imultiarch", "-F", "-mthread-model"),
+    *("-cxx-isystem", "-isystem-after", "-stdlib++-isystem", "-iframework", "-iwithsysroot"),
+    *("-iframeworkwithsysroot", "-ivfsoverlay", "-resource-dir", "-working-directory"),
+    *("-dependency-file", "-dependency-dot", "-module-dependency-dir", "-serialize-diagnostics"),
+    *("-fmodules-user-build-path", "-gen-cdb-fragment-path", "-ccc-install-dir", "-ccc-gcc-name"),
+    *("-fdebug-compilation-dir", "--analyzer-output", "-Xanalyzer", "-Xarch_host", "-Xarch_device"),
+    *("-Xcuda-fatbinary", "-Xcuda-ptxas", "-Xopenmp-target", "-dsym-dir"),
 }
 _PREPROCESSOR = (*_PREPROCESSOR_WITH_VALUE, "-M", "-Wp,", "-finput-charset", "-nostdinc", "-undef")
-_SPOILS_PREPROCESSING = {"-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c"}
+_SPOILS_PREPROCESSING = {
+    *("-P", "-C", "-CC", "-H", "-v", "-dD", "-dM", "-g3", "-ggdb3", "-c", "-ftime-trace"),
+}
+_HIDES_MACROS = re.compile(r"-fpreprocessed$|-fdirectives-only$")
+_READS_HEADER = re.compile(r"-include|-imacros")
 _MACHINE = (
     *("-m", "-target", "--target", "--sysroot", "-isysroot", "-B", "-specs", "--specs", "-EB"),
     *("-EL", "-G", "--gcc-toolchain", "-gcc-toolchain", "--config", "-ffixed-", "-fshort-"),
@@ -28,10 +38,15 @@ Option = tuple[str, ...]
 """A word of a command line, with its value if that is the next word."""
 
 
+def takes_value(flag: str) -> bool:
+    """Whether the next word belongs to a flag."""
+    return flag in _WITH_VALUE
+
+
 def options(words: Sequence[str]) -> Iterator[Option]:
     remaining = iter(words)
     for word in remaining:
-        value = next(remaining, None) if word in _WITH_VALUE else None
+        value = next(remaining, None) if takes_value(word) else None
         yield (word,) if value is None else (word, value)
 
 
@@ -70,6 +85,23 @@ def for_preprocessing(words: Sequence[str]) -> list[str]:
     """The flags for preprocessing, without any that change the output's form or write files."""
     kept = without_dependencies(words)
     return _select(kept, lambda flag: not (flag in _SPOILS_PREPROCESSING or _is_diagnostic(flag)))
+
+
+def for_predefined(words: Sequence[str]) -> list[str]:
+    """The flags for listing the compiler's own macros, which -fpreprocessed would hide."""
+    return without(_HIDES_MACROS, without_headers(for_preprocessing(words)))
+
+
+def without_headers(words: Sequence[str]) -> list[str]:
+    """The flags without those that include a header, also by way of -Xclang."""
+    kept: list[str] = []
+    remaining = options(words)
+    for option in remaining:
+        if option[0] == "-Xclang" and option[-1] in ("-include", "-include-pch"):
+            next(remaining, None)
+        elif not _READS_HEADER.match(option[0]):
+            kept += option
+    return kept
 
 
 def for_preprocessed(words: Sequence[str]) -> list[str]:

@@ -16,6 +16,13 @@ from relbound.program import WHOLE_PROGRAM, Block, Definition, Function, LeftOut
 from relbound.program.structure import EXCLUDED, SYSTEM_HEADER
 
 _SYSTEM = ("/usr/include/", "/usr/lib/", "/usr/local/include/", "/usr/local/lib/")
+_FIRST_ROUNDED = 1_000_000
+_ROUNDING = 200_000
+"""Rounding to six digits changes a count by at most one part in this many."""
+_ROUNDED_CAUTION = (
+    "The report has counts such as 1.5e+06, which gcov 9 rounds to six digits. Each may be wrong "
+    "by 5 parts in a million. For exact counts, build with a later gcc."
+)
 
 
 @dataclass
@@ -30,21 +37,34 @@ class FileLines:
     counts: Counter[int] = field(default_factory=Counter)
     starts: dict[int, str] = field(default_factory=dict)
     """The function that starts on each line."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """The error for each line with an impossible number or count. Left-out code may have them."""
+    is_rounded: bool = False
 
     def add_function(self, line: int, name: str) -> None:
         """Record where a function starts. The instances of a template share one name."""
         name = printable(name)
         self.starts[line] = min(name, self.starts.get(line, name))
 
-    def add_count(self, line: int, count: int) -> None:
+    def add_count(self, line: int, count: float) -> None:
+        """Record a count. A float is taken to have been rounded to six digits."""
+        if isinstance(count, float):
+            if not count.is_integer():
+                raise DataError(
+                    f"{self.place}: {self.file}:{line} has a count of {count}, which is not a "
+                    "whole number. Make the report again."
+                )
+            count = int(count)
+            self.is_rounded |= count >= _FIRST_ROUNDED
         if line < 1:
-            raise DataError(f"{self.place}: {self.file} has no line {line}. Make the report again.")
+            self.faults[0] = f"{self.place}: {self.file} has no line {line}. Make the report again."
+            line, count = 1, 0  # so that the file is listed if it is left out
         if count < 0:
-            raise DataError(
+            self.faults[line] = (
                 f"{self.place}: {self.file}:{line} has a count of {count}. Negative counts come "
                 "from threads that share counters: build with -fprofile-update=atomic."
             )
-        self.counts[line] += count
+        self.counts[line] += max(count, 0)
 
     @property
     def is_header(self) -> bool:
@@ -71,6 +91,9 @@ class Lines:
         """Add one report."""
         in_report: defaultdict[str, Counter[int]] = defaultdict(Counter)
         for record in records:
+            self._check(record)
+            if record.is_rounded:
+                self._cautions[_ROUNDED_CAUTION] = _ROUNDED_CAUTION
             self._origins[record.file].add(record.origin)
             if record.counts:
                 empty = FileLines(record.file, record.place, record.origin)
@@ -78,6 +101,18 @@ class Lines:
                 in_report[record.file].update(record.counts)
         peak = max((max(counts.values()) for counts in in_report.values()), default=0)
         self._reports.add(path, (count for record in records for count in _placed(record)), peak)
+
+    def _check(self, record: FileLines) -> None:
+        """Refuse an impossible line or count, unless its code is left out."""
+        if not record.faults or record.is_system or self._request.excludes_file(record.file):
+            return
+        faults = dict(record.faults)
+        for name, numbers in _by_function(record.file, record):
+            if self._request.exclusions(name, record.file):
+                for line in numbers:
+                    faults.pop(line, None)
+        if faults:
+            raise DataError(next(iter(faults.values())))
 
     def _add_to(self, sums: FileLines, record: FileLines) -> None:
         is_strict = not (record.is_header or self._request.excludes_file(record.file))
@@ -161,6 +196,8 @@ class Lines:
         fingerprint = digest(*(function.fingerprint for function in functions))
         program = Program(fingerprint, tuple(functions), tuple(left_out), tuple(definitions))
         max_tests = sum(map(_max_tests, self._files.values()))
+        if _ROUNDED_CAUTION in self._cautions:
+            max_tests += max_tests // _ROUNDING
         found = self._reports.imported(
             Subject(program, {}, unit="lines"), totals, sources, max_tests
         )
