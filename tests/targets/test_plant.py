@@ -58,6 +58,7 @@ def test_a_fault_that_misses_one_demand_in_1000_of_one_scenario_fails_the_claim(
     replay = re.search(r"`relbound (replay [^`]*)`", printed)[1]
     assert "It is a demand of 'missed', and FAILS" in output(tmp_path, *replay.split())
 
+    cli(tmp_path, "run", "loss-of-flow", "--tests", "100000")  # enough for the rate
     results = relbound.Project(tmp_path).results()
     bounds = results.bound(test="plant", operation="plant", failure_mode="missed", confidence=0.99)
     [flow] = (row for row in bounds.methods["scenarios"].scenarios if row.name == "loss-of-flow")
