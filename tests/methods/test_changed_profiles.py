@@ -209,13 +209,17 @@ def test_the_same_import_never_counts_twice(tmp_path):
     assert bounds.tests == 1500 and bounds.methods["stratified"].pfd < 3e-3
 
 
-def test_freshness_applies_to_each_pooled_profile(tmp_path):
+def test_pooled_profiles_start_afresh_only_together(tmp_path):
     run(plant(tmp_path, MISSES), steady=1000, leak=5000, drift=1000)
     project = plant(tmp_path, RIGHT)
     project.rerun(jobs=1)
     result = bound(tmp_path, "plant", "plant").methods["scenarios"]
     assert [bool(part.failures) for part in result.scenarios] == [False, True, False]
     run(project, seed=1, leak=700)
+    parts = bound(tmp_path, "plant", "plant").methods["scenarios"].scenarios
+    assert [part.tests for part in parts] == [1000, 5700, 1000]
+    assert [part.failures for part in parts] == [part.failures for part in result.scenarios]
+    run(project, seed=1, steady=800, drift=900)
     methods = bound(tmp_path, "plant", "plant").methods
-    assert [part.tests for part in methods["scenarios"].scenarios] == [1000, 700, 1000]
-    assert methods["likelihood-ratio"].test_pfd == models.black_box_pfd(tests=2700)
+    assert [part.tests for part in methods["scenarios"].scenarios] == [800, 700, 900]
+    assert methods["likelihood-ratio"].test_pfd == models.black_box_pfd(tests=2400)

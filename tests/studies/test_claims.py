@@ -84,12 +84,14 @@ def test_a_failed_claim_names_a_test_and_is_met_only_by_fresh_tests_after_a_fix(
     assert ElementTree.parse(tmp_path / "claims.xml").find(".//failure") is not None
     command = " ".join(printed.split("`")[1].split())
     assert "p = 1777" in cli(tmp_path, *command.split()[1:]).stdout
+    project.run(["uniform"], tests=1000, jobs=1)  # seed 0 has now run on the faulty code too
 
     project = claimed(tmp_path, RIGHT)
     assert "there has been a change" in checked(project, run=False).reason
     verdict = checked(project)
     assert (verdict.met, verdict.demands, verdict.failures) == (True, 46_050, 0)
-    assert {c.seed for c in project.results()._selection.campaigns("uniform")} >= {0, 1}
+    seeds = {c.seed for c in project.results()._selection.campaigns("uniform")}
+    assert seeds == {1, 999_999_999}  # the first fresh seed, and the rerun of the pilot that failed
 
 
 def test_no_further_tests_save_a_claim_that_its_plan_has_failed(tmp_path):

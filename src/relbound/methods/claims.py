@@ -400,7 +400,7 @@ class Judgement:
                 said = "The claim's plan fixed those that decide it."
                 if any(each.is_past_plan for each in self._evidence.values()):
                     said += " Other claims or runs added more, which could fail it but not save it."
-                yield checked(check.id, check.text, said)
+                yield checked("fixed-test-count", check.text, said)
             else:
                 yield check
         assert self.evaluation
