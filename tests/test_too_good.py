@@ -31,6 +31,7 @@ def test_fast_math_does_not_reach_an_oracle_in_c_with_its_own_flags(tmp_path):
     assert failures == pytest.approx(10_000 * flushed, abs=150)
 
 
+@pytest.mark.slow
 def test_a_rare_demand_is_bounded_per_demand(tmp_path):
     generator = """
         import numpy as np

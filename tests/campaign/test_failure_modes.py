@@ -51,6 +51,7 @@ def trip(folder, demand="p > 1000", when="actual.return == 0", oracle="c", targe
     return make_project(folder, SOURCE, P, target=target, rest="\n".join(rest))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("oracle", "demand", "when"),
     [
@@ -129,6 +130,7 @@ def test_a_nan_cannot_pass_a_comparison(tmp_path, when):
     assert (mode.demands, mode.failures) == (200, (drawn(project, 200)[0] == 3).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_run_to_a_number_of_demands_ends_at_the_last_of_them(tmp_path, jobs):
     project = trip(tmp_path, demand="p > 1900 && p < 1999")
@@ -142,6 +144,7 @@ def test_a_run_to_a_number_of_demands_ends_at_the_last_of_them(tmp_path, jobs):
         )
 
 
+@pytest.mark.slow
 def test_a_mode_that_no_test_demands_ends_the_run_with_the_cause(tmp_path):
     trip(tmp_path, demand="p > 5000")
     arguments = "--demands", 10, "--failure-mode", "missed", "--tests", 2000
@@ -166,6 +169,7 @@ def test_a_function_that_fails_on_a_test_leaves_it_unjudged(tmp_path):
     assert (last.kind, last.inputs) == ("unjudged", {"p": 7})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -186,6 +190,7 @@ def test_a_bad_mode_is_refused_with_its_line(tmp_path, settings, message):
         trip(tmp_path, **settings).build()
 
 
+@pytest.mark.slow
 def test_a_whole_program(tmp_path):
     source = """
         #include <stdlib.h>

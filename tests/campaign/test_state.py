@@ -16,6 +16,7 @@ COUNTER = """
     }"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_every_kind_of_variable_is_back_at_its_initial_value(tmp_path, compiler):
     source = """

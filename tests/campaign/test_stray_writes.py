@@ -45,6 +45,7 @@ def test_no_result_of_a_whole_program_lies_near_its_memory(tmp_path):
     assert project.run(jobs=1).profiles["runs"].failures == 0
 
 
+@pytest.mark.slow
 def test_an_index_far_past_a_global_array_is_a_failure(tmp_path):
     source = """
         int seen[256];

@@ -35,6 +35,7 @@ def stopped(project, **options):
     return project.results().failures("uniform")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ORACLES)
 def test_the_campaign_stops_just_after_the_test_and_keeps_it(tmp_path, kind):
     project = with_oracle(tmp_path, kind)
@@ -47,6 +48,7 @@ def test_the_campaign_stops_just_after_the_test_and_keeps_it(tmp_path, kind):
     assert bounds.methods["black-box"].pfd > 2 / (hard[1] + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["crash", "exception"])
 def test_a_repaired_oracle_judges_it(tmp_path, kind):
     stopped(with_oracle(tmp_path, kind))
@@ -68,6 +70,7 @@ def test_removing_the_oracle_does_not_judge_it(tmp_path):
     assert "failures-set-aside" in {finding.id for finding in project.run(tests=20_000).findings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", ['sources = ["r.c"]', 'function = "r.py:f"'])
 def test_a_whole_program(tmp_path, oracle):
     files = {

@@ -55,6 +55,7 @@ def test_blocks(voter):
     assert ["scale:0", "voter.c:6", "1", "800,000", "16", "50,000", "16", "16"] in rows
 
 
+@pytest.mark.slow
 def test_compare(voter):
     comparison = cli_json(voter.parent, "compare", "--config", voter)
     assert {test: list(row) for test, row in comparison["scale"].items()} == dict.fromkeys(
@@ -66,6 +67,7 @@ def test_compare(voter):
     assert "trips |= 4;" in said
 
 
+@pytest.mark.slow
 def test_bound_and_its_exit_status(voter):
     bound = "bound", "--test", "bathtub", "--operation", "normal"
     methods = cli_json(voter, *bound, "--faults", "2")["methods"]
@@ -82,11 +84,13 @@ def test_bound_and_its_exit_status(voter):
     cli(voter, *bound, "--faults", "2", "--require", "0.5", "--method", "black-box", status=1)
 
 
+@pytest.mark.slow
 def test_a_results_file_alone_can_be_read(voter, tmp_path):
     shutil.copy(voter / "relbound.db", tmp_path)
     assert cli_json(tmp_path, "compare") == cli_json(voter, "compare")
 
 
+@pytest.mark.slow
 def test_a_profile_gets_a_million_tests_unless_told_otherwise(tmp_path):
     make_project(tmp_path, "int f(_Bool x) { return x; }")
     assert cli_json(tmp_path, "run", "-j", "1")["profiles"]["uniform"]["tests"] == 1_000_000
@@ -102,6 +106,7 @@ def test_users_text_stays_text(tmp_path):
     assert 'return "[red]?[2J"[0];' in said
 
 
+@pytest.mark.slow
 def test_failures_are_listed_with_their_inputs(tmp_path):
     make_project(tmp_path, "void f(int x) { if (x == 7) __builtin_abort(); }", "x.range = [0, 99]")
     done = cli(tmp_path, "run", "--tests", "1000")
@@ -154,6 +159,7 @@ def test_help_imports_nothing_heavy(tmp_path):
     assert not any(name in done.stderr for name in ("numpy", "scipy", "pycparser", "rich"))
 
 
+@pytest.mark.slow
 def test_users_can_add_build_targets_to_their_setup_py(tmp_path):
     setup = """
         from setuptools import setup

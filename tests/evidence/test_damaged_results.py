@@ -189,6 +189,7 @@ def edits():
     yield "PRAGMA user_version = 0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", list(edits()))
 def test_an_edit_is_refused_also_after_more_is_written(path, intact, model, edit):
     sql(path, edit)

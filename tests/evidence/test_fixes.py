@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import drawn, make_project, write
 
 from relbound.models import black_box_pfd
@@ -21,6 +22,7 @@ def except_for(values):
     return "x < 100" + "".join(f" && x != {value}" for value in set(values))
 
 
+@pytest.mark.slow
 def test_a_seed_that_passed_on_the_faulty_code_is_no_fresh_evidence(tmp_path):
     project, seeds = version(tmp_path, "x < 100"), range(4)
     x = np.array([drawn(project, 700, seed=seed)[0][:, 0] for seed in seeds])
@@ -35,6 +37,7 @@ def test_a_seed_that_passed_on_the_faulty_code_is_no_fresh_evidence(tmp_path):
     assert "new --seed" in project.run(until=1e-3, jobs=1).until["uniform"].reason
 
 
+@pytest.mark.slow
 def test_a_failure_that_was_not_run_again_is_not_taken_for_fixed(tmp_path):
     failures = version(tmp_path, "x < 100").run(tests=5000, jobs=1).profiles["uniform"].failures
     project = version(tmp_path, "x < 0")
@@ -49,6 +52,7 @@ def test_a_failure_that_was_not_run_again_is_not_taken_for_fixed(tmp_path):
     assert project.run(until=1e-2, seed=1, jobs=1).until["uniform"].met
 
 
+@pytest.mark.slow
 def test_failures_of_the_operational_sample_still_count_after_their_fix(tmp_path):
     write(tmp_path, {"log.csv": "\n".join(["x", *map(str, range(95, 1095))])})
     log = '[profiles.log]\nfile = "log.csv"'
@@ -69,6 +73,7 @@ def test_copied_rows_are_pointed_out_whatever_the_profile_of_operation(tmp_path)
     assert "499 of the 500 tests" in notes and "none is a copy" in notes
 
 
+@pytest.mark.slow
 def test_results_name_the_oracle_and_the_outputs_that_it_compared(tmp_path):
     project = version(tmp_path, "x < 0", "[oracle.tolerance]\nreturn = 0.5")
     project.run(tests=100, jobs=1)

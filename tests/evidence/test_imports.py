@@ -116,6 +116,7 @@ def test_reference_scale_factors(tmp_path, kind, tested, operated, expected):
     assert scale(tmp_path) == pytest.approx(expected, rel=5e-6)
 
 
+@pytest.mark.slow
 def test_the_commands_need_no_project_and_weigh_by_length(tmp_path):
     write(tmp_path, {"lab.csv": table(100, 90, 10, lengths=(10, 10, 90))})
     write(tmp_path, {"field.csv": "Count;Block;Length\n90;b2;90\n10;b1;10\n100;b0;10\n"})
@@ -523,6 +524,7 @@ def cost(action):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*FORMS, "counts"])
 def test_ten_times_the_data_costs_about_ten_times_as_much(folder, kind):
     run_file = next((folder / "counts").glob("*.counts")).read_bytes()

@@ -79,6 +79,7 @@ def test_only_code_that_could_run_is_said_to_be_unmeasured(project, tmp_path):
     assert status(methods(other)["rescaled"], "left out") == "user"
 
 
+@pytest.mark.slow
 def test_compare_explains_a_block_that_never_ran(project):
     said = " ".join(cli(project.config_path.parent, "compare").stdout.split())
     assert "A block that neither profile ran may still hold a fault." in said
@@ -110,6 +111,7 @@ def test_tests_that_were_judged_as_they_ran(tmp_path):
     assert status(same["stratified"], "fixed beforehand") == "user"
 
 
+@pytest.mark.slow
 def test_known_faults_refute_the_model_while_they_are_of_the_same_inputs(tmp_path):
     project = project_in(tmp_path, rest=PROFILES + FAULTS)
     project.run(tests=30_000, jobs=1)

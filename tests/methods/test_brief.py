@@ -26,6 +26,7 @@ def assert_fits(said):
     assert "--all" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "claim",
     [
@@ -48,6 +49,7 @@ def test_with_no_method_named_the_others_are_shown_in_their_order(project):
     assert 0 < said.index("black-box") < said.index("likelihood-ratio") < said.index("stratified")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "black-box"])
 @pytest.mark.parametrize("many", [1, 3, 6, 13, 40])
 def test_no_violation_or_reservation_is_dropped(project, capsys, method, many):

@@ -23,6 +23,7 @@ def bound(folder, test, operation, **options):
     return relbound.Project(folder).results().bound(test=test, operation=operation, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "pfd"),
     [
@@ -69,6 +70,7 @@ def test_a_method_that_needs_a_sample_of_operation_is_refused_without_one(folder
         bound(folder, "steady,leek", "plant")
 
 
+@pytest.mark.slow
 def test_tests_of_a_scenario_that_has_been_redefined_do_not_count(folder, tmp_path):
     shutil.copy(folder / "relbound.db", tmp_path)
     project = plant(tmp_path, profiles=PROFILES.replace("[500, 1499]", "[500, 1999]"))
@@ -82,6 +84,7 @@ def test_tests_of_a_scenario_that_has_been_redefined_do_not_count(folder, tmp_pa
     assert result.pfd > 0.3 and "scenario-redefined" in ids(result)
 
 
+@pytest.mark.slow
 def test_a_mix_within_a_mix_and_a_mix_that_ran_itself(tmp_path):
     project = plant(
         tmp_path, MISSES, PROFILES + "[profiles.outer]\nmix = {fixed = 0.5, again = 0.5}"
@@ -102,6 +105,7 @@ def test_failures_of_operation_itself_are_not_left_out(tmp_path):
     assert ids(result) == ["operation-failed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "operation", "pfd"),
     [
@@ -168,6 +172,7 @@ def test_black_box_pools_profiles_of_one_definition(folder):
     assert "independent of the tests" in methods["stratified"].reason
 
 
+@pytest.mark.slow
 def test_the_report_takes_pooled_tests_and_a_mode(folder):
     claim = {"test": SCENARIOS, "operation": "plant", "failure_mode": "missed"}
     report = relbound.Project(folder).results().report(**claim)
@@ -177,6 +182,7 @@ def test_the_report_takes_pooled_tests_and_a_mode(folder):
     assert found["methods"]["scenarios"]["pfd"] == report.bounds.methods["scenarios"].pfd
 
 
+@pytest.mark.slow
 def test_a_name_may_have_a_comma(tmp_path):
     profiles = '[profiles."a,b"]\n[profiles.a]\n[profiles.b]\n'
     results = run(plant(tmp_path, profiles=profiles), **{"a,b": 100, "a": 20, "b": 3})
@@ -209,6 +215,7 @@ def test_the_same_import_never_counts_twice(tmp_path):
     assert bounds.tests == 1500 and bounds.methods["stratified"].pfd < 3e-3
 
 
+@pytest.mark.slow
 def test_pooled_profiles_start_afresh_only_together(tmp_path):
     run(plant(tmp_path, MISSES), steady=1000, leak=5000, drift=1000)
     project = plant(tmp_path, RIGHT)

@@ -23,6 +23,7 @@ def right(tmp_path_factory):
     return project
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tests", "demands", "failures", "pfd"),
     [(100_000, 110, 0, 4.10009e-2), (50_000, 46_050, 0, 9.99987e-5), (3000, 1000, 2, 8.37907e-3)],
@@ -51,6 +52,7 @@ def test_a_mode_with_a_when_needs_no_oracle(right):
     assert "'missed'" in checks["failures-seen"] and "failure-mode" in checks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("when", "oracle", "is_reserved"),
     [
@@ -98,6 +100,7 @@ def test_the_blocks_that_no_demand_reached(right):
     assert "No demand reached 2 blocks: t.c:4" in said
 
 
+@pytest.mark.slow
 def test_a_fix_is_judged_mode_by_mode(tmp_path):
     before = missed(run(plant(tmp_path, BOTH), uniform=20_000))
     assert before.failures == (drawn(plant(tmp_path, BOTH), 20_000)[0][:, 0] == 1777).sum() > 0
@@ -125,6 +128,7 @@ def test_failures_from_before_the_mode_was_defined_count_against_it(tmp_path):
     assert bounds.methods["black-box"].pfd == black_box_pfd(tests=bounds.demands, failures=count)
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_until_the_mode_meets_its_pfd(tmp_path):
     rare = MODES.replace('"p > 1000"', '"p == 1999 && t < 20"')
     make_project(tmp_path, SPURIOUS, INPUTS, rest=f"[profiles.uniform]\n{rare}")

@@ -26,6 +26,7 @@ def command(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 def test_it_is_in_bound_with_its_flag_and_its_verdict(command):
     said = " ".join(command("bound", *CLAIM, "--require", "5e-3", "--all", status=1).split())
     assert "rule-of-three 6.00e-3" in said
@@ -34,12 +35,14 @@ def test_it_is_in_bound_with_its_flag_and_its_verdict(command):
     assert "--margin F" in command("bound", "--help")
 
 
+@pytest.mark.slow
 def test_it_is_in_the_json(command):
     result = json.loads(command("bound", *CLAIM, "--json"))["methods"]["rule-of-three"]
     assert (result["pfd"], result["numerator"]) == (0.006, 6)
     assert result["checks"][0]["id"] == "same-profile"
 
 
+@pytest.mark.slow
 def test_it_is_in_the_report_with_its_forecast_and_its_command(command):
     command("report", *CLAIM)
     page = Page(command.folder / "relbound-report.html")

@@ -215,6 +215,7 @@ def theta(visits, type_one, detection):
     return detection * hidden / (hidden + 0.99)
 
 
+@pytest.mark.slow
 def test_faults_that_campaigns_found_are_the_history(tmp_path):
     for fault in (2, 0):
         project = faulty_project(tmp_path, fault)
@@ -237,6 +238,7 @@ def test_faults_that_campaigns_found_are_the_history(tmp_path):
     assert shielded.methods["flowpath"].untested_pfd == pytest.approx(1 - basic)
 
 
+@pytest.mark.slow
 def test_the_experiment_as_the_history_and_distinct_inputs(tmp_path):
     faults = '[faults]\none.cflags = ["-DFAULT=1"]\ntwo.cflags = ["-DFAULT=2"]\n'
     project = faulty_project(tmp_path, 0, faults + "[paths]\ndistinct = true")
@@ -284,6 +286,7 @@ def test_the_chance_of_an_unseen_path_matches_what_further_tests_find(tmp_path):
     assert project.replay("p", new[0].first_test, seed=1).path == new[0].id
 
 
+@pytest.mark.slow
 def test_what_is_not_recorded_or_not_kept_is_never_taken_for_tested(tmp_path):
     rest = "[profiles.a]\n[profiles.b]\n[profiles.crash]\ninputs.x.range = [3999, 4000]\n"
     rest += "[paths]\nmost = 100"
@@ -306,6 +309,7 @@ def test_what_is_not_recorded_or_not_kept_is_never_taken_for_tested(tmp_path):
     assert 8 - sum(path.count for path in crashed.paths) == crashed.unfinished > 0
 
 
+@pytest.mark.slow
 def test_a_field_build_joins_a_campaign_once_its_driver_is_left_out(tmp_path, monkeypatch):
     project = make_project(tmp_path, "int f(int x) { return x > 1 ? 4 : 5; }", "x.range = [0, 3]")
     project.run(tests=1000, jobs=1)

@@ -25,6 +25,7 @@ def plan_of(results, method, test, operation, mode, allowed=0):
     return METHODS[method].plan(asked.question, asked.options[method], allowed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [None, "missed"])
 @pytest.mark.parametrize(
     ("method", "test", "operation"),
@@ -83,6 +84,7 @@ def test_a_scenario_with_no_demand_in_the_pilot_leaves_room_for_failures(steady_
     assert scenarios.scenarios_bound(counts).pfd <= 1e-3
 
 
+@pytest.mark.slow
 def test_failures_in_the_pilot_do_not_stop_a_plan(pilot, tmp_path):
     failed = run(plant(tmp_path, MISSES), seed=99, **PILOT)
     assert failed.blocks("uniform").failures and failed.blocks("leak").failures

@@ -134,6 +134,7 @@ def test_tests_that_bunch_their_executions_are_pointed_out(tmp_path):
     assert "S is up to 501 times as large" in bounds.methods["rescaled"].notes[0]
 
 
+@pytest.mark.slow
 def test_comments_and_layout_are_not_different_code(tmp_path):
     source = "#include <assert.h>\nint g(int x) {\n assert(x>=0);\n return __LINE__; /* @g */\n}\n"
     caller = "int g(int);\nint f(int x) {\n if (x)\n  g(x); /* @call */\n return 0;\n}\n"
@@ -153,6 +154,7 @@ def test_comments_and_layout_are_not_different_code(tmp_path):
     assert project.results().blocks("uniform") == fresh.results().blocks("uniform")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "said"),
     [

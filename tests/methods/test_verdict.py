@@ -52,6 +52,7 @@ def faulty(tmp_path_factory):
     return project, f"{failures} tests of 'whole'"
 
 
+@pytest.mark.slow
 def test_a_clean_project_is_met_without_reservation(tmp_path):
     project = project_in(tmp_path, RIGHT)
     project.run(tests=2000, jobs=1)
@@ -70,6 +71,7 @@ def test_a_failure_under_a_third_profile_violates_that_all_were_fixed(faulty, me
     assert failed in result.reason
 
 
+@pytest.mark.slow
 def test_every_verdict_names_the_failures(faulty):
     project, failed = faulty
     folder, claim = project.config_path.parent, ("--test", "low", "--operation", "low")
@@ -92,6 +94,7 @@ def test_a_failure_under_a_third_profile_contradicts_a_proof(faulty):
     assert (result.pfd, status(result, "proven-paths")) == (None, "violated")
 
 
+@pytest.mark.slow
 def test_a_fix_clears_the_failures_of_every_profile(tmp_path):
     project_in(tmp_path).run(tests=2000, jobs=1)
     project = project_in(tmp_path, RIGHT)
@@ -100,6 +103,7 @@ def test_a_fix_clears_the_failures_of_every_profile(tmp_path):
     assert (verdict.met, verdict.reservations) == (True, ())
 
 
+@pytest.mark.slow
 def test_every_command_gives_the_same_findings_and_says_that_there_was_no_oracle(tmp_path):
     project = project_in(tmp_path, RIGHT, oracle="")
     until = cli_json(tmp_path, "run", "low", "--until", "1e-3", "--faults", "1", "--jobs", "1")
@@ -112,6 +116,7 @@ def test_every_command_gives_the_same_findings_and_says_that_there_was_no_oracle
     assert "has no confidence level" in verdict and "no oracle" in verdict
 
 
+@pytest.mark.slow
 def test_a_violated_assumption_is_never_met(tmp_path):
     project = project_in(tmp_path, RIGHT)
     project.run(tests=2000, jobs=1)
@@ -127,6 +132,7 @@ def test_a_violated_assumption_is_never_met(tmp_path):
     assert run["profiles"]["low"]["tests"] == 2000  # more tests could not have helped
 
 
+@pytest.mark.slow
 def test_only_the_run_that_allowed_for_its_interim_checks_is_met(tmp_path):
     project = project_in(tmp_path, RIGHT)
     cli(tmp_path, "run", "low", "--until", "1e-2", "--operation", "lower", "--jobs", "1")
@@ -134,6 +140,7 @@ def test_only_the_run_that_allowed_for_its_interim_checks_is_met(tmp_path):
     assert bounds.methods["stratified"].pfd < 1e-2 and not bounds.requirement.met
 
 
+@pytest.mark.slow
 def test_an_estimate_far_below_one_in_t_is_neither_shown_nor_met(tmp_path):
     project = project_in(tmp_path, RIGHT)
     project.run(["low"], tests=2000, jobs=1)
@@ -147,6 +154,7 @@ def test_an_estimate_far_below_one_in_t_is_neither_shown_nor_met(tmp_path):
         assert "below what these tests can support" in text and exponent not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", [TOLERANT, ""])
 def test_failures_that_another_oracle_accepts_stay_on_record(tmp_path, oracle):
     failures = project_in(tmp_path).run(tests=2000, jobs=1).profiles["whole"].failures
@@ -163,6 +171,7 @@ def test_failures_that_another_oracle_accepts_stay_on_record(tmp_path, oracle):
     assert bounds.requirement.met and status(bounds.methods["rescaled"], "faults-fixed") == "user"
 
 
+@pytest.mark.slow
 def test_failures_stand_when_their_profile_is_renamed(tmp_path):
     project_in(tmp_path).run(tests=2000, jobs=1)
     project = project_in(tmp_path, profiles=PROFILES.replace("whole", "all"))
@@ -178,6 +187,7 @@ def of_imports(folder, test, **options):
     return relbound.Results.open(folder / "relbound.db").bound(test=test, operation=test, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failures", "contradicts"), [(40, False), (41, True)])
 def test_more_failures_than_unproven_tests_contradict_a_proof(tmp_path, failures, contradicts):
     rows = "path,count,proven\na,1000,yes\nb,40,no\n"
@@ -186,6 +196,7 @@ def test_more_failures_than_unproven_tests_contradict_a_proof(tmp_path, failures
     assert (result.pfd is None) == (status(result, "proven-paths") == "violated") == contradicts
 
 
+@pytest.mark.slow
 def test_an_import_cannot_show_that_no_test_failed_nor_erase_a_failure(tmp_path):
     rows = "path,count\na,900\nb,100\n"
     import_paths(tmp_path, "lab", rows, "--failures", "7")
@@ -199,6 +210,7 @@ def test_an_import_cannot_show_that_no_test_failed_nor_erase_a_failure(tmp_path)
     assert status(bounds.methods["stratified-ehrenberger"], "no-failures") == "user"
 
 
+@pytest.mark.slow
 def test_a_failed_module_test_counts_again_when_its_code_comes_back(tmp_path):
     crashing = RIGHT.replace("{", "{ if (x > 950) __builtin_abort();", 1)
     profiles = "[profiles.low]\ninputs.x.range = [0, 900]\n[modules.f]\ninputs.x.range = [0, 999]\n"
@@ -208,6 +220,7 @@ def test_a_failed_module_test_counts_again_when_its_code_comes_back(tmp_path):
     assert rescaled.pfd is None and "of 'f' failed" in rescaled.reason
 
 
+@pytest.mark.slow
 def test_a_claim_on_a_table_names_the_campaigns_that_failed(tmp_path):
     project_in(tmp_path).run(tests=500, jobs=1)
     import_paths(tmp_path, "lab", "path,count\na,900\nb,100\n")
@@ -215,6 +228,7 @@ def test_a_claim_on_a_table_names_the_campaigns_that_failed(tmp_path):
     assert "'whole'" in texts(verdict.reservations)["failures-not-matched"]
 
 
+@pytest.mark.slow
 def test_a_failure_in_a_table_of_operation_contradicts_a_proof(tmp_path):
     project = project_in(tmp_path, RIGHT)
     project.run(["low"], tests=500, jobs=1)

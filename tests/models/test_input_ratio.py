@@ -124,6 +124,7 @@ def test_weights():
     assert largest_ratio(whole("normal", 0, 9), skewed) == approx(0.9 / lowest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "operation"),
     [

@@ -140,6 +140,7 @@ def test_more_failures_never_lower_the_bound():
         assert bounds == sorted(bounds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tests", "demands"), [((40, 0), 4), ((16, 3), 15), ((3, 3), 60)])
 def test_the_chance_to_be_too_low_is_within_alpha_for_any_program_of_two_paths(tests, demands):
     """Summed over every sample and every number of failures, on a grid of programs and profiles."""
@@ -187,6 +188,7 @@ PROFILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROFILES)
 def test_the_bound_keeps_its_confidence_when_both_profiles_are_sampled(name):
     test, operation, tests, demands = PROFILES[name]

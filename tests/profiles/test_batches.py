@@ -33,6 +33,7 @@ def is_dependent(report):
     return "dependent-tests" in {finding.id for finding in report.findings}
 
 
+@pytest.mark.slow
 def test_a_short_campaign_draws_one_batch_and_a_small_sample(tmp_path):
     project = generated(tmp_path)
     assert not is_dependent(project.run(tests=100, jobs=1))
@@ -56,6 +57,7 @@ def test_a_profile_sets_its_batch_size(tmp_path, monkeypatch):
     assert len(np.unique(drawn(project, 1050, "g")[0])) == 1050
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", "batch_size = 8"])
 def test_a_short_campaign_is_still_tested_for_independence(tmp_path, more):
     project = generated(tmp_path, "rng.random() + 0.1 * rng.random(n)", more)

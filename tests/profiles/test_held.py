@@ -69,6 +69,7 @@ def test_hold_is_true_or_false(tmp_path):
         load(held(tmp_path, "[profiles.a]\ninputs.x = { hold = 1 }").config_path)
 
 
+@pytest.mark.slow
 def test_a_generator_gives_a_held_input_once_for_each_test(tmp_path):
     generators = """
         def once(rng, n): return {"limit": rng.random(n), "x": rng.integers(0, 999, (n, 4, 2))}
@@ -86,6 +87,7 @@ def test_a_generator_gives_a_held_input_once_for_each_test(tmp_path):
         project.run(["varying"], tests=100, jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [1, 29_999])
 def test_a_log_must_not_change_a_held_input(tmp_path, bad):
     limits = np.random.default_rng(0).random(10_000).repeat(3)

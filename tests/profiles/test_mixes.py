@@ -74,6 +74,7 @@ def test_each_test_has_one_scenario_in_the_stated_shares(tmp_path):
         assert not np.intersect1d(y, theirs).size
 
 
+@pytest.mark.slow
 def test_a_mix_runs_and_replays_like_any_profile(tmp_path):
     project = mixed(tmp_path, "{ low = 0.8, high = 0.15, made = 0.05 }")
     project.run(["plant"], tests=3000, jobs=1)
@@ -108,6 +109,7 @@ def test_only_a_mix_of_distributions_has_a_density(tmp_path):
     assert not source_of(mixed(tmp_path, "{ low = 0.9, made = 0.1 }")).traits.has_density
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mix", "cause"),
     [("{ low = [0.9, 1], high = [0, 0.1] }", "is a range"), ("{ low = 0.9, log = 0.1 }", "a file")],
@@ -188,6 +190,7 @@ def test_a_rare_generator_is_tested_for_independence(tmp_path):
         project.run(["plant"], tests=100, jobs=1)
 
 
+@pytest.mark.slow
 def test_a_mix_for_a_whole_program(tmp_path):
     source = """
         int main(int argc, char **argv) {

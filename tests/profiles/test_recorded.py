@@ -65,6 +65,7 @@ def values(profile, dtype=np.int64):
     return profile.given(0, profile.size).view(dtype).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_tests(tmp_path, form):
     clean = recorded(tmp_path, delimited(ROWS)).source
@@ -252,6 +253,7 @@ def test_the_results_of_a_log_outlive_its_file(tmp_path, caplog):
         returns(project)
 
 
+@pytest.mark.slow
 def test_workers_share_out_the_rows(tmp_path):
     (tmp_path / "trip.c").write_text(SOURCE)
     flux = np.random.default_rng(3).integers(0, 4096, 6000)

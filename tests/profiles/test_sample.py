@@ -30,6 +30,7 @@ INPUTS = """
 COPY = '\n[profiles.copy]\nfile = "copy.csv"\n'
 
 
+@pytest.mark.slow
 def test_a_sample_reads_back_to_the_tests_of_the_campaign(tmp_path):
     rest = "[profiles.normal]\n[profiles.bathtub]\n[profiles.plant]\n"
     rest += f"mix = {{ normal = 0.5, bathtub = 0.5 }}{COPY}"
@@ -45,6 +46,7 @@ def test_a_sample_reads_back_to_the_tests_of_the_campaign(tmp_path):
     assert not project.results_path.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", ["1.125, -2.375", "np.inf, -np.inf, np.nan, -0.0, 5e-324"])
 def test_awkward_reals_read_back(tmp_path, values):
     generator = f"""
@@ -65,6 +67,7 @@ def test_awkward_reals_read_back(tmp_path, values):
     assert "DRAWN_HERE" not in os.environ
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error(tmp_path):
     make_project(tmp_path, "int f(int x) { return x; }", "x = { range = [0, 9] }")
     command = [*RELBOUND, "sample", "uniform", "--tests", "1e12"]
@@ -98,6 +101,7 @@ def program(folder, made):
     return make_project(folder, "int main(void) { return 0; }", entry="main", rest=rest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "made",
     [
@@ -115,6 +119,7 @@ def test_command_lines_read_back(tmp_path, made):
     assert not [cell for row in csv.reader(lines) for cell in row if cell[:1] in tuple("=+-@")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("made", "cause"),
     [

@@ -294,6 +294,7 @@ def assert_independent(first, second):
     assert stats.chi2_contingency(stats.contingency.crosstab(*cells).count).pvalue > MIN_P
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_elements_cycles_tests_seeds_and_profiles_are_independent(profile, kind):
     def rows(**options):

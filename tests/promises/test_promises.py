@@ -84,6 +84,7 @@ def stored(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_results_file_gives_the_answers_of_its_release(stored):
     assert_keeps(record.ask_all(stored, ask, record.QUESTIONS), recorded("questions"))
     assert (stored / "relbound.db").read_bytes() == (RELEASE / "relbound.db").read_bytes()

@@ -37,6 +37,7 @@ def check_forecasts(project, **claim):
     return forecasts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "methods"),
     [

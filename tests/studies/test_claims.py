@@ -51,6 +51,7 @@ def checked(project, **options):
     return verdict
 
 
+@pytest.mark.slow
 def test_check_runs_exactly_the_planned_demands(tmp_path):
     claimed(tmp_path, requirement='"SRS 4.2: <trip> & hold"')
     plan = cli_json(tmp_path, "plan")["claims"]["c"]
@@ -78,6 +79,7 @@ def test_check_runs_exactly_the_planned_demands(tmp_path):
     assert "confers no SIL" in lines[-1]
 
 
+@pytest.mark.slow
 def test_a_failed_claim_names_a_test_and_is_met_only_by_fresh_tests_after_a_fix(tmp_path):
     project = claimed(tmp_path, MISSES)
     printed = cli(tmp_path, "check", "--junit", "claims.xml", status=1).stdout
@@ -94,6 +96,7 @@ def test_a_failed_claim_names_a_test_and_is_met_only_by_fresh_tests_after_a_fix(
     assert seeds == {1, 999_999_999}  # the first fresh seed, and the rerun of the pilot that failed
 
 
+@pytest.mark.slow
 def test_no_further_tests_save_a_claim_that_its_plan_has_failed(tmp_path):
     project = claimed(tmp_path, MISSES, pfd="2e-3")
     first = checked(project)
@@ -106,6 +109,7 @@ def test_no_further_tests_save_a_claim_that_its_plan_has_failed(tmp_path):
     assert "until the code changes" in later.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -128,6 +132,7 @@ def test_nor_does_a_change_to_the_config(tmp_path, change):
     assert not checked(claimed(tmp_path, MISSES, pfd="1e-3", **change)).met
 
 
+@pytest.mark.slow
 def test_failures_that_a_wrong_oracle_caused_need_a_justification(tmp_path):
     keys = {"failure_mode": None, "pfd": "1e-3"}
     project = claimed(tmp_path, **keys)
@@ -158,6 +163,7 @@ def test_a_plan_can_allow_for_failures(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_edit_after_the_tests_is_marked_but_a_justification_is_not(tmp_path):
     assert not checked(claimed(tmp_path, pfd="1e-2")).edited
     verdict = checked(claimed(tmp_path, pfd="1e-2", **{"justify.oracle": '"By another team."'}))
@@ -178,6 +184,7 @@ def test_a_claim_that_run_has_seen_stood_before_its_tests(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [None, '"missed"'])
 def test_a_mix_is_tested_by_its_scenarios(tmp_path, mode):
     keys = {"operation": '"plant"', "method": '"scenarios"', "failure_mode": mode, "pfd": "1e-3"}
@@ -190,6 +197,7 @@ def test_a_mix_is_tested_by_its_scenarios(tmp_path, mode):
     assert not checked(claimed(tmp_path, "int f(int p) { return p > 1000 && p % 50; }", **keys)).met
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -207,6 +215,7 @@ def test_a_claim_on_another_profile_by_each_method(tmp_path, keys):
     assert 2e-4 < verdict.pfd <= 1e-3
 
 
+@pytest.mark.slow
 def test_a_mode_that_no_test_demands_is_not_met(tmp_path):
     claimed(tmp_path, modes=MODES.replace('"p > 1000"', '"p > 5000"'))
     assert "demand" in cli_json(tmp_path, "plan", status=1)["claims"]["c"]["reason"]
@@ -222,6 +231,7 @@ def test_a_log_that_is_too_short_or_repeats_itself_is_not_met(tmp_path):
     assert not checked(claimed(tmp_path, profiles=profiles, pfd="1e-6")).met
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -266,6 +276,7 @@ NARROW = PROFILES.replace("[profiles.uniform]", "[profiles.uniform]\ninputs.p.ra
 UNUSED = "\nint unused(void) { return 0; }"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "change", "id"),
     [
@@ -290,6 +301,7 @@ def test_a_second_attempt_needs_a_justification(tmp_path, source, change, id):
     assert checked(claimed(tmp_path, source, pfd="1e-3", **change)).met
 
 
+@pytest.mark.slow
 def test_a_claim_on_another_profile_is_met_beside_one_that_fails(tmp_path):
     other = '[claims.d]\nfailure_mode = "missed"\noperation = "steady"\nmethod = "black-box"\n'
     profiles = f"{PROFILES}{other}pfd = 1e-2\nconfidence = 0.9"
@@ -300,6 +312,7 @@ def test_a_claim_on_another_profile_is_met_beside_one_that_fails(tmp_path):
         assert "known-fault" in {point.id for point in claims["d"].open_points}
 
 
+@pytest.mark.slow
 def test_an_allowance_that_is_raised_afterwards_saves_no_claim(tmp_path):
     assert not checked(claimed(tmp_path, MISSES, pfd="2e-3")).met
     verdict = checked(claimed(tmp_path, MISSES, pfd="2e-3", allowed_failures="60"))
@@ -313,6 +326,7 @@ def test_until_counts_the_failures_of_the_same_profile_under_another_name(tmp_pa
     assert not project.run(["again"], until=0.5, jobs=1).until["again"].met
 
 
+@pytest.mark.slow
 def test_a_log_that_sample_wrote_is_not_pooled_with_its_profile(tmp_path):
     project = claimed(tmp_path, profiles=PROFILES + '[profiles.log]\nfile = "log.csv"')
     for seed, tests in ((0, 1500), (1, 3000)):
@@ -322,6 +336,7 @@ def test_a_log_that_sample_wrote_is_not_pooled_with_its_profile(tmp_path):
         assert project.results().bound(test="uniform,log", operation="uniform").tests == tests
 
 
+@pytest.mark.slow
 def test_no_test_is_run_for_a_claim_that_its_pilot_has_failed(tmp_path):
     project = claimed(tmp_path, "int f(int p) { return p > 1100; }", pfd="1e-9")
     assert project.plan(jobs=1).claims["c"].has_failed
@@ -333,6 +348,7 @@ def test_no_test_is_run_for_a_claim_that_its_pilot_has_failed(tmp_path):
     assert (relaxed.met, [point.id for point in relaxed.open_points]) == (True, ["claim-relaxed"])
 
 
+@pytest.mark.slow
 def test_scenarios_start_afresh_together_after_a_fix(tmp_path):
     """Or each would be retried until it passed, while the others kept their tests."""
     keys = {"operation": '"plant"', "method": '"scenarios"', "failure_mode": None, "pfd": "1e-3"}

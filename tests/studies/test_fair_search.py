@@ -26,6 +26,7 @@ BEST = (4 + 6 * 2 + 1) / 11
 """The operand `flow < 0.5` can run in every test."""
 
 
+@pytest.mark.slow
 def test_the_search_comes_near_the_known_best_and_writes_a_profile(tmp_path):
     project = make_project(tmp_path, SOURCE, INPUTS, rest="")
     before = project.config_path.read_text().replace("\n", "\r\n").encode("utf-16")
@@ -43,6 +44,7 @@ def test_the_search_comes_near_the_known_best_and_writes_a_profile(tmp_path):
     assert len(np.unique(rows[:, 0])) > 900
 
 
+@pytest.mark.slow
 def test_with_no_maximum_it_lowers_the_worst_known_scale_factor_for_any_workers(tmp_path):
     source = (
         "int f(int n) {\n if (n > 990)\n  return n - 1;\n while (n > 980)\n  n--;\n return 0;\n}"
@@ -61,6 +63,7 @@ def test_with_no_maximum_it_lowers_the_worst_known_scale_factor_for_any_workers(
         project.fair(name="mixed")
 
 
+@pytest.mark.slow
 def test_the_module_tests_that_it_asks_for_give_the_figure_that_it_promises(tmp_path):
     source = "void rare(int x) { volatile int y; if (x) y = 0; }\nvoid f(int x) { rare(x); }"
     write(tmp_path, {"p.csv": "x\n1\n" + "0\n" * 999})

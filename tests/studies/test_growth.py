@@ -83,6 +83,7 @@ def test_all_models_are_fitted_and_the_comparable_ones_ranked(tmp_path, capsys, 
     assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]
 
 
+@pytest.mark.slow
 def test_the_command_equals_the_function(tmp_path):
     flags = "--model goel-okumoto --end 90 --mission 2 --reliability .9 --costs 1 5 .5 --faults 80"
     printed = cli_json(tmp_path, "growth", "log.csv", *flags.split())
@@ -113,6 +114,7 @@ def test_an_unbounded_model_and_a_missing_limit_are_named(capsys):
     assert "No theorem of Zhao and others applies" in said
 
 
+@pytest.mark.slow
 def test_a_rejected_fit_keeps_its_parameters_and_suggests_nothing(capsys):
     """Three failures come after a long quiet time, when the fits expect all but none."""
     log = FailureLog.from_counts([120, 50, 20, 8, 3, 1, *[0] * 12, 1, 2], [10] * 20)
@@ -222,6 +224,7 @@ def test_bad_arguments(settings, message):
         relbound.growth(**{"file": "log.csv", **SIMPLE, **settings})
 
 
+@pytest.mark.slow
 def test_an_analysis_is_kept_with_its_data_and_can_be_drawn_again(tmp_path):
     relbound.growth(**PAPER, db="relbound.db")
     relbound.growth("log.csv", **SIMPLE)
@@ -272,6 +275,7 @@ def test_text_in_a_plot_stays_text(tmp_path):
         style.save(figure, tmp_path / "missing/plot.svg")
 
 
+@pytest.mark.slow
 def test_the_fault_history_of_a_campaign(tmp_path):
     def version(*faults):
         crashes = "".join(f"if (x == {x}) __builtin_abort();\n" for x in faults)

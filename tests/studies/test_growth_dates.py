@@ -87,6 +87,7 @@ def ids(findings):
     return {finding.id for finding in findings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPORTS)
 def test_an_export_is_read_as_it_is_in_any_order(read, name):
     header, row = EXPORTS[name]
@@ -134,6 +135,7 @@ def test_counts_by_date(read, data, counts, lengths):
     assert read(data).log == FailureLog.from_counts(counts, lengths)
 
 
+@pytest.mark.slow
 def test_start_and_end(read):
     data = "Created\n" + "\n".join(map(str, MOMENTS))
     assert ids(read(data).warnings) == {"default-start"}

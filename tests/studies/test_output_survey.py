@@ -24,6 +24,7 @@ def judged(folder, source, oracle, rest="", target=""):
     return make_project(folder, source, X, target=target, rest=f"{C_ORACLE}\n{rest}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "oracle", "rest", "said"),
     [
@@ -52,6 +53,7 @@ def test_an_unwritten_output_is_named(tmp_path, source, oracle, rest, said):
     assert said in found(judged(tmp_path, source, oracle, rest), "unwritten-outputs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "oracle", "target"),
     [
@@ -86,6 +88,7 @@ def test_a_fortran_output_and_a_python_oracle(tmp_path):
     assert "did not write trip" in found(relbound.Project(tmp_path), "unwritten-outputs")
 
 
+@pytest.mark.slow
 def test_rare_demands_are_a_warning_on_every_figure_per_test(tmp_path):
     source, oracle = "int f(int x) { return x > 4090; }", "int f(int x) { return x >= 4091; }"
     assert "Nearly all outputs" in found(judged(tmp_path, source, oracle), "outputs-alike")
@@ -102,6 +105,7 @@ def test_rare_demands_are_a_warning_on_every_figure_per_test(tmp_path):
         assert [finding.id for finding in verdict.reservations] == ids
 
 
+@pytest.mark.slow
 def test_a_log_is_sampled_along_its_whole_length(tmp_path):
     write(tmp_path, {"log.csv": "x\n" + "".join(f"{x}\n" for x in range(4096))})
     rest = '[profiles.log]\nfile = "log.csv"'

@@ -243,6 +243,7 @@ def test_limits(run, limit, write):
     assert run(ONE_METRE + ONE + write(limit + 1)).returncode == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", ["P1", "P2"])
 def test_generators_give_mostly_valid_descriptions(run, tmp_path, profile):
     file, name = CONFIG["profiles"][profile]["generator"].split(":")

@@ -26,6 +26,7 @@ def check(folder, source, compiler, *flags, expected=None):
     return report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_expressions_count_as_their_model(tmp_path, seed):
     source, expected = conditions.program(seed, "c")
