@@ -73,8 +73,7 @@ class Compiler:
 
     def dry_run(self, arguments: Sequence[str]) -> list[str]:
         """Return the words of the commands that the compiler would run."""
-        printed = os.fsdecode(self._execute(["-###", *arguments]).stderr)
-        return [quoted or plain for quoted, plain in re.findall(r'"([^"\n]*)"|(\S+)', printed)]
+        return [word for command in self.planned_commands(arguments) for word in command]
 
     def planned_commands(self, arguments: Sequence[str]) -> list[list[str]]:
         """Return each command that the compiler would run."""
