@@ -8,7 +8,7 @@ from relbound.build.cache import cached
 from relbound.build.product import Product
 from relbound.build.sources import Sources
 from relbound.build.tools import Tools
-from relbound.config import Config, InputSpec
+from relbound.config import Config
 from relbound.languages.counters import Recording
 from relbound.languages.runtime import PAGE
 
@@ -26,7 +26,7 @@ def build(
     tools = Tools(config, sources)
     compiled = tools.identity
     linked = sources.linked_digests([*tools.flags, *target.ldflags])
-    named = [[*map(_shape, specs or ())] for specs in (config.inputs, config.outputs)]
+    named = [[spec.layout for spec in specs or ()] for specs in (config.inputs, config.outputs)]
 
     def make(folder: Path) -> Product:
         from relbound.build.recipe import Recipe
@@ -38,7 +38,3 @@ def build(
     shape = like and like.signature
     key = digest(repr((target, named, shape, recording, linked, PAGE)), *compiled)
     return cached(config.folder, key, make)
-
-
-def _shape(spec: InputSpec) -> tuple[object, ...]:
-    return str(spec.key), spec.length, bool(spec.length and (spec.range or spec.values))

@@ -24,6 +24,7 @@ from relbound.config.schema import (
     Text,
 )
 from relbound.config.specs import read_specs
+from relbound.config.stub_reader import read_stubs
 from relbound.config.tables import Keys, Tables
 from relbound.errors import suggest
 from relbound.models.distributions import SHAPES
@@ -42,6 +43,7 @@ _TOP = (
     "modules",
     "failure_modes",
     "claims",
+    "stubs",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
 _INPUT_KEYS = ("range", "values", "weights", "length", "hold")
@@ -74,6 +76,7 @@ def load(path: Path) -> Config:
         target=tables.struct(("target",), top["target"], Target),
         inputs=(),
         outputs=None,
+        stubs=read_stubs(tables, top.get("stubs", {})),
         profiles=linked(tables, profiles)
         or {name: ProfileSpec(name, place(), name) for name in SHAPES},
         places={key: place("target", key) for key in Target.__struct_fields__}

@@ -6,14 +6,13 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from relbound.config.keys import Key
-from relbound.models.distributions import Number, Shape
+from relbound.config.inputs import InputSpec
+from relbound.config.stubs import Stubs
+from relbound.models.distributions import Shape
 from relbound.program.structure import DEFAULT_CUT, MAX_CUT
 
 Count = Annotated[int, Meta(ge=1, le=10**15)]
 Text = Annotated[str, Meta(pattern=r"^[^\x00]+$")]
-Value = bool | int | float | str
-"""A number, a truth value, or the name of an enumerator."""
 MAX_BATCH_SIZE = 65_536
 BatchSize = Annotated[int, Meta(ge=1, le=MAX_BATCH_SIZE)]
 
@@ -38,6 +37,8 @@ class Target(Struct, frozen=True):
     callbacks: tuple[Text, ...] = ()
     files: tuple[Text, ...] = ()
     exclude: Exclude = Exclude()
+    compile_commands: Text | None = None
+    """The compilation database of the user's build, which has the flags of each source."""
 
 
 class Oracle(Struct, frozen=True):
@@ -113,31 +114,6 @@ class Claim(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class InputSpec:
-    """One entry of [inputs], of [outputs], of a profile's inputs or of the tolerances."""
-
-    key: Key
-    place: str
-    """The file and line, for messages."""
-    range: tuple[Value, Value] | None = None
-    values: tuple[Value, ...] | None = None
-    weights: tuple[float, ...] | None = None
-    length: tuple[int, ...] | None = None
-    edges: tuple[Number, ...] | None = None
-    absolute: float = 0.0
-    relative: float = 0.0
-    dist: str | None = None
-    hold: bool | None = None
-    """Whether the input is drawn once for a test, and not for each cycle. None if not stated."""
-    parameters: dict[str, Number] = field(default_factory=dict)
-
-    @property
-    def only_holds(self) -> bool:
-        """Whether the entry states `hold`, and leaves the distribution to other entries."""
-        return self.hold is not None and self == InputSpec(self.key, self.place, hold=self.hold)
-
-
-@dataclass(frozen=True)
 class ProfileSpec:
     """One table of [profiles]. It has distributions, a file, a generator or a mix."""
 
@@ -175,6 +151,7 @@ class Config:
     paths: PathSettings = field(default_factory=PathSettings)
     failure_modes: dict[str, FailureMode] = field(default_factory=dict)
     claims: dict[str, Claim] = field(default_factory=dict)
+    stubs: Stubs = field(default_factory=dict)
     modules: dict[str, "Config"] = field(default_factory=dict)
     """The module tests. Each has the same code, an inner function as its entry, and one profile."""
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from relbound.config.document import MAX_DEPTH
+from relbound.config.inputs import InputSpec, Value
 from relbound.config.keys import Key
-from relbound.config.schema import InputSpec, Text, Value
+from relbound.config.schema import Text
 from relbound.config.tables import Keys, Tables
 from relbound.errors import ConfigError
 from relbound.models.distributions import SHAPES, Number

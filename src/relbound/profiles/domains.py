@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound.config import InputSpec
-from relbound.config.schema import Value
+from relbound.config.inputs import Value
 from relbound.errors import ConfigError, suggest
 from relbound.models.distributions import Number
 from relbound.program import Interface, Variable

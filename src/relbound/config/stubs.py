@@ -1,0 +1,3 @@
+"""The table [stubs]."""
+
+Stubs = dict[str, object]
