@@ -7,7 +7,7 @@ from msgspec import structs
 
 from relbound.config.schema import Claim, FailureMode
 from relbound.config.tables import Keys, Tables
-from relbound.errors import suggest
+from relbound.errors import ConfigErrors, suggest
 
 MAX_FAILURE_MODES = 32
 
@@ -19,16 +19,18 @@ def read_failure_mode(tables: Tables, keys: Keys, table: Any) -> FailureMode:
     return mode
 
 
-def read_claim(tables: Tables, keys: Keys, table: Any, modes: Collection[str]) -> Claim:
-    """Read a claim. Its `test` is always a tuple afterwards.
+def read_claim(tables: Tables, keys: Keys, table: Any, modes: Collection[str] | None) -> Claim:
+    """Read a claim. Its `test` is always a tuple afterwards. `modes` is None if they are unknown.
 
     Its profiles are not looked up here, since imported ones are known only to the results file.
     """
-    claim = tables.struct(keys, table, Claim)
-    tested = (claim.test,) if isinstance(claim.test, str) else claim.test
-    if len(set(tested)) < len(tested):
-        raise tables.error((*keys, "test"), "a profile is named twice. Its tests count once.")
-    if (mode := claim.failure_mode) and mode not in modes:
-        hint = suggest(mode, modes, "failure modes")
-        raise tables.error((*keys, "failure_mode"), f"there is no failure mode '{mode}'. {hint}")
+    mode = tables.table(keys, table).get("failure_mode")
+    with ConfigErrors() as errors:
+        if mode and isinstance(mode, str) and modes is not None and mode not in modes:
+            message = f"there is no failure mode '{mode}'. {suggest(mode, modes, 'failure modes')}"
+            errors.add(tables.error((*keys, "failure_mode"), message))
+        claim = tables.struct(keys, table, Claim)
+        tested = (claim.test,) if isinstance(claim.test, str) else claim.test
+        if len(set(tested)) < len(tested):
+            raise tables.error((*keys, "test"), "a profile is named twice. Its tests count once.")
     return structs.replace(claim, test=tested)

@@ -1,14 +1,14 @@
 """Reads the `mix` of a profile, and checks the mixes of a config against each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 from relbound.config.schema import ProfileSpec
 from relbound.config.tables import Keys, Tables
-from relbound.errors import suggest
+from relbound.errors import each, suggest
 
 MAX_NESTING = 8
 MAX_SCENARIOS = 1000
@@ -24,7 +24,7 @@ def read_mix(tables: Tables, keys: Keys, value: Any) -> _Mix:
     if not (isinstance(value, dict) and value):
         example = "mix = { steady = 0.99, leak = 0.01 }"
         raise tables.error(keys, f"a mix gives profiles with their weights, such as {example}.")
-    mix = tuple((name, *_weight(tables, (*keys, name), weight)) for name, weight in value.items())
+    mix = tuple(each(lambda name: (name, *_weight(tables, (*keys, name), value[name])), value))
     _, lows, highs = zip(*mix, strict=True)
     least, most = math.fsum(lows), math.fsum(highs)
     if least <= 1 + _EXACT and most >= 1 - _EXACT:
@@ -61,8 +61,20 @@ def _rounding(weight: float) -> float:
     return 10.0 ** int(exponent) / 2 if len(digits) >= _ROUNDED_DIGITS else 0.0
 
 
+def check_scenarios(tables: Tables, keys: Keys, mix: Any, profiles: Collection[str]) -> None:
+    """Check that each scenario of a mix, as the file has it, is a profile."""
+
+    def check(scenario: str) -> None:
+        if scenario not in profiles:
+            hint = suggest(scenario, (other for other in profiles if other != keys[-2]), "profiles")
+            message = f"the scenario '{scenario}' is not a profile. {hint}"
+            raise tables.error((*keys, scenario), message)
+
+    each(check, mix if isinstance(mix, dict) else ())
+
+
 def linked(tables: Tables, profiles: Mapping[str, ProfileSpec]) -> dict[str, ProfileSpec]:
-    """Check the scenarios of each mix. One that is a mix with ranges gives way to its own."""
+    """Check how the mixes nest. A scenario that is a mix with ranges gives way to its own."""
     done: dict[str, ProfileSpec] = {}
     depths: dict[str, int] = {}
     sizes: dict[str, int] = {}
@@ -80,9 +92,6 @@ def linked(tables: Tables, profiles: Mapping[str, ProfileSpec]) -> dict[str, Pro
         names = [scenario for scenario, _, _ in spec.mix]
         for scenario in names:
             keys = ("profiles", name, "mix", scenario)
-            if scenario not in profiles:
-                hint = suggest(scenario, (other for other in profiles if other != name), "profiles")
-                raise tables.error(keys, f"the scenario '{scenario}' is not a profile. {hint}")
             if scenario in path:
                 circle = " → ".join([*path[path.index(scenario) :], scenario])
                 message = f"the mix '{scenario}' contains itself: {circle}. Remove one of these."

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from relbound.config.document import Document
 from relbound.config.schema import MAX_BATCH_SIZE
-from relbound.errors import ConfigError, suggest
+from relbound.errors import ConfigError, ConfigErrors, nearest, suggest
 from relbound.program.structure import MAX_CUT
 
 _S = TypeVar("_S", bound=Struct)
@@ -71,10 +71,20 @@ class Tables(Document):
     def table(self, keys: Keys, value: Any, known: Iterable[str] | None = None) -> dict[str, Any]:
         if not isinstance(value, dict):
             raise self.error(keys, f"{'.'.join(keys)} must be a table.")
-        for key in value:
-            if known is not None and key not in known:
-                raise self.unknown(keys, key, known)
+        if known is not None:
+            with ConfigErrors() as errors:
+                self.note_unknown(keys, value, known, errors)
         return value
+
+    def note_unknown(
+        self, keys: Keys, table: dict[str, Any], known: Iterable[str], errors: ConfigErrors
+    ) -> set[str]:
+        """Note an error for each unknown key. Return the keys that may have been meant."""
+        names = list(known)
+        unknown = [key for key in table if key not in names]
+        for key in unknown:
+            errors.add(self.unknown(keys, key, names))
+        return {meant for key in unknown if (meant := nearest(key, names))}
 
     def unknown(self, keys: Keys, key: str, known: Iterable[str]) -> ConfigError:
         where = f" in {'.'.join(keys)}" if keys else ""
@@ -103,14 +113,17 @@ class Tables(Document):
         return older
 
     def struct(self, keys: Keys, value: Any, kind: type[_S]) -> _S:
-        spelt = {name: self.spelling(keys, value, name) for name in kind.__struct_fields__}
-        table, found = self.table(keys, value, spelt.values()), {}
-        for field in msgspec.structs.fields(kind):
-            if (key := spelt[field.name]) in table:
-                is_table = isinstance(field.type, type) and issubclass(field.type, Struct)
-                read = self.struct if is_table else partial(self.value, name=field.name)
-                found[field.name] = read((*keys, key), table[key], field.type)
-            elif field.required:
-                message = f"[{'.'.join(keys)}] needs `{field.name}`: {_WANTED[field.name]}."
-                raise self.error(keys, message)
+        table, found = self.table(keys, value), {}
+        spelt = {name: self.spelling(keys, table, name) for name in kind.__struct_fields__}
+        with ConfigErrors() as errors:
+            misspelt = self.note_unknown(keys, table, spelt.values(), errors)
+            for field in msgspec.structs.fields(kind):
+                if (key := spelt[field.name]) in table:
+                    is_table = isinstance(field.type, type) and issubclass(field.type, Struct)
+                    read = self.struct if is_table else partial(self.value, name=field.name)
+                    with errors.caught():
+                        found[field.name] = read((*keys, key), table[key], field.type)
+                elif field.required and key not in misspelt:
+                    message = f"[{'.'.join(keys)}] needs `{field.name}`: {_WANTED[field.name]}."
+                    errors.add(self.error(keys, message))
         return kind(**found)
