@@ -14,6 +14,7 @@ setup(
     package_dir={"": "src", "relbound.csrc": "csrc", "relbound.targets": "targets"},
     package_data={
         "": ["py.typed", "*.pyi", "*.sql"],
+        "relbound.campaign": ["native/*.h"],
         "relbound.document": ["*.html", "*.css", "*.js"],
         "relbound.csrc": ["*.[ch]"],
         "relbound.targets": [

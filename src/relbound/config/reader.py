@@ -18,6 +18,7 @@ from relbound.config.schema import (
     Execution,
     FailureMode,
     Fault,
+    Mutants,
     Oracle,
     PathSettings,
     ProfileSpec,
@@ -45,6 +46,7 @@ _TOP = (
     "failure_modes",
     "claims",
     "stubs",
+    "mutants",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
 _INPUT_KEYS = ("range", "values", "weights", "length", "hold")
@@ -97,6 +99,9 @@ def load(path: Path) -> Config:
                 message = f"there can be {MAX_FAILURE_MODES} modes at most."
                 raise tables.error(("failure_modes",), message)
             config = replace(config, failure_modes=modes)
+        with errors.caught():
+            mutants = tables.struct(("mutants",), top.get("mutants", {}), Mutants)
+            config = replace(config, mutants=mutants)
         with errors.caught():
             known = None if "failure_modes" in misspelt else _names(tables, "failure_modes")
             config = replace(

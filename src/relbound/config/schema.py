@@ -83,6 +83,13 @@ class PathSettings(Struct, frozen=True):
     distinct: bool = False
 
 
+class Mutants(Struct, frozen=True):
+    """The table [mutants]."""
+
+    equivalent: dict[str, Annotated[str, Meta(pattern=r"\S")]] = {}
+    """The reason why a mutant cannot change any output, by its id."""
+
+
 class FailureMode(Struct, frozen=True):
     """One table of [failure_modes]. Each key is a condition, or names a Python function."""
 
@@ -151,6 +158,7 @@ class Config:
     paths: PathSettings = field(default_factory=PathSettings)
     failure_modes: dict[str, FailureMode] = field(default_factory=dict)
     claims: dict[str, Claim] = field(default_factory=dict)
+    mutants: Mutants = field(default_factory=Mutants)
     stubs: Stubs = field(default_factory=dict)
     modules: dict[str, "Config"] = field(default_factory=dict)
     """The module tests. Each has the same code, an inner function as its entry, and one profile."""

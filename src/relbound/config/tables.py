@@ -50,6 +50,7 @@ _WANTED = {
     "faults": "a number above 0",
     "allowed_failures": "a whole number, 0 or more",
     "justify": 'texts by id, such as justify.oracle = "Written by another team."',
+    "equivalent": 'reasons by id, such as equivalent.3fa4c1d207 = "The limit is never reached."',
     "decimal": '"." or ","',
     "loop_iterations": f"a whole number from 1 to {MAX_CUT:,}",
     "max_paths": "a whole number from 1 to 40,000,000",

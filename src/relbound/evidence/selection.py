@@ -19,6 +19,7 @@ from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
 from relbound.evidence.matching import difference, identities, module_difference
 from relbound.evidence.maximum import check_counts
+from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooled_paths import PathTable
@@ -38,6 +39,10 @@ class CurrentProject(Protocol):
     order: tuple[str, ...]
     """The names of the project's profiles and modules."""
     claims: dict[str, Claim]
+    mutant_settings: MutantSettings
+
+    def read(self, file: str) -> bytes:
+        """The content of one of the project's files, which is empty if there is none."""
 
     def subject_of(self, name: str) -> Subject: ...
     def source_of(self, name: str) -> InputSource | None: ...

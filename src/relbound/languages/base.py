@@ -21,6 +21,7 @@ from relbound.languages.calling import Candidate, Exposure, Harness, OtherCode, 
 from relbound.languages.compiler import Compiler
 from relbound.languages.counters import PlacedFunction, Slots
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.mutants import Schema
 from relbound.languages.operations import Listing, Members
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
@@ -138,6 +139,15 @@ class Code(ABC):
     @abstractmethod
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         """Compile with probes into object files. `placed` has the functions of each unit."""
+
+    def compile_mutants(
+        self, schema: Schema, reached: Sequence[set[str]], probing: Probing
+    ) -> list[Path]:
+        """Compile with the sites of mutants in place of probes, and add those to `schema`.
+
+        `reached` has, for each unit, the names of the functions and variables that a test can use.
+        """
+        raise NotImplementedError
 
 
 class GuestCode(Code):

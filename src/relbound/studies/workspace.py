@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec import Struct, structs
 
-from relbound._files import readable
+from relbound._files import digest, readable
 from relbound.build.float_state import has_startup_flag
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
@@ -21,6 +21,7 @@ from relbound.config.places import stated
 from relbound.config.reader import PYTHON_FUNCTION
 from relbound.errors import ArgumentError, listed, suggest
 from relbound.evidence.mode_counts import ModeDefinition
+from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.evidence.values import InputSource, Subject
@@ -132,6 +133,8 @@ class Workspace:
         self.store = Store(config.path.with_name(RESULTS_NAME), config.folder)
         self.order = (*config.profiles, *config.modules)
         self.claims = config.claims
+        tolerances = sorted((str(t.key), t.absolute, t.relative) for t in config.tolerances)
+        self.mutant_settings = MutantSettings(digest(repr(tolerances)), config.mutants.equivalent)
         self._modules: dict[str, BuiltTarget] = {}
         self._missing: set[str] = set()
 
@@ -252,6 +255,10 @@ class Workspace:
             *(profile.file for profile in config.profiles.values() if profile.file),
         ]
         return {readable(n): config.folder / n for n in names if (config.folder / n).is_file()}
+
+    def read(self, file: str) -> bytes:
+        path = self.config.folder / file
+        return path.read_bytes() if path.is_file() else b""
 
     def sources_of(self, name: str) -> dict[str, bytes]:
         return self.target_of(name).sources
