@@ -108,7 +108,7 @@ class MutantEvidence:
     def killed(self) -> NDArray[np.bool_]:
         """For each mutant, whether any profile has killed it."""
         none = [0] * len(self.code.catalogue.mutants)
-        return np.array([none, *(each.kills for each in self.kills.values())]).any(axis=0)
+        return np.sum([none, *(each.kills for each in self.kills.values())], axis=0) > 0
 
     @cached_property
     def counted(self) -> NDArray[np.bool_]:

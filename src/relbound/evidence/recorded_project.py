@@ -35,6 +35,13 @@ class _RecordedProject:
     def source_of(self, name: str) -> InputSource | None:
         return self._sources.get(name)
 
+    @property
+    def mutant_settings(self) -> None:
+        return None
+
+    def read(self, file: str) -> None:
+        return None
+
     def sources_of(self, name: str) -> dict[str, bytes]:
         subject, source = self.subject_of(name), self.source_of(name)
         ran = [c for c in self._stored.stored if c.profile == name]

@@ -39,10 +39,13 @@ class CurrentProject(Protocol):
     order: tuple[str, ...]
     """The names of the project's profiles and modules."""
     claims: dict[str, Claim]
-    mutant_settings: MutantSettings
 
-    def read(self, file: str) -> bytes:
-        """The content of one of the project's files, which is empty if there is none."""
+    @property
+    def mutant_settings(self) -> MutantSettings | None:
+        """None if they are as they were stored with the mutants."""
+
+    def read(self, file: str) -> bytes | None:
+        """The content of one of the project's files, if it is at hand."""
 
     def subject_of(self, name: str) -> Subject: ...
     def source_of(self, name: str) -> InputSource | None: ...

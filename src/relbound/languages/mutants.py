@@ -7,7 +7,9 @@ passes its operands to the runtime, which applies the site's own operation or th
 
 A mutant is one edit to the user's text. It has a change at each site that the text gives rise to,
 so an edit to a macro has several. Each iteration and each call also takes one from
-`relbound_steps`, and calls `relbound_endless` below 0. csrc/mutant_sites.c is the other side of this module.
+`relbound_steps`, and calls `relbound_endless` below 0.
+
+csrc/mutant_sites.c is the other side of this module.
 """
 
 import os

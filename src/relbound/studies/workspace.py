@@ -256,9 +256,9 @@ class Workspace:
         ]
         return {readable(n): config.folder / n for n in names if (config.folder / n).is_file()}
 
-    def read(self, file: str) -> bytes:
+    def read(self, file: str) -> bytes | None:
         path = self.config.folder / file
-        return path.read_bytes() if path.is_file() else b""
+        return path.read_bytes() if path.is_file() else None
 
     def sources_of(self, name: str) -> dict[str, bytes]:
         return self.target_of(name).sources
