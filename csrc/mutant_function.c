@@ -31,7 +31,9 @@
 #define BYTES_PER_STEP 256
 #define TICKS 8
 
-struct calls { uint64_t per_test, in_all, width, output_width, buffers; /* their sizes, the rules, the rows */ };
+/* The sizes of the buffers, the rules and the rows follow it. Here, a test is all the calls from one
+ * fresh start to the next. */
+struct calls { uint64_t cycles, per_test, in_all, width, output_width, buffers; };
 
 typedef void step(void **buffers, uint64_t *row);
 step relbound_start, relbound_write, relbound_call, relbound_read;
@@ -90,7 +92,7 @@ __attribute__((constructor(1))) static void set_up(void)
 
 void relbound_at_start(void (*prepare)(void)) { RUNNER->prepare_table[RUNNER->tables++] = prepare; }
 
-#ifdef RELBOUND_OWN_HEAP
+#if RELBOUND_OWN_HEAP
 /* The linker sends the target's allocations here. Each block has its size before it. */
 
 void *__real_malloc(size_t), *__real_realloc(void *, size_t), __real_free(void *);
@@ -224,7 +226,7 @@ static void tidy_up(void)
 
 static int is_short_of_files(void)
 {
-#ifdef RELBOUND_OPENS_FILES
+#if RELBOUND_OPENS_FILES
     long lowest = syscall(SYS_fcntl, 0, F_DUPFD, 0);
     close(lowest);
     return lowest < 0 || lowest > 128;
@@ -251,7 +253,7 @@ static void __attribute__((noreturn)) run_tests(const sigset_t *blocked)
         tidy_up();
         if (STATE.phase == REFERENCE) {
             uint64_t *hash = &STATE.request->of_test[STATE.request->done].hash;
-            for (size_t at = 0; at < STATE.call * RUNNER->calls.output_width; at++)
+            for (size_t at = 0; at < RUNNER->calls.cycles * RUNNER->calls.output_width; at++)
                 *hash = hashed(*hash, RUNNER->expected[at]);
         }
         STATE.is_in_run = RUNNER->is_running = 0;

@@ -35,9 +35,12 @@ static void judge(int status, const char *output, char *expected)
     if (STATE.phase == REFERENCE) {
         uint64_t *hash = &STATE.request->of_test[STATE.request->done].hash;
         memcpy(expected, output, expected_size = size);
-        *hash = hashed(0, expected_status = status);
-        for (size_t at = 0; at < size; at++)
-            *hash = hashed(*hash, (unsigned char)output[at]);
+        *hash = hashed(hashed(0, expected_status = status), size);
+        for (size_t at = 0; at < size; at += 8) {
+            uint64_t word = 0;
+            memcpy(&word, output + at, size - at < 8 ? size - at : 8);
+            *hash = hashed(*hash, word);
+        }
     } else if (size != expected_size || memcmp(output, expected, size)) {
         STATE.effect = (struct effect){DIFFERENT, STDOUT_DIFFERS};
     } else if (status != expected_status) {

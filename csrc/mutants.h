@@ -99,8 +99,11 @@ void relbound_undo_patches(void);
 void relbound_endless(void) __attribute__((noreturn));
 long relbound_must(long outcome);
 
+/* One step of `hash_rows` in campaign/_loop.pyx, with which the plain build's outputs are hashed. */
 static inline uint64_t hashed(uint64_t hash, uint64_t word)
 {
-    hash = (hash + word + 1) * 0x9e3779b97f4a7c15u;
-    return hash ^ hash >> 29;
+    hash += word + 1;
+    hash = (hash ^ hash >> 30) * 0xbf58476d1ce4e5b9u;
+    hash = (hash ^ hash >> 27) * 0x94d049bb133111ebu;
+    return hash ^ hash >> 31;
 }

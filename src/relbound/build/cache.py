@@ -25,6 +25,7 @@ def _relbound_digest() -> str:
     """A digest of the parts of relbound that affect a build."""
     folders = [PACKAGE / name for name in ("build", "config", "languages", "program")]
     files = [file for folder in folders for file in folder.rglob("*.py")]
+    files += (PACKAGE / "campaign" / "native").glob("*.h")
     return digest(
         *(file.read_bytes() for file in sorted([*files, *bundled("csrc").glob("*.[ch]")]))
     )

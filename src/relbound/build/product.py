@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from relbound._files import digest
 from relbound.build.likeness import Likeness
@@ -10,6 +10,7 @@ from relbound.findings import Finding
 from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
 from relbound.program import WHOLE_PROGRAM, Interface, Program
+from relbound.program.mutants import Catalogue
 
 BINARY = "target"
 UNCOMPARED = "uncompared-variables"
@@ -38,6 +39,15 @@ class Product(Struct, frozen=True):
     findings: tuple[Finding, ...] = ()
     """What the code does that every result must mention."""
     likeness: Likeness = Likeness()
+    user_files: tuple[str, ...] = ()
+    """The sources, and the files that they include, other than system headers."""
+    mutants: Catalogue | None = None
+    mutant_count: int = 0
+    """Only the build that `mutate` runs has mutants."""
+
+    def without_catalogue(self) -> "Product":
+        """All that a worker needs of a build with mutants."""
+        return structs.replace(self, mutants=None)
 
     @property
     def slots(self) -> Slots:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec import structs
 
@@ -31,7 +32,12 @@ from relbound.program.setup import COMPILER, FLAGS, INPUTS, LINKED_FILES, MEASUR
 
 _LIBRARY = ("-shared", "-Wl,--gc-sections,--no-undefined,-Bsymbolic,-z,now,-z,relro")
 _EXECUTABLE = ("-Wl,--gc-sections,--wrap=main,-z,now",)
-_OPENS_FILES = ("fopen", "tmpfile", "open", "openat", "creat", "opendir", "socket", "pipe", "dup")
+OPENS_FILES = ("fopen", "tmpfile", "open", "openat", "creat", "opendir", "socket", "pipe", "dup")
+
+
+class Objects(NamedTuple):
+    files: list[Path]
+    link_flags: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,7 @@ class Recipe:
         entry = code.entry(self.config, like)
         harness = code.host.add_harness(entry.config, entry.exposures, like)
         linked = self._measured(code, units, entry.roots)
-        objects = self._compile(code, units, linked)
-        runtime = self._runtime("target.c", linked, harness.runtime_flags)
-        self._link([*objects, runtime], linked, _LIBRARY)
+        self._link(self._objects(code, units, linked, harness.runtime_flags), linked)
         product = self._product(units, linked.program)
         product = self._with_findings(product, code, entry.roots, code.host.members)
         inputs = digest(repr((harness.signature.interface.inputs, harness.buffers)))
@@ -85,7 +89,7 @@ class Recipe:
             parameters=harness.signature.parameters,
             buffers=harness.buffers,
             unbounded=harness.unbounded,
-            opens_files=any(unit.mentions(_OPENS_FILES) for unit in units),
+            opens_files=any(unit.mentions(OPENS_FILES) for unit in units),
             uses_float_state=uses_float_state(units, product.binary),
             warnings=harness.warnings,
         )
@@ -94,8 +98,7 @@ class Recipe:
         code.check_main(self.config.places["entry"])
         automatic = tuple(name for unit in units for name in unit.automatic)
         linked = self._measured(code, units, [WHOLE_PROGRAM, *automatic])
-        runtime = [self._runtime(name, linked) for name in ("target.c", "server.c")]
-        self._link([*runtime, *self._compile(code, units, linked)], linked, _EXECUTABLE)
+        self._link(self._objects(code, units, linked), linked)
         product = self._product(units, replace(linked.program, automatic=automatic))
         return self._with_findings(product, code, [WHOLE_PROGRAM], None)
 
@@ -111,6 +114,18 @@ class Recipe:
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)
+
+    def _objects(
+        self, code: TargetCode, units: Sequence[Unit], linked: Linked, macros: Sequence[str] = ()
+    ) -> Objects:
+        """Compile the sources and the runtime. `macros` are those that the harness asks for."""
+        objects, runtime = (
+            self._compile(code, units, linked),
+            self._runtime("target.c", linked, macros),
+        )
+        if self.config.target.entry == WHOLE_PROGRAM:
+            return Objects([runtime, self._runtime("server.c", linked), *objects], _EXECUTABLE)
+        return Objects([*objects, runtime], _LIBRARY)
 
     def _compile(self, code: TargetCode, units: Sequence[Unit], linked: Linked) -> list[Path]:
         slots, host = Slots(linked.program.size), self.tools.host
@@ -151,8 +166,8 @@ class Recipe:
         cflags = [*flags.for_runtime(self.tools.host.flags), *CODE_FLAGS, *sizes, *macros]
         return self.tools.host.compiler.compile_runtime(name, self.scratch, cflags)
 
-    def _link(self, objects: Sequence[Path], linked: Linked, kind: Sequence[str]) -> None:
-        target = self.config.target
+    def _link(self, compiled: Objects, linked: Linked) -> None:
+        target, (objects, kind) = self.config.target, compiled
         inputs = [*map(str, objects), *map(as_path, self.sources.linked)]
         linking = self.tools.linking
         link_flags = linking.link_flags(Slots(linked.program.size))
@@ -195,4 +210,5 @@ class Recipe:
             setup=setup,
             command=(*self.tools.linking.compiler.command, *self.tools.flags, *target.ldflags),
             recording=self.recording,
+            user_files=tuple(sorted({file for unit in units for file in unit.files})),
         )

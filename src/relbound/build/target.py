@@ -1,9 +1,12 @@
 """Builds the target of a config, or takes it from the cache."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
-from relbound._files import digest
+from msgspec import structs
+
+from relbound._files import digest, file_digest
 from relbound.build.cache import cached
 from relbound.build.product import Product
 from relbound.build.sources import Sources
@@ -20,8 +23,28 @@ def build(
 
     With `like`, the build is a variant of that target: see `variants`.
     """
-    target = config.target
     recording = recording or Recording(0 if like else config.paths.loop_iterations)
+    return _build(config, like, recording, None)
+
+
+def build_mutants(config: Config, target: Product) -> Product:
+    """Build a target with all its mutants. A sanitizer could not follow the runtime's own stack."""
+    cflags, ldflags = (
+        tuple(word for word in words if not word.startswith(("-fsanitize", "-flto")))
+        for words in (config.target.cflags, config.target.ldflags)
+    )
+    plain = replace(config, target=structs.replace(config.target, cflags=cflags, ldflags=ldflags))
+    # A mutant is worded in the user's own text, of which preprocessing keeps too little.
+    paths = (config.folder / file for file in target.user_files)
+    texts = [file_digest(path) for path in paths if path.is_file()]
+    return _build(plain, None, Recording(), texts)[0]
+
+
+def _build(
+    config: Config, like: Product | None, recording: Recording, mutated: list[str] | None
+) -> tuple[Product, bool]:
+    """`mutated` has the digests of the user's files, if the build is to have mutants."""
+    target = config.target
     sources = Sources(target.sources, config.folder, config.places["sources"])
     tools = Tools(config, sources)
     compiled = tools.identity
@@ -29,12 +52,14 @@ def build(
     named = [[spec.layout for spec in specs or ()] for specs in (config.inputs, config.outputs)]
 
     def make(folder: Path) -> Product:
+        from relbound.build.mutants import MutantRecipe
         from relbound.build.recipe import Recipe
 
+        kind = Recipe if mutated is None else MutantRecipe
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            recipe = Recipe(config, sources, tools, folder, Path(scratch), recording, linked, like)
+            recipe = kind(config, sources, tools, folder, Path(scratch), recording, linked, like)
             return recipe.make()
 
     shape = like and like.signature
-    key = digest(repr((target, named, shape, recording, linked, PAGE)), *compiled)
+    key = digest(repr((target, named, shape, recording, linked, PAGE, mutated)), *compiled)
     return cached(config.folder, key, make)

@@ -6,8 +6,8 @@ outcome. A runner executes the tests, and the job's measurement decides what is 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from relbound.build.product import Product
 from relbound.campaign.failure_modes import FailureModes, Marked
@@ -30,6 +30,10 @@ class Task:
 
     start: int
     stop: int
+
+    def between(self, start: int, stop: int) -> Self:
+        """A part of this task."""
+        return replace(self, start=start, stop=stop)
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,10 @@ class Measurement(ABC, Generic[Data]):
     """Whether a task keeps the inputs of all its tests in memory."""
     is_evidence = True
     """Whether a result depends on the data, so that a cluster's workers must be checked."""
+
+    def runner(self, job: "Job[Data]", heartbeat: Heartbeat) -> Any:
+        """What executes the tests, if the job's target is no ordinary build."""
+        return None
 
     @abstractmethod
     def run(self, runner: Runner, task: Task) -> Outcome[Data]: ...

@@ -55,17 +55,7 @@ class Oracle:
     def _create(
         cls, config: Config, target: Product, product: Product | None, script: Script | None
     ) -> Self:
-        outputs = target.interface.outputs
-        if not outputs and config.target.entry != WHOLE_PROGRAM:
-            raise ConfigError(
-                f"{config.places['entry']}: the entry has no outputs to compare. Name the globals "
-                "that it writes in [outputs]."
-            )
-        for spec in config.tolerances:
-            if problem := spec.key.mismatch(outputs):
-                raise ConfigError(f"{spec.place}: among the outputs, {problem}")
-        parts = [_rules(output, config.tolerances, in_python=bool(script)) for output in outputs]
-        rules = np.concatenate([np.zeros((0, 3)), *parts])
+        outputs, rules = target.interface.outputs, tolerance_rules(config, target, bool(script))
         code = script.fingerprint if script else product and product.identity
         return cls(product, script, rules, digest(repr((code, outputs)), rules.tobytes()))
 
@@ -109,6 +99,23 @@ class Oracle:
             high = np.where(stored < 0, ~np.uint64(0), np.uint64(0)).reshape(slots.shape)
             slots = np.concatenate([slots, high], axis=-1)
         return slots.reshape(*lead, -1)
+
+
+def tolerance_rules(
+    config: Config, target: Product, in_python: bool = False
+) -> NDArray[np.float64]:
+    """The `rules` by which a target's outputs are compared."""
+    outputs = target.interface.outputs
+    if not outputs and config.target.entry != WHOLE_PROGRAM:
+        raise ConfigError(
+            f"{config.places['entry']}: the entry has no outputs to compare. Name the globals "
+            "that it writes in [outputs]."
+        )
+    for spec in config.tolerances:
+        if problem := spec.key.mismatch(outputs):
+            raise ConfigError(f"{spec.place}: among the outputs, {problem}")
+    parts = [_rules(output, config.tolerances, in_python=in_python) for output in outputs]
+    return np.concatenate([np.zeros((0, 3)), *parts])
 
 
 def findings_of(config: Config, target: Product, oracle: Oracle | None) -> tuple[Finding, ...]:

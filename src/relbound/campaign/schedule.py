@@ -37,7 +37,7 @@ def outcomes(
         while submitted < whole.stop and pool.busy < pool.size:
             if len(waiting) >= _MAX_TASKS_AHEAD + 2 * pool.size:
                 break
-            task = Task(submitted, sizer.stop(submitted))
+            task = whole.between(submitted, sizer.stop(submitted))
             pool.give(job, task)
             submitted = task.stop
         for task, answer in pool.answers():

@@ -45,7 +45,7 @@ class Compiler:
 
     def __init__(self, command: Sequence[str], folder: Path) -> None:
         self.command = tuple(command)
-        self._folder = folder
+        self.folder = folder
 
     @classmethod
     def find(cls, named: str | None, folder: Path, variable: str = "CC") -> "Compiler":
@@ -90,7 +90,7 @@ class Compiler:
         try:
             return subprocess.run(
                 [*self.command, *arguments],
-                cwd=self._folder,
+                cwd=self.folder,
                 env={**os.environ, "LC_ALL": "C"},
                 input=given.encode("latin-1"),
                 capture_output=True,
@@ -127,17 +127,18 @@ class Compiler:
         neutral: bool = False,
         given: str = "",
         language: str = "c",
+        more: Sequence[str] = (),
     ) -> str:
         """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed.
 
         They are not fixed in a source where that would change which code is compiled.
         """
-        arguments = [*flags.for_preprocessing(cflags), "-w", "-E", "-x", language]
+        arguments = [*flags.for_preprocessing(cflags), *more, "-w", "-E", "-x", language]
         if language != "c":
             arguments.append("-cpp")
 
-        def output(*more: str) -> str:
-            line = [*arguments, *more, as_path(source)]
+        def output(*extra: str) -> str:
+            line = [*arguments, *extra, as_path(source)]
             return self.run(line, f"{source} does not compile:", given)
 
         if not neutral:
@@ -162,8 +163,8 @@ class Compiler:
         return output
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
-        """Compile a file of csrc/ into a folder."""
-        output = (folder / name).with_suffix(".o")
+        """Compile a file of csrc/, or one with an absolute path, into a folder."""
+        output = (folder / Path(name).name).with_suffix(".o")
         fixed = ["-O2", "-std=gnu99", "-w", "-fvisibility=hidden", "-c", "-x", "c"]
         arguments = [*cflags, *fixed, str(bundled("csrc") / name), "-o", str(output)]
         self.run(arguments, "relbound's runtime does not compile:")

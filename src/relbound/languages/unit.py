@@ -1,5 +1,6 @@
 """Instrumented source files, and how they are linked into a program."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +17,7 @@ PROBE = "@"
 TAKEN = "relbound_taken"
 """The variable that a `choice` reads: 1 for the first of its blocks, 0 for the second."""
 _HEAD = re.compile(r'# \d+ ".*"\n(# \d+ ".*//"\n)?')
+_USER_FILE = re.compile(r'^# \d+ "([^"<]*[^"/])"(?: [12])?$', re.MULTILINE)
 _T = TypeVar("_T")
 
 
@@ -76,6 +78,11 @@ class Unit:
     automatic: tuple[str, ...]
     """The functions that run before and after main."""
 
+    @property
+    def files(self) -> set[str]:
+        """The user's files that the text comes from, by its line markers."""
+        return {self.name, *(os.path.normpath(name) for name in _USER_FILE.findall(self.text))}
+
     def mentions(self, names: Iterable[str]) -> bool:
         """Whether the user's code in this unit uses any of these names."""
         wanted = set(names)
@@ -83,9 +90,7 @@ class Unit:
 
     def splice(self, prelude: str, probe: Callable[[int, int | Mark], str]) -> str:
         """The text with `prelude` before its code, and `probe(function, mark)` at every mark."""
-        # The first line markers name the file and the folder, and compilers want them first.
-        start = match.end() if (match := _HEAD.match(self.text)) else 0
-        insertions = [(start, [prelude, "\n"])]
+        insertions = [(prelude_offset(self.text), [prelude, "\n"])]
         for edit in self.edits:
             first, *rest = edit.text.split(PROBE)
             pieces = [first]
@@ -93,6 +98,11 @@ class Unit:
                 pieces += [probe(edit.function, mark), after]
             insertions.append((edit.offset, pieces))
         return "".join(spliced(self.text, insertions))
+
+
+def prelude_offset(text: str) -> int:
+    """The first line markers name the file and the folder, and compilers want them first."""
+    return match.end() if (match := _HEAD.match(text)) else 0
 
 
 def spliced(text: str, insertions: Iterable[tuple[int, Sequence[_T]]]) -> list[str | _T]:
@@ -112,6 +122,8 @@ class Linked:
     program: Program
     offsets: tuple[tuple[int | None, ...], ...]
     """For each unit and function: the index of its first block, or None if it is left out."""
+    reached: frozenset[tuple[int, str]] = frozenset()
+    """The index of the unit, and the name, of each function and variable that the roots reach."""
 
 
 def link(units: Sequence[Unit | Description], roots: Sequence[str] | None = None) -> Linked:
@@ -148,7 +160,7 @@ def link(units: Sequence[Unit | Description], roots: Sequence[str] | None = None
         definitions=tuple(dict.fromkeys(item for unit in units for item in unit.definitions)),
     )
     offsets = tuple(tuple(starts.get(_identity(f)) for f in unit.functions) for unit in units)
-    return Linked(program, offsets)
+    return Linked(program, offsets, frozenset(reached or ()))
 
 
 _Identity = tuple[str, str, str]

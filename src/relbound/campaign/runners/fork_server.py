@@ -75,13 +75,13 @@ class ForkServer:
         end_of_log = log + slots.words - slots.log
         with (
             tempfile.TemporaryDirectory() as folder,
-            _in_memory() as encoded,
-            _in_memory(8 * (end_of_log + 4 * len(batch))) as shared,
-            _in_memory() as stdin,
-            _in_memory(2 * MAX_OUTPUT) as stdout,
-            _in_memory(2 * MAX_OUTPUT) as stderr,
+            in_memory() as encoded,
+            in_memory(8 * (end_of_log + 4 * len(batch))) as shared,
+            in_memory() as stdin,
+            in_memory(2 * MAX_OUTPUT) as stdout,
+            in_memory(2 * MAX_OUTPUT) as stderr,
         ):
-            encoded.writelines(self._encoded(batch))
+            encoded.writelines(encoded_tests(batch, self.common))
             encoded.flush()
             words = np.frombuffer(mmap.mmap(shared.fileno(), 0), dtype=np.uint64)
             words[:3] = len(batch), int(self.timeout * 1e9), MAX_OUTPUT
@@ -131,18 +131,20 @@ class ForkServer:
             return Run(("output", f"printed the limit of {MAX_OUTPUT:,} bytes"), 0, b"")
         return Run(None, os.WEXITSTATUS(status), stdout)
 
-    def _encoded(self, batch: Sequence[Invocation]) -> Iterator[bytes]:
-        yield struct.pack("Q", 1 + max(len(run.args) for run in batch))
-        for run in batch:
-            files = {**self.common, **run.files}.items()
-            pairs = [part for name, content in files for part in (os.fsencode(name), content)]
-            for strings in ([b"program", *run.args], [run.stdin], pairs):
-                yield struct.pack("Q", len(strings))
-                for string in strings:
-                    yield struct.pack("Q", len(string)) + string + bytes(8 - len(string) % 8)
+
+def encoded_tests(batch: Sequence[Invocation], common: Mapping[str, bytes]) -> Iterator[bytes]:
+    """The file of tests that csrc/invocation.h reads. Every test has the `common` files."""
+    yield struct.pack("Q", 1 + max(len(run.args) for run in batch))
+    for run in batch:
+        files = {**common, **run.files}.items()
+        pairs = [part for name, content in files for part in (os.fsencode(name), content)]
+        for strings in ([b"program", *run.args], [run.stdin], pairs):
+            yield struct.pack("Q", len(strings))
+            for string in strings:
+                yield struct.pack("Q", len(string)) + string + bytes(8 - len(string) % 8)
 
 
-def _in_memory(size: int = 0) -> BinaryIO:
+def in_memory(size: int = 0) -> BinaryIO:
     """Create a file in memory. With a size, it cannot grow, and only written pages take memory."""
     file = os.fdopen(os.memfd_create("relbound", os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING), "r+b")
     if size:

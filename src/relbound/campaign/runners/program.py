@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
+from relbound.campaign._loop import hash_rows
 from relbound.campaign.failure_modes import FailureModes, Marked
 from relbound.campaign.job import (
     SAMPLE_LIMIT,
@@ -140,7 +141,7 @@ class ProgramRunner:
         spans = spaced if stride > 1 else [(0, task.stop)]
         for batch in self._batches(r for span in spans for r in self._profile.invocations(*span)):
             sums, runs = server.run(batch, self._heartbeat, SAMPLE_LIMIT.timeouts)
-            hashes += (hash_text(b"%d %b" % (r.status, r.stdout)) for r in runs if not r.failure)
+            hashes += (_hash_of_outputs(r) for r in runs if not r.failure)
             counts += counts_from(len(runs), sums)
             if len(runs) < len(batch):
                 break
@@ -213,6 +214,13 @@ def _check_disk_space() -> None:
             f"The disk of {folder}, where the tests keep their files, is full. Free some space, "
             "or set TMPDIR. Finished tests are kept."
         )
+
+
+def _hash_of_outputs(run: Run) -> int:
+    """csrc/mutant_program.c makes the same hash."""
+    words = np.frombuffer(run.stdout + bytes(-len(run.stdout) % 8), dtype=np.uint64)
+    head = np.array([run.status, len(run.stdout)], dtype=np.uint64)
+    return int(hash_rows(np.concatenate([head, words])[None, :])[0])
 
 
 def _differing(run: Run, wanted: Run | None) -> list[str]:

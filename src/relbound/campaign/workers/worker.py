@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from typing import Any, Generic, NoReturn
 
 from relbound.campaign._loop import follow_parent
-from relbound.campaign.job import Data, Heartbeat, Job, Outcome, Task
+from relbound.campaign.job import Data, Heartbeat, Job, Outcome, Runner, Task
 from relbound.campaign.runners import sanitizers
 from relbound.campaign.runners.function import FunctionRunner
 from relbound.campaign.runners.program import ProgramRunner
@@ -27,17 +27,21 @@ class _OtherEnvironment(Exception):
         self.variables = variables
 
 
+def _usual_runner(job: Job[Any], heartbeat: Heartbeat) -> Runner:
+    if job.target.is_whole_program:
+        return ProgramRunner(job, heartbeat)
+    needed = sanitizers.environment_for(product.binary for product in job.products)
+    if not needed.items() <= os.environ.items():
+        raise _OtherEnvironment(needed)
+    return FunctionRunner(job, heartbeat)
+
+
 class LoadedJob(Generic[Data]):
     """A job whose target is loaded. Calling it runs a task."""
 
     def __init__(self, job: Job[Data], heartbeat: Heartbeat) -> None:
         self._job = job
-        if not job.target.is_whole_program:
-            needed = sanitizers.environment_for(product.binary for product in job.products)
-            if not needed.items() <= os.environ.items():
-                raise _OtherEnvironment(needed)
-        runner = ProgramRunner if job.target.is_whole_program else FunctionRunner
-        self._runner = runner(job, heartbeat)
+        self._runner = job.measure.runner(job, heartbeat) or _usual_runner(job, heartbeat)
 
     def __call__(self, task: Task) -> Outcome[Data]:
         began = time.perf_counter()

@@ -22,6 +22,7 @@ from relbound.languages.calling import Candidate, Exposure, Harness, Signature
 from relbound.languages.compiler import as_path, in_parallel
 from relbound.languages.counters import PlacedFunction
 from relbound.languages.exclusions import Exclusions
+from relbound.languages.mutants import Schema
 from relbound.languages.operations import Listing, Members
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import CODE_FLAGS, DECLARATIONS, MARGIN, Probing
@@ -42,6 +43,7 @@ class CCode(HostCode):
     def __init__(self, files: SourceFiles, exclusions: Exclusions, scratch: Path) -> None:
         self._compiler, self._cflags, self._scratch = files.compiler, files.flags, scratch
         self._dialect, self._neutral = Dialect.of(files.compiler, files.flags), files.contents()
+        self._exclusions = exclusions
         self._is_measured = "*" not in exclusions.functions
         read = partial(
             instrument,
@@ -145,6 +147,28 @@ class CCode(HostCode):
             for part, names in _LIBRARY_STATE.items()
             if any(unit.mentions(set(names) - defined) for unit in self.units)
         ]
+
+    def compile_mutants(
+        self, schema: Schema, reached: Sequence[set[str]], probing: Probing
+    ) -> list[Path]:
+        from relbound.languages.c.mutants.build import Source, compile_mutants
+
+        sources = [
+            Source(unit, self._cflags, names, self._harness.get(index, ""))
+            for index, (unit, names) in enumerate(zip(self.units, reached, strict=True))
+        ]
+        settings = self._compiler, self._dialect, self._exclusions, schema, self._scratch
+        objects = compile_mutants(sources, *settings)
+        for index, source in enumerate(self._exposed, len(sources)):
+            text, output = (
+                source.unit.text + self._harness.get(index, ""),
+                self._scratch / f"{index}.o",
+            )
+            heading = f"{source.unit.name} does not compile:"
+            objects.append(
+                self._compiler.compile(text, output, [*self._cflags, *CODE_FLAGS], heading)
+            )
+        return objects
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         signature = f"relbound_counters[{MARGIN + probing.slots.signature}]"

@@ -30,7 +30,7 @@ from relbound.program.structure import EXCLUDED
 
 MAX_NESTING = 10_000
 """The levels of brackets, statements or else-if arms that can always be read."""
-_FRAMES_PER_LEVEL = 15
+MAX_FRAMES = 15 * MAX_NESTING
 _WEAK = re.compile(r"#\s*pragma\s+weak\s+(\w+)")
 
 
@@ -60,7 +60,7 @@ def instrument(
     `neutral_text` is the same with __LINE__, __FILE__ and the date held fixed. The fingerprints
     are taken from it, so that moving code does not change them.
     """
-    with deep_recursion(MAX_NESTING * _FRAMES_PER_LEVEL):
+    with deep_recursion(MAX_FRAMES):
         raw = tokenize(text, name_file)
         stream = simplify(raw, dialect)
         words = raw.values if same_code(text, neutral_text) else tokenize(neutral_text).values

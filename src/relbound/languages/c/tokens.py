@@ -13,28 +13,23 @@ from typing import NamedTuple
 
 _LETTER = r"[A-Za-z_$\x80-\xff]|\\[uU]"
 _SPACE = " \t\r\n\f\v"
-_PIECE = re.compile(
-    rf"""
-    \s*+ (?:
-          [(),;{{}}\[\]]
-        | \#[^\n]* | //[^\n]*
-        | (?:u8|[uUL])? R" (?P<fence>[^\s()\\"]{{0,16}}) \( (?s:.*?) \) (?P=fence) "
-        | (?:u8|[uUL])? (?: "(?:[^"\\\n]|\\.)*+" | '(?:[^'\\\n]|\\.)*+' )
-        | (?:{_LETTER}) (?:[A-Za-z0-9_$\x80-\xff]+|\\[uU])*+
-        | \.?[0-9] (?:[eEpP][-+]|[A-Za-z0-9_.]|'[A-Za-z0-9])*+
-        | \.\.\. | <<= | >>= | -> | \+\+ | -- | << | >> | && | \|\| | [-+*/%&|^<>=!]=
-        | <: | :> | <% | %>
-        | \S
-    )
-    """,
-    re.VERBOSE | re.ASCII,
-)
+TOKEN = rf"""
+      [(),;{{}}\[\]]
+    | (?:u8|[uUL])? R" (?P<fence>[^\s()\\"]{{0,16}}) \( (?s:.*?) \) (?P=fence) "
+    | (?:u8|[uUL])? (?: "(?:[^"\\\n]|\\.)*+" | '(?:[^'\\\n]|\\.)*+' )
+    | (?:{_LETTER}) (?:[A-Za-z0-9_$\x80-\xff]+|\\[uU])*+
+    | \.?[0-9] (?:[eEpP][-+]|[A-Za-z0-9_.]|'[A-Za-z0-9])*+
+    | \.\.\. | <<= | >>= | -> | \+\+ | -- | << | >> | && | \|\| | [-+*/%&|^<>=!]=
+    | <: | :> | <% | %>
+    | \S
+"""
+_PIECE = re.compile(rf"\s*+ (?: \#[^\n]* | //[^\n]* | {TOKEN} )", re.VERBOSE | re.ASCII)
 """A token, a directive or a comment (clang leaves `//` in C89), with the space before it."""
 _MARKER_LINES = re.compile(r'\n# \d+ ".*')
 _LINE_MARKER = re.compile(r'#\s*(?:line\s+)?(\d+)\s+"((?:[^"\\]|\\.)*)"(.*)')
 _ESCAPE = re.compile(r"\\(?:([0-7]{1,3})|(.))")
 _NO_CODE = re.compile(r"//|#(?!\s*pragma\b)")
-_DIGRAPHS = {"<:": "[", ":>": "]", "<%": "{", "%>": "}"}
+DIGRAPHS = {"<:": "[", ":>": "]", "<%": "{", "%>": "}"}
 
 is_name = re.compile(rf"(?:{_LETTER})[^\"']*").fullmatch
 
@@ -100,7 +95,7 @@ def tokenize(text: str, name_file: Callable[[str], str] = os.path.normpath) -> T
             origin = Origin(names[quoted], in_system, "3" in flags and not in_system)
             shift = int(marker[1]) - 1 - rows[before]
         run = slice(before + 1, after)
-        tokens.values += map(_DIGRAPHS.get, values[run], values[run])
+        tokens.values += map(DIGRAPHS.get, values[run], values[run])
         tokens.starts += starts[run]
         tokens.ends += ends[run]
         tokens.lines += [row + shift for row in rows[run]]

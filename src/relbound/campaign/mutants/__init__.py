@@ -1,0 +1,1 @@
+"""Runs mutants: the process that runs a task, and the rounds that drop mutants early."""

@@ -1,0 +1,1 @@
+"""The mutants of C: found in the preprocessed code, and worded in the user's own text."""

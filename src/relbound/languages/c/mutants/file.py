@@ -1,0 +1,234 @@
+"""One C file on its way to a build with mutants."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from pycparser import c_ast
+
+from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.mutants import kinds, tables
+from relbound.languages.c.mutants.edits import Wording, Wordings
+from relbound.languages.c.mutants.expressions import DECLARATIONS
+from relbound.languages.c.mutants.kinds import INT, Answer
+from relbound.languages.c.mutants.sections import Section
+from relbound.languages.c.mutants.spelling import Spelling
+from relbound.languages.c.mutants.statements import (
+    FullExpression,
+    Statements,
+    is_static,
+    statements_of,
+    steps,
+)
+from relbound.languages.c.mutants.syntax import Extent, ExtentParser, is_constant
+from relbound.languages.c.mutants.tables import Table
+from relbound.languages.c.scope import FileScope
+from relbound.languages.c.simplify import simplify
+from relbound.languages.c.tokens import Tokens
+from relbound.languages.c.tree import External
+from relbound.languages.exclusions import Exclusions
+from relbound.languages.mutants import Op, Schema
+from relbound.languages.unit import prelude_offset
+
+MAX_TOKENS = 2000
+"""The most tokens that one expression may have and be mutated."""
+
+
+class MutatedFile:
+    """It is spliced twice: with questions about types, and then with sites."""
+
+    def __init__(
+        self,
+        text: str,
+        raw: Tokens,
+        spelling: Spelling,
+        dialect: Dialect,
+        exclusions: Exclusions,
+        reached: set[str],
+        schema: Schema,
+    ) -> None:
+        self.raw, self.spelling, self._text, self._schema = raw, spelling, text, schema
+        self._stream = simplify(raw, dialect)
+        parser = ExtentParser(raw, self._stream, exclusions)
+        tree = parser.read()
+        self.extents: Mapping[Any, list[Extent]] = parser.extents
+        self.wordings = Wordings(spelling, self.extents)
+        self._scope, self._library = FileScope.of(tree), tree.library
+        users = [external for external in tree.externals if not external.system]
+        self.used = [external for external in users if _is_used(external, reached)]
+        """The declarations that can affect a test."""
+        self.excluded = [e for e in self.used if _body(e) and _body(e).kind == "SKIPPED"]
+        self._functions = [e for e in self.used if _body(e) and e not in self.excluded]
+        self._values = [f"\n{value}\n" if value[0] == "#" else value for value in raw.values]
+        for external in self._functions:
+            for at, step in steps(_body(external), self._stream).items():
+                self._values[at] += step
+        self.covered: set[int] = set()
+        """The raw tokens of the constants that need not be listed as left out."""
+        self.skipped: list[tuple[Extent, str]] = []
+        """Code that has no mutants, with the reason."""
+        self._tables = self._find_tables()
+        self._uses: dict[str, Table] = {}
+        self._numbers: dict[Any, int] = {}
+        self._answers: Mapping[int, Answer] | None = None
+        self._asked: dict[Any, int] = {}
+        self._found: list[tuple[int, Wording]] = []
+
+    # What expressions ask for
+
+    def tokens(self, first: int, last: int) -> str:
+        return " ".join(self._values[first : last + 1])
+
+    def ask(self, node: Any) -> Answer:
+        number = self._numbers.setdefault(node, len(self._numbers))
+        if self._answers is None:
+            self._asked[node] = number
+            is_zero = self.raw.values[self.extents[node][0][1]].strip("0xXuUlL") == ""
+            return Answer(INT, 0 if is_zero else 1)
+        return self._answers.get(number, Answer(None, 1))
+
+    def site(self, op: Op, wordings: Iterable[Wording]) -> int | None:
+        if not (wordings := list(wordings)):
+            return None
+        site = 0 if self._answers is None else self._schema.site(op)
+        self._found += ((site, wording) for wording in wordings)
+        return site
+
+    def cover(self, node: Any) -> None:
+        if self._answers is not None:
+            first, last = self.extents[node][-1]
+            self.covered.update(range(first, last + 1))
+
+    def use_of(self, name: str) -> str:
+        return self._uses[name].use() if name in self._uses else name
+
+    def is_arithmetic(self, type_: Any) -> bool:
+        resolved = self._scope.resolve(type_)[0]
+        is_void = isinstance(resolved, c_ast.IdentifierType) and "void" in resolved.names
+        return not (is_void or isinstance(resolved, c_ast.PtrDecl))
+
+    def is_mathematical(self, function: str) -> bool:
+        return "math" in self._library.get(function, "")
+
+    # Tables
+
+    def _find_tables(self) -> dict[Any, Table]:
+        """The initialised static variables, by their declarations."""
+        at_file_scope = [
+            node
+            for external in self.used
+            for node in external.nodes
+            if isinstance(node, c_ast.Decl) and node.init
+        ]
+        local = [node for external in self._functions for _, node in self._statics(external)]
+        # A table that other data points to, or that excluded code uses, has no first use to see.
+        elsewhere = [self.extents[node.init][-1] for node in (*at_file_scope, *local)]
+        elsewhere += ((external.first, external.last) for external in self.excluded)
+        unseen = Counter(v for first, last in elsewhere for v in self.raw.values[first : last + 1])
+        found = {}
+        for node in (*at_file_scope, *local):
+            if reason := tables.obstacle(node):
+                self.skipped.append((self.extents[node.init][-1], reason))
+            elif tables.has_constants(node):
+                is_private = node in at_file_scope and node.name in self._scope.private
+                is_lazy = (
+                    is_private and self._scope.is_constant(node.name) and not unseen[node.name]
+                )
+                found[node] = Table(node, self._schema.site(Op.LEFT), is_lazy)
+        return found
+
+    def _statics(self, external: External) -> Iterator[tuple[int, Any]]:
+        """A function's initialised static variables, each after the raw token that ends it."""
+        for statement in statements_of(_body(external)):
+            if statement.kind == "DECLARATION":
+                end = self._stream.tokens[statement.last].column
+                yield from ((end, node) for node in statement.node.decls if is_static(node))
+
+    def _table(self, table: Table, statements: Statements) -> Section:
+        first, last = self.extents[table.declaration.init][-1]
+        items = [self._section(item) for item in statements.initialisers(table.declaration.init)]
+        pieces = self._pieces(first, last, items)
+        text = "".join(p if isinstance(p, str) else "".join(map(str, p.pieces)) for p in pieces)
+        mutants = [mutant for item in items for mutant in item.mutants]
+        return Section([table.patching(text)], "", first, last, table.name, mutants, table.gate)
+
+    # The text
+
+    def spliced(self, answers: Mapping[int, Answer] | None) -> list[str | Section]:
+        """The file's text. Without answers, it has the questions in place of the sites."""
+        self._answers, statements = answers, Statements(self, self._stream, self.spelling.spans)
+        outer = {n: self._tables[n] for e in self.used for n in e.nodes if n in self._tables}
+        prototypes = "".join(f"static void {table.function}(void);" for table in outer.values())
+        done = prelude_offset(self._text)
+        pieces: list[str | Section] = [self._text[:done], DECLARATIONS, prototypes, "\n"]
+        for external in self._functions:
+            start, end = self.raw.starts[external.first], self.raw.ends[external.last]
+            self._uses = {table.name: table for table in outer.values()}
+            pieces += [self._text[done:start], self._function(external, statements)]
+            done = end
+        pieces.append(self._text[done:])
+        self._uses = {}
+        for table in outer.values():
+            before, after = table.at_file_scope()
+            pieces += ["\n", before, self._table(table, statements), after]
+        return pieces
+
+    def _function(self, external: External, statements: Statements) -> Section:
+        definition, uses = external.nodes[0], self._uses
+        statics = [
+            (end, self._tables[n]) for end, n in self._statics(external) if n in self._tables
+        ]
+        self._uses = {}
+        patches = [(end, self._table(table, statements)) for end, table in statics]
+        self._uses = uses | {table.name: table for _, table in statics if table.name not in uses}
+        sections = [self._section(each) for each in statements.expressions(definition)]
+        for section in sections:
+            section.owner = definition.decl.name
+        pieces = self._pieces(external.first, external.last, sections, patches)
+        plain = self._text[self.raw.starts[external.first] : self.raw.ends[external.last]]
+        return Section(pieces, plain, external.first, external.last, definition.decl.name)
+
+    def _section(self, expression: FullExpression) -> Section:
+        first, last = expression.extent
+        plain = self.tokens(first, last)
+        self._asked, self._found = {}, []
+        if last - first >= MAX_TOKENS:
+            self.skipped.append(((first, last), f"the expression has over {MAX_TOKENS:,} tokens"))
+            return Section([plain], plain, first, last)
+        text = expression.splice()
+        if self._answers is None:
+            questions = [
+                (number, self.tokens(*self.extents[node][0]), is_constant(node))
+                for node, number in self._asked.items()
+            ]
+            text = f"({kinds.asking(questions)},{plain})" if questions else plain
+        return Section([text], plain, first, last, mutants=self._found)
+
+    def _pieces(
+        self,
+        first: int,
+        last: int,
+        sections: Sequence[Section],
+        additions: Sequence[tuple[int, Section]] = (),
+    ) -> list[str | Section]:
+        """Some tokens, with sections in place of theirs, and additions after others."""
+        places = [(section.first, section.last + 1, section) for section in sections]
+        places += ((after + 1, after + 1, section) for after, section in additions)
+        pieces: list[str | Section] = []
+        for start, following, section in sorted(places, key=lambda place: place[:2]):
+            pieces += [f" {self.tokens(first, start - 1)} ", section]
+            first = following
+        return [*pieces, f" {self.tokens(first, last)} "]
+
+
+def _body(external: External) -> Any:
+    is_function = external.nodes and isinstance(external.nodes[0], c_ast.FuncDef)
+    return external.nodes[0].body if is_function else None
+
+
+def _is_used(external: External, reached: set[str]) -> bool:
+    """Whether a declaration is a type, or else a function or a variable that a test can use."""
+    if _body(external):
+        return external.nodes[0].decl.name in reached
+    initialised = [n.name for n in external.nodes if isinstance(n, c_ast.Decl) and n.init]
+    return not initialised or not reached.isdisjoint(initialised)

@@ -1,0 +1,72 @@
+"""The mutants of static data, such as a constant table.
+
+The variable's initialiser is repeated with its sites, as that of a local copy. When one of those
+sites is armed, the copy is made once in a run, and the runtime writes it over the variable.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pycparser import c_ast
+
+from relbound.languages.c.mutants.expressions import armed
+from relbound.languages.c.mutants.syntax import evaluated, is_number
+from relbound.languages.mutants import MAX_TABLE, MAX_TABLE_BYTES
+
+
+@dataclass(frozen=True)
+class Table:
+    declaration: Any
+    gate: int
+    """A site that every mutant of the table arms."""
+    is_lazy: bool = False
+    """Whether it is patched where it is first used, and not at the start of a run."""
+
+    @property
+    def name(self) -> str:
+        return str(self.declaration.name)
+
+    @property
+    def function(self) -> str:
+        return f"relbound_table{self.gate}"
+
+    def patching(self, initialiser: str) -> str:
+        name, copy = self.name, "relbound_copy"
+        return (
+            f"if({armed(self.gate)}){{static char relbound_done;if(!relbound_done){{"
+            f'_Static_assert(sizeof {name}<={MAX_TABLE_BYTES},"");relbound_done=1;'
+            f"{{__typeof__({name}) {copy}={initialiser};"
+            f"relbound_patch((void*)&{name},(const void*)&{copy},sizeof {copy});}}}}}}"
+        )
+
+    def at_file_scope(self) -> tuple[str, str]:
+        """The text before and after `patching`, for a variable outside any function."""
+        start = (
+            f"__attribute__((__constructor__)) static void {self.function}_start(void)"
+            f"{{relbound_at_start({self.function});}}"
+        )
+        return f"static void {self.function}(void){{", "}" if self.is_lazy else f"}}{start}"
+
+    def use(self) -> str:
+        """The variable, in a form whose value the compiler cannot know."""
+        name, address = self.name, "relbound_address"
+        patch = f"if({armed(self.gate)}){self.function}();" if self.is_lazy else ""
+        return (
+            f"(*({{__typeof__({name})*{address}=&{name};{patch}"
+            f'__asm__ __volatile__("":"+r"({address}));{address};}}))'
+        )
+
+
+def obstacle(declaration: Any) -> str | None:
+    """Why a variable's constants cannot be mutated, if that is so."""
+    nodes = list(evaluated(declaration.init))
+    if sum(map(is_number, nodes)) > MAX_TABLE:
+        return f"the table has more than {MAX_TABLE:,} constants"
+    is_thread_local = any("thread" in word for word in declaration.storage)
+    if is_thread_local or any(isinstance(n, c_ast.CompoundLiteral) for n in nodes):
+        return "the variable cannot be changed at run time"
+    return None
+
+
+def has_constants(declaration: Any) -> bool:
+    return any(map(is_number, evaluated(declaration.init)))
