@@ -32,14 +32,22 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/instrumenting.py
 
 # The tests that need one of these are skipped without it, except in CI.
-missing = $(strip $(foreach tool,$(1),$(if $(shell command -v $(tool)),,$(tool))))
+# Each is a command or a file, followed by a colon and its package if that has another name.
+COMPILERS := gfortran clang
+BROWSER := chromium-headless-shell
+CONTROLLERS := arm-none-eabi-gcc:gcc-arm-none-eabi /usr/include/newlib:libnewlib-dev qemu-system-arm \
+	powerpc-linux-gnu-gcc:gcc-powerpc-linux-gnu qemu-ppc:qemu-user \
+	/usr/powerpc-linux-gnu/lib/libc.a:libc6-dev-powerpc-cross
+found = $(or $(filter /%,$(wildcard $(1))),$(shell command -v $(1)))
+package = $(if $(call found,$(firstword $(1))),,$(lastword $(1)))
+missing = $(strip $(foreach tool,$(1),$(call package,$(subst :, ,$(tool)))))
 install = $(if $(call missing,$(1)),\
 	{ [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && { apt-get update -qq; \
 	  DEBIAN_FRONTEND=noninteractive apt-get install -qq -y $(2) $(call missing,$(1)) >/dev/null; }; } || \
-	echo "Some tests will be skipped. To run them: sudo apt-get install $(call missing,$(1))")
+	echo "Some tests will be skipped. To run them: sudo apt-get install $(strip $(2) $(call missing,$(1)))")
 tools:
-	@$(call install,gfortran clang)
-	@$(call install,chromium-headless-shell,--no-install-recommends)
+	@$(call install,$(COMPILERS))
+	@$(call install,$(BROWSER) $(CONTROLLERS),--no-install-recommends)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

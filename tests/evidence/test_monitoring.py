@@ -280,6 +280,25 @@ def test_two_dumps_with_one_number_are_refused(tmp_path, firmware):
         imported(tmp_path, ".", firmware / "relbound-units")
 
 
+def test_a_capture_of_several_dumps_imports_and_a_dump_sent_twice_counts_once(tmp_path, firmware):
+    first, second = ((firmware / f"dumps/{n}.counts").read_bytes() for n in (1, 2))
+    write(tmp_path, {"serial.log": first + first + second, "again.counts": second})
+    check_dumps(tmp_path, "serial.log", "again.counts", firmware / "relbound-units")
+
+
+def test_a_damaged_capture_is_refused_at_the_dump_that_is_damaged(tmp_path, firmware):
+    first, second = ((firmware / f"dumps/{n}.counts").read_bytes() for n in (1, 2))
+    flipped = second[:-24] + b"\x07" + second[-23:]
+    lost_byte = second[:100] + second[101:] + first
+    for rest in (second[:-1], second[:-8], b"boot ok\r\n" + second, flipped, lost_byte):
+        write(tmp_path, {"serial.counts": first + rest})
+        with pytest.raises(relbound.DataError, match=rf"\(dump 2, from byte {len(first)}\)"):
+            imported(tmp_path, "serial.counts", firmware / "relbound-units")
+    write(tmp_path, {"serial.counts": first + with_run(second, 1)})
+    with pytest.raises(relbound.DataError, match="Dumps 1 and 2 of"):
+        imported(tmp_path, "serial.counts", firmware / "relbound-units")
+
+
 def test_dumps_without_their_descriptions_say_where_those_are(tmp_path, firmware):
     with pytest.raises(relbound.DataError, match="relbound-units from the build"):
         imported(tmp_path, firmware / "dumps")

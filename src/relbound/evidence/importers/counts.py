@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +21,22 @@ from relbound.languages.counters import block_keys
 from relbound.program.description import SUFFIX, Description
 
 
+class _Found(NamedTuple):
+    path: Path
+    position: int
+    """The number of dumps before this one in its file."""
+    fingerprint: str
+
+
 @dataclass
 class _Run:
-    files: dict[int, tuple[Path, str]] = field(default_factory=dict)
-    """The path and digest of each file, by its number, so that a copy counts once."""
+    files: dict[int, _Found] = field(default_factory=dict)
+    """Each file, by its number, so that a copy counts once."""
     build: builds.Build = frozenset()
 
     @property
     def paths(self) -> list[Path]:
-        return [path for path, _ in self.files.values()]
+        return [found.path for found in self.files.values()]
 
 
 @dataclass
@@ -49,12 +58,13 @@ def read(request: Request) -> Imported:
     counts, parts, unfinished = Counts.zeros(joined.subject.program.size), {}, []
     keys = np.frombuffer(block_keys(joined.subject.program.functions), "<u8")
     signatures, peaks, max_tests = [], [], 0
+    read_file = lru_cache(1)(CountsFile.read)  # the runs of one file follow each other
     for name, run in survey.runs.items():
-        content = digest(str(stated), *sorted(value for _, value in run.files.values()))
+        content = digest(str(stated), *sorted(each.fingerprint for each in run.files.values()))
         if request.is_imported(name, content):
             continue
         parts[name] = content
-        files = [CountsFile.read(path) for path in run.paths]
+        files = [read_file(each.path)[each.position] for each in run.files.values()]
         test = _one_test(files, joined.places[run.build], counts.total.size)
         counts += test
         if stated is not None:
@@ -120,14 +130,22 @@ def _survey(request: Request) -> _Survey:
     descriptions = {path.stem: path for path in (*beside, *paths) if path.suffix == SUFFIX}
     survey = _Survey()
     known: dict[builds.Build, builds.Build] = {}
-    for path in (path for path in paths if path.suffix != SUFFIX):
-        file = CountsFile.read(path)
+    files = (
+        (path, position, file)
+        for path in paths
+        if path.suffix != SUFFIX
+        for position, file in enumerate(CountsFile.read(path))
+    )
+    for path, position, file in files:
         run = survey.runs[file.run]
-        other, fingerprint = run.files.setdefault(file.number, (path, file.fingerprint))
-        if fingerprint != file.fingerprint:
+        other = run.files.setdefault(file.number, _Found(path, position, file.fingerprint))
+        if other.fingerprint != file.fingerprint:
+            both = f"{path} and {other.path}"
+            if other.path == path:
+                both = f"Dumps {other.position + 1:,} and {position + 1:,} of {path}"
             raise DataError(
-                f"{path} and {other} are of the same run, but hold different counts. Keep the "
-                "later one only. On a controller, give each run a number of its own."
+                f"{both} are of the same run, but hold different counts. Keep the later one "
+                "only. On a controller, give each run a number of its own."
             )
         build = run.build.union(file.binary)
         run.build = known.setdefault(build, build)  # the runs of a build share one set

@@ -17,7 +17,8 @@ from relbound.languages.c.tree import descendants
 from relbound.languages.reading import always_returning
 
 _RETURNING_HEADERS = re.compile(
-    r"/(include|bits)/(c?math(calls.*)?|strings?(_fortified)?|w?ctype(-wchar)?|fenv|byteswap"
+    r"/((sys-)?include|bits|newlib|\w+-linux-musl\w*)"
+    r"/(c?math(calls.*)?|strings?(_fortified)?|w?ctype(-wchar)?|fenv|byteswap"
     r"|(stdio|wchar)(2|2-decl)?|errno|inttypes|\w*intrin|arm_neon)\.h$"
 )
 _RETURNING_FUNCTIONS = re.compile(
