@@ -92,7 +92,8 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
     sums = evidence.counts.stacked().T.tolist()
     if evidence.source.totals_only:
         sums = [[total, None, None] for total, _, _ in sums]
-    limits = [math.inf] * program.size if subject.is_imported else subject.maxima.rates.tolist()
+    known = selection.limits(subject)
+    limits = known.maxima.rates.tolist() if known.maxima else [math.inf] * program.size
     ids = [name for name, _, _ in program.blocks()]
     hosts = {ids[operand]: ids[host] for operand, host in program.hosts()}
     modes = evidence.counts.modes
@@ -122,7 +123,7 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
         blocks,
         program.left_out,
         summaries(modes),
-        findings=distinct(evidence.findings()),
+        findings=distinct(evidence.findings(), known.dropped, [known.assumed]),
     )
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relbound.errors import ConfigError
 from relbound.evidence.values import Evidence, Subject
 from relbound.models.checks import Floats
 from relbound.models.rescaling import block_ratios, length_weighted_mean
+from relbound.program.maxima import Maxima
 
 _MAX_PLACES = 6
 
@@ -22,19 +24,27 @@ def check_counts(evidence: Evidence, subject: Subject) -> None:
             f"{_place(subject, ran[0])} is declared unreachable, but '{evidence.profile}' ran it "
             f"{int(counts.total[ran[0]]):,} times. Take it out of execution.unreachable."
         )
-    if evidence.subject.is_imported or evidence.subject.is_module != subject.is_module:
-        return
-    maxima, run = subject.maxima, subject.reset_every
-    # Each failure, and the last run of each seed, may have been followed by a fresh start.
-    allowed = maxima.rates * (counts.tests + run * (evidence.failures + evidence.campaigns))
-    if (exceeded := (counts.most > maxima.per_test) | (counts.total > allowed)).any():
-        index = int(exceeded.argmax())
+    if (exceeded := exceeding(evidence, subject)).any():
+        index, maxima = int(exceeded.argmax()), subject.maxima
         raise ConfigError(
             f"{_place(subject, index)} can run {maxima.rates[index]:g} times per test by the code "
             f"and [execution], but '{evidence.profile}' ran it {int(counts.total[index]):,} times "
             f"in {counts.tests:,} tests, and {int(counts.most[index]):,} times in one. Correct "
             "[execution], or state the calls that come from code that is not measured."
         )
+
+
+def exceeding(
+    evidence: Evidence, subject: Subject, maxima: Maxima | None = None
+) -> NDArray[np.bool_]:
+    """Whether each block has run more often than `maxima` allow, or else those of the subject."""
+    counts = evidence.counts
+    if evidence.subject.is_imported or evidence.subject.is_module != subject.is_module:
+        return np.zeros(counts.total.size, dtype=bool)
+    maxima, run = maxima or subject.maxima, subject.reset_every
+    # Each failure, and the last run of each seed, may have been followed by a fresh start.
+    allowed = maxima.rates * (counts.tests + run * (evidence.failures + evidence.campaigns))
+    return (counts.most > maxima.per_test) | (counts.total > allowed)
 
 
 def _place(subject: Subject, index: int) -> str:
@@ -48,16 +58,17 @@ class MaxScale:
 
     test: Evidence
     module_counts: Floats
+    maxima: Maxima | None
+    """None for imported counts."""
 
     @cached_property
     def reason(self) -> str | None:
         """Why the maximum scale factor is unknown, or None if it is known."""
-        subject = self.test.subject
-        if subject.is_imported:
+        if not self.maxima:
             return "Imported counts do not say how often code can run."
         if np.isfinite(self.max_rates).all():
             return None
-        places = subject.maxima.obstacles or [
+        places = self.maxima.obstacles or [
             "the loops multiply to too large a number (`max_executions`)"
         ]
         more = f"; and {len(places) - _MAX_PLACES} more" if len(places) > _MAX_PLACES else ""
@@ -70,7 +81,8 @@ class MaxScale:
     @cached_property
     def max_rates(self) -> Floats:
         """q_max of each block, or 0 for a block without statements."""
-        return np.where(self.test.subject.lengths > 0, self.test.subject.maxima.rates, 0.0)
+        assert self.maxima
+        return np.where(self.test.subject.lengths > 0, self.maxima.rates, 0.0)
 
     @cached_property
     def inverse_rates(self) -> Floats:
@@ -88,8 +100,8 @@ class MaxScale:
     @cached_property
     def worst_path(self) -> float | None:
         """The scale factor if every demand took the worst single path."""
-        if self.value is None:
+        if self.value is None or not self.maxima:
             return None
         lengths = self.test.subject.lengths
         weights = lengths * self.inverse_rates / math.fsum(lengths)
-        return min(self.value, self.test.subject.maxima.longest_path(weights))
+        return min(self.value, self.maxima.longest_path(weights))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from relbound.errors import listed
 from relbound.evidence.maximum import MaxScale
 from relbound.evidence.module_counts import ModuleCounts, module_counts
+from relbound.evidence.pragmas import Limits
 from relbound.evidence.values import Evidence
 from relbound.findings import Finding
 from relbound.models.checks import Floats
@@ -35,6 +36,8 @@ class Pair:
     """The functions that only the other profile's program has."""
     modules: tuple[Evidence, ...] = ()
     remarks: tuple[Finding, ...] = ()
+    execution: Limits = field(default_factory=Limits)
+    """How often the code of the test profile can run."""
 
     @cached_property
     def _of_modules(self) -> list[ModuleCounts]:
@@ -112,10 +115,11 @@ class Pair:
 
     @cached_property
     def maximum(self) -> MaxScale:
-        return MaxScale(self.test, self.module_counts)
+        return MaxScale(self.test, self.module_counts, self.execution.maxima)
 
     def findings(self) -> Iterator[Finding]:
         yield from (*self.test.findings(), *self.operation.findings(), *self.remarks)
+        yield from self.execution.dropped
         if self.modules:
             names = listed(module.profile for module in self.modules)
             yield Finding(

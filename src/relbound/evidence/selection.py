@@ -23,6 +23,7 @@ from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooled_paths import PathTable
 from relbound.evidence.pooling import Pool, as_one, pool_of
+from relbound.evidence.pragmas import Limits, limits_of
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.findings import Finding, distinct
@@ -58,6 +59,7 @@ class Selection:
         self._comparable: dict[tuple[str, ...], tuple[list[str], list[Outdated]]] = {}
         self._checked: set[tuple[str, str]] = set()
         self._known: list[tuple[Subject, KnownFailures]] = []
+        self._limits: list[tuple[Subject, Limits]] = []
         self._examinations = Examinations(store)
         self.history = History(store, self.stored)
 
@@ -215,8 +217,22 @@ class Selection:
                 self._checked.add((evidence.profile, scope.profile))
         remarks += _unverified(both[0].subject, both[1].subject)
         return Pair(
-            placed[0], placed[1], scope.profile, tuple(outside), tuple(placed[2:]), tuple(remarks)
+            placed[0],
+            placed[1],
+            scope.profile,
+            tuple(outside),
+            tuple(placed[2:]),
+            tuple(remarks),
+            self.limits(placed[0].subject),
         )
+
+    def limits(self, subject: Subject) -> Limits:
+        """How often each block can run, with the pragmas that no stored test has exceeded."""
+        for other, limits in self._limits:
+            if other is subject:
+                return limits
+        self._limits.append((subject, limits := limits_of(subject, self.stored)))
+        return limits
 
     def _check_same_code(self, one: Evidence, other: Evidence, use: str) -> None:
         if changed := difference(one.subject, other.subject):

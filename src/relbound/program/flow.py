@@ -12,6 +12,7 @@ from msgspec import Struct
 END = 0
 """The label after the last step."""
 UNKNOWN = -1
+UNREADABLE = -2
 
 
 class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
@@ -30,6 +31,8 @@ class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
     line: int = 0
     targets: tuple[int, ...] = ()
     callee: str | None = None
+    pragma: int = UNKNOWN
+    """The iterations that a loop's `loopbound` pragma allows, or UNKNOWN or UNREADABLE."""
 
 
 class Flow(Struct, frozen=True):

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
@@ -56,6 +57,11 @@ class Maxima:
         self.escaping = {i for name in names for i in self.graph.named(name)}
         self._stated_calls = {*dict(stated.calls), *stated.called_once}
         self._order, self._recursive = self.graph.order(self._stated_calls | self.escaping)
+
+    def with_loops(self, loops: Iterable[tuple[int, int, int]]) -> "Maxima":
+        """The maxima with further limits, in the form of `Stated.loops`."""
+        stated = structs.replace(self._stated, loops=(*self._stated.loops, *loops))
+        return Maxima(self.program, self._calling, stated)
 
     @cached_property
     def rates(self) -> Weights:

@@ -128,8 +128,9 @@ def run(
     of_tests = [found for name in runs for found in selection.evidence(name).campaign_findings()]
     if workspace.config.failure_modes:  # the report counts their demands
         of_tests = [found for found in of_tests if found.id != "outputs-alike"]
-    faults = fixed_faults(selection, list(runs))
-    return RunReport(runs, faults, findings=distinct(findings, *of_code, of_tests, set_aside))
+    dropped = (selection.limits(selection.evidence(name).subject).dropped for name in runs)
+    findings = distinct(findings, *of_code, *dropped, of_tests, set_aside)
+    return RunReport(runs, fixed_faults(selection, list(runs)), findings=findings)
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:

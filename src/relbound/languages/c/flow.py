@@ -6,17 +6,19 @@ from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
+from msgspec import structs
 from pycparser import c_ast
 
 from relbound.languages.c.blocks import Blocks, FileFacts
 from relbound.languages.c.calls import RETURNS_TWICE, Names, callee
 from relbound.languages.c.counted_loops import CountedLoop, counted, private_variables
 from relbound.languages.c.expressions import is_unevaluated, operands
+from relbound.languages.c.loop_pragmas import stated_maximum
 from relbound.languages.c.simplify import ASM
 from relbound.languages.c.tokens import is_name
 from relbound.languages.c.tree import Choice, Labels, Statement
 from relbound.languages.flow import FlowBuilder
-from relbound.program.flow import END, UNKNOWN, Flow, Step
+from relbound.program.flow import END, UNKNOWN, UNREADABLE, Flow, Step
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class FlowTracer(FlowBuilder):
         self._outer: set[str] = set()
         """The names that are used where no local declaration of them is in scope."""
         self._assembly: int | None = None
+        self._before_labels: dict[int, range] = {}
+        """The pragmas and attributes before the labels of a statement, by its first token."""
         self.questions: list[LoopQuestion] = []
 
     def trace(self, definition: Any) -> Flow:
@@ -118,6 +122,7 @@ class FlowTracer(FlowBuilder):
             self.place(self._named[token.value])
         self._run(labels.first, "label")
         if labels.node is not None:
+            self._before_labels[labels.node.first] = self._blocks.hidden_before(labels.first)
             self._statement(labels.node)
 
     def _if(self, statement: Statement) -> None:
@@ -168,6 +173,7 @@ class FlowTracer(FlowBuilder):
         is_tested = node.cond is not None and not is_do
         iterations = int(is_do) if never else UNKNOWN
         breaks, continues = self._ends["BREAK"], self._ends["CONTINUE"]
+        head = len(self.steps)
         with self.loop("while" if is_tested else "do", self._line(first), end, iterations):
             breaks.append(None)
             continues.append(None)
@@ -179,6 +185,7 @@ class FlowTracer(FlowBuilder):
             self._arm(node.stmt)
             breaks[-1] = continues[-1] = None
             self.place(onward)
+            self._note_pragma(head, first)
             self._run(first, "step")
             self._expression(node.cond if is_do else getattr(node, "next", None), first)
             del breaks[-1], continues[-1]
@@ -186,6 +193,23 @@ class FlowTracer(FlowBuilder):
                 repeat = self.label()
                 self._branch(first, *([end] if never else [end, repeat]))
                 self.place(repeat)
+
+    def _note_pragma(self, head: int, token: int) -> None:
+        """Give the open loop at `head` the limit of a pragma before its first token.
+
+        Such a pragma may count only the iterations that complete. If the body can leave the loop,
+        one more may start.
+        """
+        hidden = (*self._blocks.hidden_before(token), *self._before_labels.get(token, ()))
+        most = stated_maximum(self._facts.raw.values[index] for index in hidden)
+        if most == UNKNOWN:
+            return
+        loop, inside = self.steps[head], self.steps[head:]
+        own = {step.number for step in inside if step.kind == "label"}
+        if most != UNREADABLE:
+            most += any(step.kind == "branch" and not own >= set(step.targets) for step in inside)
+            most = max(most, int(loop.kind == "do"))
+        self.steps[head] = structs.replace(loop, pragma=most)
 
     def _expression(self, root: Any, token: int) -> None:
         """Trace the calls and choices in an expression.
