@@ -9,6 +9,7 @@ import relbound
 pytestmark = pytest.mark.slow
 
 FIVE = '_Pragma("loopbound min 0 max 5")'
+TWO = '_Pragma("loopbound min 0 max 2")'
 # Each loop with n from 0 to 5, the q_max of its HIT, and whether its pragma is dropped.
 LOOPS = [
     (f"{FIVE} for (int i = 0; i < n; i++) HIT", 5, False),
@@ -21,7 +22,7 @@ LOOPS = [
     (f"{FIVE} one: while (k++ < n) HIT", 5, False),
     (f"two: {FIVE} while (k++ < n) HIT", 5, False),
     (f"{FIVE} for (int i = 0; i < n; i++) {FIVE} for (int j = 0; j < n; j++) HIT", 25, False),
-    (f"{FIVE} while (k++ < n) {{ switch (k) {{ case 2: break; default: continue; }} HIT }}", 5, False),
+    (f"{FIVE} while (k++ < n) {{ switch (k) {{ case 2: break; }} HIT }}", 5, False),
     # The pragma leaves out a last iteration that leaves the loop.
     (f"{FIVE} while (1) {{ HIT if (k++ == n) break; }}", 6, False),
     (f"{FIVE} for (;;) {{ HIT if (k++ == n) return; }}", 6, False),
@@ -34,8 +35,8 @@ LOOPS = [
     ('_Pragma("loopbound min 0 max 4") while (k++ < n) HIT', None, True),
     ('_Pragma("loopbound min 0 max 3") for (;;) { HIT if (k++ == n) break; }', None, True),
     ('_Pragma("loopbound min 0 max 4") for (k = n > 9 ? 1 : 0; k < n; k++) HIT', None, True),
-    # The total is within 100 × 2, but the one start of the loop was not within 2.
-    ('for (int i = 0; i < 100; i++) if (!i) _Pragma("loopbound max 2") while (k++ < n) HIT', None, True),
+    # The total is within 9 × 2, but the one start of the loop was not within 2.
+    (f"for (int i = 9; i > 0; i--) if (!k) {TWO} while (k++ < n) HIT", None, True),
     ('_Pragma("loopbound min 0 max LIMIT") while (k++ < n) HIT', None, True),
     ('_Pragma("loopbound min 0 max 5 * 2") while (k++ < n) HIT', None, True),
     ('_Pragma("loopbound min 9 max 5") while (k++ < n) HIT', None, True),

@@ -105,14 +105,18 @@ class Outputs(Measurement[OutputSample]):
 
 @dataclass(frozen=True)
 class FilesRead(Measurement[set[Path]]):
-    """Runs a task, to learn which files some of the user's Python functions read."""
+    """Runs a task, to learn which files some Python functions read besides their own code."""
 
     scripts: Sequence[Script]
     modes: FailureModes | None
 
     def run(self, runner: Runner, task: Task) -> Outcome[set[Path]]:
         ran = runner.execute(task, modes=self.modes, limit=SAMPLE_LIMIT)
-        read = {path for script in self.scripts for path in files_read(script.fingerprint)}
+        read = {
+            path
+            for script in self.scripts
+            for path in files_read(script.fingerprint) - set(map(Path.absolute, script.modules))
+        }
         return Outcome(ran.counts, [], read)
 
 

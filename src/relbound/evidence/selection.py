@@ -1,5 +1,6 @@
 """Selects the stored campaigns that are valid evidence for each profile."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -27,6 +28,7 @@ from relbound.evidence.pragmas import Limits, limits_of
 from relbound.evidence.store import Campaign, Store
 from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.findings import Finding, distinct
+from relbound.program.setup import COMPILER
 
 
 class Outdated(ResultsError):
@@ -136,10 +138,17 @@ class Selection:
         if found := [c for c in stored if c.has_tests_of(subject, source)]:
             return reduction.pooled(found, subject)
         changed = difference(stored[-1].subject, subject) or "the profile"
+        if project and name not in project.order:
+            remedy = "Put it back into the config and run it again"
+        elif not source.can_run:
+            remedy = f"It is now a mix that cannot be run. Run its scenarios ({source.reference})"
+        elif any(c.source.fingerprint == source.fingerprint for c in stored):
+            remedy = "Run it again (`relbound rerun` repeats every test)"
+        else:
+            remedy = f"Run it again with `relbound run {shlex.quote(name)}`"
         raise Outdated(
             f"{self.store.path}: since '{name}' was run, there has been a change to {changed}. "
-            f"Run it again (`relbound rerun` repeats every test), or read the old results "
-            f"with --db {self.store.path}."
+            f"{remedy}, or read the old results with --db {self.store.path}."
         )
 
     def _hint(self, name: str) -> str:
@@ -239,6 +248,9 @@ class Selection:
             remedy = "Run the older one again"
             if one.subject.is_imported or other.subject.is_imported:
                 remedy = "Gather both from the same sources and flags"
+                compilers = {each.subject.setup.get(COMPILER) for each in (one, other)}
+                if len(compilers - {None}) > 1:
+                    remedy += ". The two compilers' headers may also define a macro differently"
             raise Outdated(
                 f"{self.store.path}: '{one.profile}' and '{other.profile}' differ in {changed}, so "
                 f"they cannot be {use}. {remedy}."

@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 
 from relbound._files import digest
 from relbound.errors import ConfigError, DataError, suggest
+from relbound.evidence.scripts import stored_fingerprint
 from relbound.profiles.float_state import call_in_state, current_state
 from relbound.profiles.opened_files import noting_files
+from relbound.profiles.used_code import local_imports, used_code
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,11 @@ class Script:
     """The text in the config: `file.py:function`."""
     path: Path
     fingerprint: str
-    """A digest of the file and the local modules that it imports, without comments or layout."""
+    """A digest of `modules` without comments or layout, as they were when `used` was first run."""
     modules: tuple[Path, ...] = ()
     """The file, and the local modules that it imports."""
+    used: str = ""
+    """A digest of the code in `modules` on which the function can depend."""
 
     @classmethod
     def find(cls, reference: str, folder: Path, place: str) -> Self:
@@ -40,14 +44,16 @@ class Script:
         if not path.is_file():
             hint = suggest(file, (p.name for p in folder.glob("*.py")), "Python files here")
             raise ConfigError(f"{place}: there is no file '{file}'. {hint}")
-        codes: dict[Path, str] = {}
+        trees: dict[Path, ast.Module] = {}
         pending = [path]
         while pending:
-            if (module := pending.pop()) not in codes:
-                tree = _parse(module)
-                codes[module] = ast.unparse(tree)
-                pending += _local_imports(tree, path.parent)
-        return cls(reference, path, digest(function, *sorted(codes.values())), tuple(codes))
+            if (module := pending.pop()) not in trees:
+                trees[module] = _parse(module)
+                pending += local_imports(trees[module], path.parent)
+        whole = digest(function, *sorted(map(ast.unparse, trees.values())))
+        parts = used_code(function, path, trees)
+        used = digest(function, *parts) if parts else whole
+        return cls(reference, path, stored_fingerprint(folder, used) or whole, tuple(trees), used)
 
     def relocated(self, move: Callable[[Path], Path]) -> Self:
         return replace(self, path=move(self.path))
@@ -97,16 +103,6 @@ def _parse(path: Path) -> ast.Module:
         raise DataError(f"{path.name}:{error.lineno or 1}: {error.msg}.") from None
     except (OSError, ValueError, RecursionError, MemoryError) as error:
         raise DataError(f"{path.name} cannot be read as Python: {error}.") from None
-
-
-def _local_imports(tree: ast.Module, folder: Path) -> Iterator[Path]:
-    for node in ast.walk(tree):
-        if isinstance(node, (ast.Import, ast.ImportFrom)):
-            module = getattr(node, "module", None)
-            for name in [module] if module else [alias.name for alias in node.names]:
-                top = folder / name.partition(".")[0]
-                yield from filter(Path.is_file, [top.with_suffix(".py")])
-                yield from top.rglob("*.py")
 
 
 @cache

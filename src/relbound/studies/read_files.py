@@ -63,4 +63,4 @@ def _files(built: BuiltTarget, campaign: Campaign, profile: Profile, pool: Pool)
         job = replace(job, measure=FilesRead(scripts, built.modes))
         with on_this_machine(pool, config.folder) as local:
             read = local.run_task(job, Task(0, min(_TESTS, campaign.counts.tests))).data
-        yield from read.difference(*(map(Path.absolute, script.modules) for script in scripts))
+        yield from read

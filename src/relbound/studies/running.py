@@ -19,7 +19,7 @@ from relbound.evidence.reduction import tests_to_repeat
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
-from relbound.studies.definitions import record_definitions
+from relbound.studies.definitions import record_definitions, record_scripts
 from relbound.studies.independence import examine_before_run, examine_stored
 from relbound.studies.output_survey import survey_outputs
 from relbound.studies.read_files import record_read_files
@@ -81,6 +81,7 @@ def run(
     if workspace.claims:
         with suppress(ConfigError, DataError):  # a fault in another profile need not stop this run
             record_claims(store, workspace)
+    record_scripts(workspace)
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built, clock = workspace.target_of(name), time.time()
@@ -158,7 +159,10 @@ def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunRep
     for finding in findings:
         _log.warning("%s", finding.text)
     if not wanted:
-        raise ResultsError(f"{workspace.store.path} holds no test that can be rerun.")
+        raise ResultsError(
+            f"{workspace.store.path} holds no test that can be rerun. `relbound run` runs the "
+            "profiles as they are now."
+        )
     order = sorted(wanted, key=lambda key: (workspace.order.index(key[0]), key[1]))
     profiles = [
         (workspace.target_of(name).profile(name, seed), wanted[name, seed]) for name, seed in order
