@@ -1,11 +1,13 @@
 """The options of gcc's and clang's drivers mean to `relbound cc` what they mean to them."""
 
 import json
+import re
 
 import pytest
 from support import call, need, write
 from support.field import calls, cc, observe
 
+from relbound.build.wrapper import spellings
 from relbound.build.wrapper.command import Command
 
 pytestmark = pytest.mark.slow
@@ -34,6 +36,8 @@ def check_files(folder, line):
     [
         "gcc --std c99 --include-directory out --define-macro X=1 --language c --compile f.c",
         "gcc --write-dependencies --no-line-commands -c f.c --output out/f.o",
+        "gcc --lang c --def X=1 --write-dep --no-line --cov --compi f.c",
+        "gcc --assem f.c",
         "gcc --help=warnings -c f.c",
         "clang -c -o out/f.o -- f.c",
         "clang -save-temps -c f.c",
@@ -74,6 +78,19 @@ def test_an_unknown_option_keeps_its_value():
     command = Command.parse(["--new-option", "value", "-fnew", "m.c", "-Xlinker", "--output"])
     assert command.cflags == ["--new-option", "value", "-fnew"]
     assert (list(command.sources.values()), command.output) == (["m.c"], None)
+
+
+def test_an_abbreviation_means_what_it_means_to_gcc(tmp_path):
+    def planned(word):
+        done = call(tmp_path, "gcc", "-###", "-pipe", "-c", "f.c", word, "c", status=None)
+        lines = re.sub(r"/cc\w{6}\.", "", done.stderr).splitlines()  # temporary files
+        return done.returncode, [line for line in lines if line.startswith(" ")]
+
+    write(tmp_path, FILES | {"c": ""})
+    for name in sorted(spellings._LONG):
+        starts = (name[:end] for end in range(3, len(name)))
+        if shortest := next((word for word in starts if spellings._in_full(word) == name), None):
+            assert planned(shortest) == planned(name), shortest
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])

@@ -8,6 +8,7 @@ from support.field import calls, cc, observe
 
 import relbound
 from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.precompiled import _header_of
 from relbound.languages.c.source import instrument
 from relbound.languages.compiler import Compiler
 from relbound.languages.exclusions import Exclusions
@@ -131,6 +132,20 @@ def test_keywords_of_avr_gcc_leave_the_blocks_as_they_are(tmp_path):
 
     assert functions("__flash", "__uint24") == functions("", "long") != []
     assert functions("__memx", "unsigned __int24") == functions("", "long")
+
+
+def test_the_fixed_point_types_of_gcc_for_arm(tmp_path):
+    source = "#include <stdfix.h>\nsat accum half(accum x) { return x > 1.5k ? x * 0.5r : x; }\n"
+    write(tmp_path, {"m.c": source})
+    cc(tmp_path, need("arm-none-eabi-gcc"), "-c", "m.c")
+    assert b"relbound_units" in (tmp_path / "m.o").read_bytes()
+
+
+@pytest.mark.parametrize("before", [b"\0" * 8, b"\0" + b"\xff" * 7, b"leftover"])
+def test_a_precompiled_header_names_its_source_after_any_bytes(tmp_path, monkeypatch, before):
+    write(tmp_path, {"inc/all.h": "", "all.h": "", "all.h.gch": before + b"inc/all.h\0"})
+    monkeypatch.chdir(tmp_path)
+    assert str(_header_of(tmp_path / "all.h.gch", "all.h")) == "inc/all.h"
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,19 @@ _JOINED = {
     "--rtlib": "--rtlib=",
     "--stdlib": "-stdlib=",
 }
+_OTHER_LONG = (
+    *("--completion", "--coverage", "--debug", "--help", "--include-barrier", "--no-warnings"),
+    *("--no-canonical-prefixes", "--no-integrated-cpp", "--no-sysroot-suffix", "--optimize"),
+    *("--output-pch", "--param", "--pass-exit-codes", "--pedantic", "--pedantic-errors", "--pie"),
+    *("--pipe", "--print-libgcc-file-name", "--print-multi-directory", "--print-multi-lib"),
+    *("--print-multi-os-directory", "--print-multiarch", "--print-search-dirs", "--print-sysroot"),
+    *("--print-sysroot-headers-suffix", "--profile", "--specs", "--static", "--static-pie"),
+    *("--symbolic", "--sysroot", "--time", "--traditional", "--traditional-cpp", "--trigraphs"),
+    "--version",
+)
+_UNABBREVIATED = {"--std", "--machine", "--rtlib", "--stdlib", "--syntax-only"}
+_LONG = {*_SWITCHES, *_SEPARATE, *_JOINED, *_OTHER_LONG} - _UNABBREVIATED
+"""The long options of gcc's driver. It takes any start of one that no other shares."""
 _COMPLETE = ("-c", "-S", "-o", "-x", "-l", "-L", "-W", "-O", "-g", "-D", "-U", "-I", "-M", "-std=")
 """The starts of options that take no further word, unless `flags` says so."""
 
@@ -73,7 +86,7 @@ def options(words: Sequence[str]) -> Iterator[Option]:
     """The options and the input files. No input file but `-` starts with a dash."""
     at = 0
     while at < len(words):
-        word, following = words[at], words[at + 1 : at + 2]
+        word, following = _in_full(words[at]), words[at + 1 : at + 2]
         if word == "--":
             yield from ((as_path(name),) for name in islice(words, at + 1, None))
             return
@@ -90,6 +103,11 @@ def options(words: Sequence[str]) -> Iterator[Option]:
         else:
             yield (word,)
         at += 1 + taken
+
+
+def _in_full(word: str) -> str:
+    meant = [name for name in _LONG if name.startswith(word)] if word.startswith("--") else []
+    return meant[0] if len(meant) == 1 else word
 
 
 def _seems_value(flag: str, word: str) -> bool:

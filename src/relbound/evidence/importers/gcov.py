@@ -12,6 +12,7 @@ from relbound._files import digest
 from relbound.errors import DataError
 from relbound.evidence.importers.base import Imported, Request, read_text
 from relbound.evidence.importers.lines import FileLines, Lines
+from relbound.evidence.importers.name_clashes import Compiled, overwritten_reports
 
 _VERSIONS = ("1", "2")
 
@@ -44,7 +45,7 @@ def read(request: Request) -> Imported:
     folders = defaultdict(list)
     for path in request.files("*.gcov.json", "*.gcov.json.gz"):
         folders[path.parent].append(path)
-    lines = Lines(request)
+    lines, compiled = Lines(request), defaultdict[Path, list[Compiled]](list)
     for folder, paths in folders.items():
         records, seen = list[FileLines](), set()
         for path in paths:
@@ -54,7 +55,10 @@ def read(request: Request) -> Imported:
                 seen.add(identity)
                 for report in _reports(path, text):
                     records.extend(_records(report, path, request))
+                    at = report.current_working_directory
+                    compiled[path] += ((at, file.file) for file in report.files)
         lines.add(paths[0] if len(paths) == 1 else folder, records)
+    lines.warn(overwritten_reports(compiled))
     return lines.imported()
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from relbound.errors import DataError
 from relbound.evidence.importers.base import Imported, Request, is_file, read_text
 from relbound.evidence.importers.lines import FileLines, Lines
+from relbound.evidence.importers.name_clashes import merged_functions
 
 _RECORDS = {
     "DA": re.compile(r"(\d{1,9}), *(?:(-?\d{1,30})(?:\.0*)?|(-?\d(?:\.\d+)?e\+?\d\d?))(?:,.*)?"),
@@ -25,6 +26,7 @@ def read(request: Request) -> Imported:
         if not (records := list(_records(path, request))):
             raise DataError(f"{path} is not a tracefile of lcov: it has no SF record.")
         lines.add(path, records)
+        lines.warn(merged_functions(records, request))
     return lines.imported()
 
 

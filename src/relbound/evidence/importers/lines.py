@@ -2,7 +2,7 @@
 
 import bisect
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
@@ -101,6 +101,9 @@ class Lines:
                 in_report[record.file].update(record.counts)
         peak = max((max(counts.values()) for counts in in_report.values()), default=0)
         self._reports.add(path, (count for record in records for count in _placed(record)), peak)
+
+    def warn(self, cautions: Iterable[str]) -> None:
+        self._cautions.update((caution, caution) for caution in cautions)
 
     def _check(self, record: FileLines) -> None:
         """Refuse an impossible line or count, unless its code is left out."""

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from relbound.errors import BuildError
@@ -13,6 +14,7 @@ from relbound.languages.standalone import StandaloneSource
 
 _PRAGMA = re.compile(r'^#pragma GCC pch_preprocess "(.*)"', re.MULTILINE)
 _MAX_PATH = 4096
+_ALIGNMENT = 8
 
 
 def header_flags(source: StandaloneSource, cflags: Sequence[str], scratch: Path) -> list[str]:
@@ -47,14 +49,25 @@ def header_flags(source: StandaloneSource, cflags: Sequence[str], scratch: Path)
 def _header_of(precompiled: Path, name: str) -> Path:
     """The file with this name among those that a .gch file names."""
     data, ending = precompiled.read_bytes(), os.fsencode(name) + b"\0"
-    paths = set()
+    paths = set[Path]()
     for match in re.finditer(re.escape(ending), data):
-        before = data[max(match.start() - _MAX_PATH, 0) : match.start()]
-        paths.add(Path(os.fsdecode(before.rpartition(b"\0")[2]) + name))
-    headers = {p.resolve(): p for p in sorted(paths) if p.name == name and os.path.isfile(p)}  # noqa: PTH113
+        paths.update(islice(_files_ending_at(data, match.end() - 1), 1))
+    headers = {path.resolve(): path for path in sorted(paths) if path.name == name}
     if len(headers) != 1:
         raise BuildError(
             f"The header behind {precompiled} cannot be found, and probes need its text. "
             f"Name the folder of {name} with -I."
         )
     return headers.popitem()[1]
+
+
+def _files_ending_at(data: bytes, end: int) -> Iterator[Path]:
+    """The existing files whose names end at an offset, longest first.
+
+    gcc aligns each string, but the bytes before it may be anything.
+    """
+    first = max(data.rfind(b"\0", 0, end) + 1, end - _MAX_PATH)
+    for start in range(first, end):
+        if start == first or not (start % _ALIGNMENT or data[start - 1 : start] == b"/"):
+            path = Path(os.fsdecode(data[start:end]))
+            yield from filter(os.path.isfile, [path])
