@@ -76,6 +76,15 @@ def test_trip_under_linux_on_a_big_endian_powerpc(tmp_path):
     assert observe(tmp_path, emulator, "./trip", *rows[0], "crash", status=None)[1].failures == 1
 
 
+def described(folder, compiler, source, *flags):
+    write(folder, {"t.c": source})
+    cc(folder, need(compiler), "-nostdlib", *flags, "-c", "t.c")
+    (file,) = (folder / "relbound-units").iterdir()
+    unit = Description.decode(file.read_bytes())
+    file.unlink()
+    return unit.functions, unit.definitions
+
+
 def test_the_functions_of_newlib_end_no_block_that_those_of_glibc_do_not(tmp_path):
     source = """
         #include <math.h>
@@ -90,11 +99,26 @@ def test_the_functions_of_newlib_end_no_block_that_those_of_glibc_do_not(tmp_pat
             return x;
         }
         """
-    write(tmp_path, {"t.c": source})
-    functions = []
-    for compiler in ("gcc", need("arm-none-eabi-gcc")):
-        cc(tmp_path, compiler, "-nostdlib", "-c", "t.c")
-        (unit,) = (tmp_path / "relbound-units").iterdir()
-        functions += Description.decode(unit.read_bytes()).functions
-        unit.unlink()
-    assert functions[0] == functions[1] and len(functions[0].blocks) == 1
+    host = described(tmp_path, "gcc", source)
+    assert described(tmp_path, "arm-none-eabi-gcc", source) == host
+    assert len(host[0][0].blocks) == 1
+
+
+@pytest.mark.parametrize("flag", ["-fhosted", "-ffreestanding"])
+def test_the_limits_of_stdint_are_the_same_code_on_a_controller(tmp_path, flag):
+    limits = "+ INT#_MAX + INT#_MIN + UINT#_MAX + INT#_C(1) + UINT#_C(1)"
+    source = f"""
+        #include <stdint.h>
+        const int32_t limit = INT32_MAX;
+        _Static_assert(sizeof INT64_C(1) == 8, "the host's spelling was compiled");
+        double f(double x)
+        {{
+            if (x > __LINE__)
+                return x {"".join(limits.replace("#", str(8 << n)) for n in range(4))};
+            return limit;
+        }}
+        """
+    host = described(tmp_path, "gcc", source, flag)
+    assert described(tmp_path, "arm-none-eabi-gcc", source, flag) == host
+    changed = source.replace("UINT16_MAX", "INT16_MAX")
+    assert described(tmp_path, "arm-none-eabi-gcc", changed, flag) != host

@@ -1,12 +1,17 @@
 """Compiles one C source of the user's own build, with probes and its own counters."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from relbound.errors import BuildError
 from relbound.languages import flags
 from relbound.languages.c.dialect import Dialect
+from relbound.languages.c.integer_limits import spelling_flags, with_fingerprints_of
 from relbound.languages.c.precompiled import header_flags
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import instrument
+from relbound.languages.c.tokens import tokenize
 from relbound.languages.compiler import CompilerFailed
 from relbound.languages.standalone import StandaloneSource, register
 
@@ -16,11 +21,17 @@ _LEAVES_WORK = ("-fdirectives-only", "-fpch-preprocess")
 
 def compile_with_probes(source: StandaloneSource, output: Path, scratch: Path) -> None:
     name, compiler, cflags = source.name, source.compiler, source.flags
-    text, neutral = _preprocessed(source, scratch)
-    dialect = Dialect.of(compiler, cflags)
-    unit = instrument(
-        name, text, neutral_text=neutral, dialect=dialect, exclusions=source.exclusions
-    ).unit
+    text, neutral, used = _preprocessed(source, scratch)
+    read = partial(
+        instrument, name, dialect=Dialect.of(compiler, cflags), exclusions=source.exclusions
+    )
+    unit = read(text, neutral_text=neutral).unit
+    if "stdint.h" in text and not compiler.is_for_linux(cflags):
+        words = [*spelling_flags(scratch), *used]
+        with suppress(BuildError):
+            spelled = compiler.preprocess(name, words, neutral=True, given=source.text or "")
+            if tokenize(spelled).values != tokenize(neutral).values:
+                unit = with_fingerprints_of(read(spelled, neutral_text=spelled).unit, unit)
     counters = register(unit, compiler, cflags, source.cut)
     probes = Probes("relbound_unit.counts", "(*relbound_path)", counters.recording, counters.atomic)
     probed = probes.splice(unit, counters.text, counters.placed)
@@ -29,8 +40,8 @@ def compile_with_probes(source: StandaloneSource, output: Path, scratch: Path) -
     compiler.compile(probed, output, words, heading, source.step)
 
 
-def _preprocessed(source: StandaloneSource, scratch: Path) -> tuple[str, str]:
-    """The text that the compiler reads, and the same with __LINE__ and the like held fixed."""
+def _preprocessed(source: StandaloneSource, scratch: Path) -> tuple[str, str, list[str]]:
+    """The text that the compiler reads, the same with __LINE__ held fixed, and their flags."""
     name, compiler, given = source.name, source.compiler, source.text or ""
     if source.x_name == "cpp-output" or (source.x_name == "none" and name.endswith(".i")):
         only_once = [] if compiler.is_clang else ["-fpreprocessed"]
@@ -44,4 +55,4 @@ def _preprocessed(source: StandaloneSource, scratch: Path) -> tuple[str, str]:
     except CompilerFailed:
         cflags = header_flags(source, cflags, scratch)
         text = compiler.preprocess(name, cflags, given=given)
-    return text, compiler.preprocess(name, cflags, neutral=True, given=given)
+    return text, compiler.preprocess(name, cflags, neutral=True, given=given), cflags
