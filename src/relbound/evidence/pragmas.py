@@ -42,8 +42,8 @@ class Limits:
 class _Loop(NamedTuple):
     function: int
     at: int
-    """The index of `step` among the function's steps."""
-    step: Step
+    """The index of the loop among the function's steps."""
+    iterations: int
     place: str
 
 
@@ -82,13 +82,13 @@ def _loops_with_pragmas(subject: Subject) -> Iterator[_Loop]:
     """The loops for which neither the code nor [execution] gives a limit, but a pragma does."""
     maxima = subject.maxima
     for index, function in enumerate(subject.program.functions):
-        for at, step in enumerate(maxima.steps[index]):
-            if step.pragma != UNKNOWN and step.number == UNKNOWN and maxima.is_regular(index):
-                yield _Loop(index, at, step, f"{function.file}:{step.line}")
+        for at, iterations in function.flow.pragmas:
+            if (step := maxima.steps[index][at]).number == UNKNOWN and maxima.is_regular(index):
+                yield _Loop(index, at, iterations, f"{function.file}:{step.line}")
 
 
 def _with(subject: Subject, loops: Iterable[_Loop]) -> Maxima:
-    return subject.maxima.with_loops((loop.function, loop.at, loop.step.pragma) for loop in loops)
+    return subject.maxima.with_loops((loop.function, loop.at, loop.iterations) for loop in loops)
 
 
 def _tests(campaign: Campaign, subject: Subject) -> bool:
@@ -106,7 +106,7 @@ def _on(subject: Subject, campaign: Campaign) -> Evidence:
 
 def _fault(loop: _Loop, subject: Subject, tests: Iterable[Evidence]) -> str | None:
     """Why a pragma cannot be used, if its text or the counts of its own loop show a cause."""
-    if (most := loop.step.pragma) == UNREADABLE:
+    if (most := loop.iterations) == UNREADABLE:
         return "it does not have the form `loopbound min 0 max 10`"
     steps, start = subject.maxima.steps[loop.function], subject.maxima.starts[loop.function]
     before, body = _block_before(steps, loop.at), _first_block_of_body(steps, loop.at)

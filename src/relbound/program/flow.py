@@ -31,8 +31,6 @@ class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
     line: int = 0
     targets: tuple[int, ...] = ()
     callee: str | None = None
-    pragma: int = UNKNOWN
-    """The iterations that a loop's `loopbound` pragma allows, or UNKNOWN or UNREADABLE."""
 
 
 class Flow(Struct, frozen=True):
@@ -43,3 +41,5 @@ class Flow(Struct, frozen=True):
     """Whether it is certain that no other file sees or replaces the function."""
     outer: tuple[str, ...] = ()
     """Names of local variables that the function also uses outside their scope, for a global."""
+    pragmas: tuple[tuple[int, int], ...] = ()
+    """Each loop with a `loopbound` pragma: its step, and the iterations allowed or UNREADABLE."""

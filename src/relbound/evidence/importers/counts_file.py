@@ -53,7 +53,10 @@ class CountsFile:
         while start < len(data) or not start:
             place = f"{path} (dump {number:,}, from byte {start:,})" if start else str(path)
             end = _end_of_dump(data, start, place)
-            yield cls._parse(data[start:end], place)
+            found = cls._parse(data[start:end], place)
+            if found.process and end - start < len(data):  # a process has its file to itself
+                raise _damaged(place)
+            yield found
             start, number = end, number + 1
 
     @classmethod

@@ -6,7 +6,6 @@ from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
-from msgspec import structs
 from pycparser import c_ast
 
 from relbound.languages.c.blocks import Blocks, FileFacts
@@ -49,6 +48,7 @@ class FlowTracer(FlowBuilder):
         self._outer: set[str] = set()
         """The names that are used where no local declaration of them is in scope."""
         self._assembly: int | None = None
+        self._pragmas: dict[int, int] = {}
         self._before_labels: dict[int, range] = {}
         """The pragmas and attributes before the labels of a statement, by its first token."""
         self.questions: list[LoopQuestion] = []
@@ -65,7 +65,8 @@ class FlowTracer(FlowBuilder):
             self.give_up(definition.decl.coord.line, "OpenMP, or code of an unusual form")
         private = "static" in definition.decl.storage
         outer = tuple(sorted(self._outer & self._objects))
-        return Flow(tuple(self.steps), self.irregular, private, outer)
+        pragmas = tuple(sorted(self._pragmas.items()))
+        return Flow(tuple(self.steps), self.irregular, private, outer, pragmas)
 
     def _run(self, token: int, role: str) -> None:
         if (block := self._blocks.by_token.get((token, role))) is not None:
@@ -209,7 +210,7 @@ class FlowTracer(FlowBuilder):
         if most != UNREADABLE:
             most += any(step.kind == "branch" and not own >= set(step.targets) for step in inside)
             most = max(most, int(loop.kind == "do"))
-        self.steps[head] = structs.replace(loop, pragma=most)
+        self._pragmas[head] = most
 
     def _expression(self, root: Any, token: int) -> None:
         """Trace the calls and choices in an expression.
