@@ -52,6 +52,7 @@ def compare(
     worst = max(every, key=lambda pair: (not pair.is_same, pair.value))
     maxima = {test: row[test].maximum for test, row in pairs.items()}
     reasons = dict.fromkeys(filter(None, (maximum.reason for maximum in maxima.values())))
+    assumed = (pair.execution.assumed for pair in every if not pair.maximum.reason)
     return Comparison(
         tests={evidence.profile: evidence.counts.tests for evidence in profiles},
         failures={evidence.profile: evidence.failures for evidence in profiles},
@@ -67,7 +68,7 @@ def compare(
         safest=_safest(pairs),
         worst=scale_of(worst, selection.sources(worst.scope), confidence),
         effective_tests={evidence.profile: evidence.effective_tests for evidence in profiles},
-        findings=distinct(left_out, selection.findings_on(every)),
+        findings=distinct(left_out, selection.findings_on(every), assumed),
     )
 
 

@@ -129,6 +129,10 @@ def _assumptions(question: Question, pair: Pair) -> tuple[tuple[Assumption, ...]
         if question.options.operation_exact:
             sample = left_to_user(sample.id, represents)
         checks += [*of_faults, _execution_limits(pair), sample]
+    if pair.execution.pragmas and not pair.maximum.reason:
+        text = "For the bound under any profile: no loop exceeds its loopbound pragma."
+        seen = f"No stored test is seen to exceed one: {listed(pair.execution.pragmas, 6)}."
+        checks.append(left_to_user("loopbound", text, seen))
     return (*checks, *about_code(pair.test.subject)), findings
 
 

@@ -174,7 +174,8 @@ def find_fair(
         )
         findings.append(Finding("favoured-by-few-tests", said))
     goal, subject = goals[fairest], goals[fairest].pair.test.subject
-    ideal = fair(subject.maxima, subject.lengths, subject.reset_every)
+    limits = goal.pair.execution
+    ideal = fair(limits.maxima or subject.maxima, subject.lengths, subject.reset_every)
     ids = (block_id for block_id, _, _ in subject.program.blocks())
     advice, advised = _module_advice(goal)
     return FairReport(
@@ -189,7 +190,7 @@ def find_fair(
         decisions=_unfair(goal.pair, ideal, selection.sources(fairest)),
         module_tests=advice,
         scale_with_module_tests=advised,
-        findings=distinct(findings, subject.findings()),
+        findings=distinct(findings, subject.findings(), limits.dropped, [limits.assumed]),
     )
 
 

@@ -12,7 +12,7 @@ from relbound.errors import ResultsError, counted, listed
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import Store
 from relbound.evidence.values import InputSource, Subject, Tally
-from relbound.findings import Finding, WithFindings
+from relbound.findings import Finding, WithFindings, distinct
 from relbound.models import expected_pfd, worst_case_pfd
 from relbound.models.black_box import lower_limit, upper_limit
 
@@ -152,6 +152,8 @@ def faults_report(selection: Selection, names: Sequence[str], confidence: float)
         f"The bounds take N = {counted(len(rates), 'fault')}, and S as measured in the campaigns."
     )
     findings.append(Finding("known-fault-count", said))
+    limits = selection.limits(selection.evidence(names[0]).subject)
+    findings += distinct(limits.dropped, [limits.assumed])
     return FaultsReport(rates, measured, confidence, tuple(curves), findings=tuple(findings))
 
 

@@ -276,9 +276,10 @@ class Question:
         """Why a method that assumes every fault was fixed gives no number, if a test has failed."""
         if not (standing := self.known_failures.standing):
             return None
+        again = "import new runs" if self.test.subject.is_imported else "run `relbound rerun`"
         return (
             f"{standing} failed, and the method assumes that every fault which showed was fixed. "
-            "Fix it and run `relbound rerun`."
+            f"Fix it and {again}."
         )
 
     @property
