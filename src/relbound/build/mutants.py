@@ -84,9 +84,11 @@ class MutantRecipe(Recipe):
         return objects
 
     def _count(self) -> int:
-        count, place = len(self.schema.catalogue().mutants), self.config.places["entry"]
+        catalogue, place = self.schema.catalogue(), self.config.places["entry"]
+        count = len(catalogue.mutants)
         if not count:
-            raise ConfigError(f"{place}: the code has nothing that a mutant could change.")
+            reasons = (f" At {u.file}:{u.line}, {u.reason}." for u in catalogue.left_out[:3])
+            raise ConfigError(f"{place}: the code has no mutants.{''.join(reasons)}")
         if count > MAX_MUTANTS:
             raise ConfigError(
                 f"{place}: the code has {count:,} mutants, and the limit is {MAX_MUTANTS:,}. "

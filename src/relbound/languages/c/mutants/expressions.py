@@ -65,6 +65,9 @@ class Context(Protocol):
     def cover(self, node: Any) -> None:
         """Note that a constant has been dealt with, whether or not it has mutants."""
 
+    def skip(self, node: Any, reason: str) -> None:
+        """List an expression as left out."""
+
     def use_of(self, name: str) -> str:
         """The text for a variable's name."""
 
@@ -101,6 +104,8 @@ class Expressions:
         if role in ("address", *_TRUTH_ROLES) and self._is_idiom(node, role):
             self._context.cover(node)
             return self.plain(node)
+        if syntax.has_literal(node):
+            return self._around_literal(node)
         text = self._operation(node, role, least if inner == outer else 0)
         if is_constant(node):
             text = self._constant(node, role, text)
@@ -111,14 +116,21 @@ class Expressions:
         before = self._context.tokens(outer[0], inner[0] - 1)
         return f"{before}{text}{self._context.tokens(inner[1] + 1, outer[1])}"
 
+    def _around_literal(self, node: Any) -> str:
+        """A site is a block, and a compound literal would not outlive it."""
+        if isinstance(node, (c_ast.BinaryOp, c_ast.TernaryOp)):
+            self._context.skip(node, "it has a compound literal as an operand")
+        parts = {
+            p: self.spliced(p, least=UNARY) for p in syntax.operands(node) if p in self._extents
+        }
+        return f"({self.joined(node, parts)})"
+
     def _is_idiom(self, node: Any, role: Role) -> bool:
         """Whether a constant is no setting, but a null pointer or the 1 of `while (1)`."""
         if role == "address" or not is_constant(node):
             return is_constant(node)
-        texts = (
-            w.span.text for each in syntax.evaluated(node) for w in self._wordings.constants(each)
-        )
-        return not any(text.isidentifier() and text not in TRUTHS for text in texts)
+        spans = (w.span for each in syntax.evaluated(node) for w in self._wordings.written(each))
+        return not any(span.text.isidentifier() and span.text not in TRUTHS for span in spans)
 
     def joined(self, node: Any, parts: Mapping[Any, str]) -> str:
         """A node's own tokens, with new text for some of its operands."""

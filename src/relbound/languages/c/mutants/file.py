@@ -62,7 +62,7 @@ class MutatedFile:
         self._values = [f"\n{value}\n" if value[0] == "#" else value for value in raw.values]
         for external in self._functions:
             for at, step in steps(_body(external), self._stream).items():
-                self._values[at] += step
+                self._values[at] += f" {step}"
         self.covered: set[int] = set()
         """The raw tokens of the constants that need not be listed as left out."""
         self.skipped: list[tuple[Extent, str]] = []
@@ -98,6 +98,9 @@ class MutatedFile:
         if self._answers is not None:
             first, last = self.extents[node][-1]
             self.covered.update(range(first, last + 1))
+
+    def skip(self, node: Any, reason: str) -> None:
+        self.skipped.append((self.extents[node][0], reason))
 
     def use_of(self, name: str) -> str:
         return self._uses[name].use() if name in self._uses else name
@@ -146,7 +149,10 @@ class MutatedFile:
 
     def _table(self, table: Table, statements: Statements) -> Section:
         first, last = self.extents[table.declaration.init][-1]
-        items = [self._section(item) for item in statements.initialisers(table.declaration.init)]
+        items = [
+            self._section(item, statements)
+            for item in statements.initialisers(table.declaration.init)
+        ]
         pieces = self._pieces(first, last, items)
         text = "".join(p if isinstance(p, str) else "".join(map(str, p.pieces)) for p in pieces)
         mutants = [mutant for item in items for mutant in item.mutants]
@@ -181,28 +187,42 @@ class MutatedFile:
         self._uses = {}
         patches = [(end, self._table(table, statements)) for end, table in statics]
         self._uses = uses | {table.name: table for _, table in statics if table.name not in uses}
-        sections = [self._section(each) for each in statements.expressions(definition)]
+        sections = [self._section(each, statements) for each in statements.of_function(definition)]
         for section in sections:
             section.owner = definition.decl.name
         pieces = self._pieces(external.first, external.last, sections, patches)
         plain = self._text[self.raw.starts[external.first] : self.raw.ends[external.last]]
         return Section(pieces, plain, external.first, external.last, definition.decl.name)
 
-    def _section(self, expression: FullExpression) -> Section:
+    def _section(self, expression: FullExpression, statements: Statements) -> Section:
         first, last = expression.extent
-        plain = self.tokens(first, last)
-        self._asked, self._found = {}, []
+        unspliced, plain = self._values[first : last + 1], self.tokens(first, last)
         if last - first >= MAX_TOKENS:
             self.skipped.append(((first, last), f"the expression has over {MAX_TOKENS:,} tokens"))
             return Section([plain], plain, first, last)
-        text = expression.splice()
-        if self._answers is None:
-            questions = [
-                (number, self.tokens(*self.extents[node][0]), is_constant(node))
-                for node, number in self._asked.items()
-            ]
-            text = f"({kinds.asking(questions)},{plain})" if questions else plain
+        self._found = []
+        text = self._spliced(expression, statements)
+        self._values[first : last + 1] = unspliced
         return Section([text], plain, first, last, mutants=self._found)
+
+    def _spliced(self, expression: FullExpression, statements: Statements) -> str:
+        """Statements within the expression are spliced first, and put in place of their tokens."""
+        for inner in statements.within(expression):
+            first, last = inner.extent
+            self._values[first : last + 1] = [
+                self._spliced(inner, statements),
+                *[""] * (last - first),
+            ]
+        self._asked = {}
+        text = expression.splice()
+        if self._answers is not None:
+            return text
+        plain = self.tokens(*expression.extent)
+        questions = [
+            (number, self.tokens(*self.extents[node][0]), is_constant(node))
+            for node, number in self._asked.items()
+        ]
+        return f"({kinds.asking(questions)},{plain})" if questions else plain
 
     def _pieces(
         self,

@@ -18,11 +18,10 @@ from relbound.languages.mutants import Change, Edit, Op, Schema
 _NUMBER = re.compile(r"\.?[0-9]")
 _TYPE_OF = re.compile(r"sizeof|(__)?typeof(__)?|__builtin_constant_p")
 _MAX_SHOWN = 60
-FIXED = "it is needed at compile time, as the size of an array or a case label is"
+FIXED = "it cannot be chosen at run time, like the size of an array or a case label"
 REPEATED = "the macro is also expanded where this cannot be chosen at run time"
 TESTED = "an #if depends on the macro"
 REFUSED = "the compiler refuses it with mutants spliced in"
-NESTED = "it is a statement within an expression"
 UNTRACED = "it could not be traced to the text that was preprocessed"
 
 Spliced = tuple[MutatedFile, Sequence[str | Section]]
@@ -101,29 +100,18 @@ def _starts(file: MutatedFile, at: int) -> Iterator[tuple[str, int]]:
 
 def _list_left_out(schema: Schema, file: MutatedFile) -> None:
     raw, listed = file.raw, set(file.covered)
-    skipped = list(file.skipped)
-    for external in (each for each in file.used if each not in file.excluded):
-        for at in range(external.first, external.last + 1):
-            if raw.values[at : at + 2] == ["(", "{"]:
-                skipped.append(((at, raw.closing(at)), NESTED))
-            elif file.spelling.tokens[at] is None and raw.values[at][0] != "#":
-                schema.leave_out(raw.origins[at].file, raw.lines[at], "", UNTRACED)
-    for (first, last), reason in skipped:
+    for (first, last), reason in file.skipped:
         listed.update(range(first, last + 1))
-        if reason != NESTED or _is_users(file, first):
-            spans = file.spelling.spans(first, last)
-            text = spans[-1].text if spans else " ".join(raw.values[first : first + _MAX_SHOWN])
-            schema.leave_out(raw.origins[first].file, raw.lines[first], _short(text), reason)
+        spans = file.spelling.spans(first, last)
+        text = spans[-1].text if spans else " ".join(raw.values[first : last + 1][:_MAX_SHOWN])
+        schema.leave_out(raw.origins[first].file, raw.lines[first], _short(text), reason)
     for external in (each for each in file.used if each not in file.excluded):
         for at in range(external.first, external.last + 1):
-            if at not in listed and _NUMBER.match(raw.values[at]) and (span := _named(file, at)):
+            if file.spelling.tokens[at] is None and raw.values[at][0] != "#":
+                schema.leave_out(raw.origins[at].file, raw.lines[at], "", UNTRACED)
+            elif at not in listed and _NUMBER.match(raw.values[at]) and (span := _named(file, at)):
                 place = span.copy.file.name, span.copy.file.line_of(span.start)
                 schema.leave_out(*place, _short(span.text), FIXED)
-
-
-def _is_users(file: MutatedFile, at: int) -> bool:
-    """Whether the user wrote a token, and not a system header's macro such as assert."""
-    return bool(file.spelling.spans(at, at))
 
 
 def _named(file: MutatedFile, at: int) -> Span | None:

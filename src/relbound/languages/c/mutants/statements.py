@@ -8,7 +8,14 @@ from pycparser import c_ast
 from relbound.languages.c.mutants.edits import Wording
 from relbound.languages.c.mutants.expressions import Context, Expressions, Role, armed
 from relbound.languages.c.mutants.spelling import Span
-from relbound.languages.c.mutants.syntax import Extent, is_asm, is_number, is_pure
+from relbound.languages.c.mutants.syntax import (
+    Extent,
+    evaluated,
+    has_literal,
+    is_asm,
+    is_number,
+    is_pure,
+)
 from relbound.languages.c.simplify import Stream
 from relbound.languages.c.tree import Statement, descendants
 from relbound.languages.mutants import Change, Op
@@ -20,6 +27,7 @@ _LOOPS = ("WHILE", "FOR", "DO")
 class FullExpression(NamedTuple):
     """An expression that is part of no other, or a jump."""
 
+    node: Any
     extent: Extent
     splice: Callable[[], str]
 
@@ -37,7 +45,7 @@ def steps(body: Statement, stream: Stream) -> dict[int, str]:
         if each.kind == "GOTO" or (each.kind in _LOOPS and not is_once):
             first = each.first if each.kind == "GOTO" else each.node.stmt.first
             before = tokens[first - 1].column
-            found[before] = f"{found.get(before, '')}if{STEP};else"
+            found[before] = f"{found.get(before, '')} if{STEP};else"
     return found
 
 
@@ -55,15 +63,22 @@ class Statements:
         self._context, self._tokens, self._spans = context, stream.tokens, spans
         self._expressions = Expressions(context)
 
-    def expressions(self, function: Any) -> Iterator[FullExpression]:
+    def of_function(self, function: Any) -> Iterator[FullExpression]:
         """The full expressions of a function, but for the initialisers of static variables."""
-        returned: Role = (
-            "value" if self._context.is_arithmetic(function.decl.type.type) else "address"
-        )
-        for statement in statements_of(function.body):
+        is_number = self._context.is_arithmetic(function.decl.type.type)
+        return self._of_block(function.body, "value" if is_number else "address", None)
+
+    def within(self, expression: FullExpression) -> Iterator[FullExpression]:
+        """Those of the user's `({ statements })`. The last gives the value, so it is not dropped."""
+        for node in evaluated(expression.node) if expression.node else ():
+            if isinstance(node, Statement) and self._spans(*[self._tokens[node.first].column] * 2):
+                yield from self._of_block(node, "value", (node.node.block_items or [None])[-1])
+
+    def _of_block(self, block: Statement, returned: Role, last: Any) -> Iterator[FullExpression]:
+        for statement in statements_of(block):
             node, kind = statement.node, statement.kind
             if kind == "EXPRESSION" and not is_asm(node):
-                yield self._statement(node)
+                yield self.full(node) if statement is last else self._statement(node)
             elif kind == "DECLARATION":
                 yield from self._declarations(node, "value")
             elif kind in ("IF", "SWITCH"):
@@ -77,7 +92,7 @@ class Statements:
 
     def full(self, node: Any, role: Role = "value") -> FullExpression:
         extent = self._context.extents[node][-1]
-        return FullExpression(extent, lambda: self._expressions.spliced(node, role))
+        return FullExpression(node, extent, lambda: self._expressions.spliced(node, role))
 
     def initialisers(self, node: Any, role: Role = "value") -> Iterator[FullExpression]:
         if isinstance(node, c_ast.InitList):
@@ -116,7 +131,7 @@ class Statements:
             site, jump = self._dropping(self._spans(*extent)), self._context.tokens(*extent)
             return jump if site is None else f"if({_is_dropped(site)});else {jump}"
 
-        return FullExpression(extent, splice)
+        return FullExpression(None, extent, splice)
 
     def _statement(self, node: Any) -> FullExpression:
         extent = self._context.extents[node][-1]
@@ -126,11 +141,12 @@ class Statements:
             site = None if is_pure(node) else self._dropping(self._spans(*extent))
             if site is None:
                 return text
-            if isinstance(node, c_ast.Assignment) and is_pure(node.lvalue) and is_pure(node.rvalue):
+            is_store = isinstance(node, c_ast.Assignment) and all(map(is_pure, node))
+            if is_store and not has_literal(node):
                 return _unless_dropped(site, text, self._expressions.plain(node.lvalue))
             return f"({_is_dropped(site)}?(void)0:(void)({text}))"
 
-        return FullExpression(extent, splice)
+        return FullExpression(node, extent, splice)
 
 
 def statements_of(body: Statement) -> Iterator[Statement]:
@@ -138,7 +154,7 @@ def statements_of(body: Statement) -> Iterator[Statement]:
     pending = [body]
     while pending:
         yield (statement := pending.pop())
-        node = statement.node
+        node = None if statement.kind in ("EXPRESSION", "GOTO") else statement.node
         inner = [node] if isinstance(node, Statement) else list(node) if node else []
         pending += (each for each in reversed(inner) if isinstance(each, Statement))
 

@@ -151,5 +151,9 @@ def is_constant(root: Any) -> bool:
     )
 
 
+def has_literal(root: Any) -> bool:
+    return any(isinstance(node, c_ast.CompoundLiteral) for node in evaluated(root))
+
+
 def is_asm(node: Any) -> bool:
     return isinstance(node, c_ast.ID) and node.name == ASM

@@ -7,10 +7,8 @@ sites is armed, the copy is made once in a run, and the runtime writes it over t
 from dataclasses import dataclass
 from typing import Any
 
-from pycparser import c_ast
-
 from relbound.languages.c.mutants.expressions import armed
-from relbound.languages.c.mutants.syntax import evaluated, is_number
+from relbound.languages.c.mutants.syntax import evaluated, has_literal, is_number
 from relbound.languages.mutants import MAX_TABLE, MAX_TABLE_BYTES
 
 
@@ -59,11 +57,10 @@ class Table:
 
 def obstacle(declaration: Any) -> str | None:
     """Why a variable's constants cannot be mutated, if that is so."""
-    nodes = list(evaluated(declaration.init))
-    if sum(map(is_number, nodes)) > MAX_TABLE:
+    if sum(map(is_number, evaluated(declaration.init))) > MAX_TABLE:
         return f"the table has more than {MAX_TABLE:,} constants"
     is_thread_local = any("thread" in word for word in declaration.storage)
-    if is_thread_local or any(isinstance(n, c_ast.CompoundLiteral) for n in nodes):
+    if is_thread_local or has_literal(declaration.init):
         return "the variable cannot be changed at run time"
     return None
 

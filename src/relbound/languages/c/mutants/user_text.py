@@ -43,7 +43,8 @@ class UserText:
             elif not match["space"]:
                 if starts_line and match[0] == "#":
                     self.directives.append(words := [])
-                words.append(Word(DIGRAPHS.get(match[0], match[0]), *match.span()))
+                value = re.sub(_SPLICE, "", match[0]) if "\\" in match[0] else match[0]
+                words.append(Word(DIGRAPHS.get(value, value), *match.span()))
                 starts_line = False
 
     def line_of(self, offset: int) -> int:
