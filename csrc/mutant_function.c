@@ -26,7 +26,7 @@
 #include "mutants.h"
 
 #define STACK_BYTES (8 << 20)
-#define WIPED_BYTES 4096 /* of the stack, on either side of where the target starts */
+#define WIPED_BYTES 8192 /* at the top of the stack */
 #define HEAP_BYTES (256 << 20)
 #define BYTES_PER_STEP 256
 #define TICKS 8
@@ -47,7 +47,7 @@ struct runner {
     const rule *rules;
     uint64_t *rows, *expected, *actual, *row;
     void **buffers;
-    char *stack, *wiped, *heap;
+    char *stack, *heap;
     size_t heap_used;
     int is_running, is_forked, tables;
     void (*prepare_table[RELBOUND_SITES + 1])(void);
@@ -181,16 +181,15 @@ static void __attribute__((noinline)) run_calls(void)
     }
 }
 
-/* Each run jumps in here, which puts the same values in the registers every time. */
+/* Each run jumps in here, which puts the same values in the registers every time. It never returns,
+ * so its own frame can be wiped with the target's. */
 static void on_the_targets_stack(void)
 {
     if (_setjmp(RUNNER->into_target)) {
-        volatile char above[WIPED_BYTES / 4];
-        for (size_t at = 0; at < sizeof above; at += 8)
-            *(volatile uint64_t __attribute__((may_alias)) *)(above + at) = 0;
+        char above[WIPED_BYTES / 8]; /* room for a write past the end of a local array */
+        __asm__ volatile("" : : "r"(above) : "memory");
         run_calls();
     }
-    RUNNER->wiped = (char *)__builtin_frame_address(0) - WIPED_BYTES / 4 - 256 - WIPED_BYTES;
     _longjmp(RUNNER->out_of_target, 1);
 }
 
@@ -212,7 +211,7 @@ static void tidy_up(void)
     struct runner *runner = RUNNER;
     relbound_undo_patches();
     restore_state(&runner->initial);
-    memset(runner->wiped, 0, WIPED_BYTES);
+    memset(runner->stack + STACK_BYTES - WIPED_BYTES, 0, WIPED_BYTES);
     if (runner->heap_used) {
         size_t used = runner->heap_used + 256;
         memset(runner->heap, 0, used < HEAP_BYTES ? used : HEAP_BYTES);

@@ -17,6 +17,11 @@ from relbound.studies.mutation import Mutated
 from relbound.studies.workspace import Workspace
 
 
+def listed(folder):
+    """The catalogue of a project's mutants."""
+    return Mutated(Workspace(load(folder / "relbound.toml"))).catalogue
+
+
 def measured(folder, tests, profile="uniform", jobs=1):
     """The catalogue of a project's mutants, and a profile's kills. No campaign is run."""
     workspace = Workspace(load(folder / "relbound.toml"))

@@ -120,10 +120,7 @@ class Expressions:
         """A site is a block, and a compound literal would not outlive it."""
         if isinstance(node, (c_ast.BinaryOp, c_ast.TernaryOp)):
             self._context.skip(node, "it has a compound literal as an operand")
-        parts = {
-            p: self.spliced(p, least=UNARY) for p in syntax.operands(node) if p in self._extents
-        }
-        return f"({self.joined(node, parts)})"
+        return f"({self._with_operands(node)})"
 
     def _is_idiom(self, node: Any, role: Role) -> bool:
         """Whether a constant is no setting, but a null pointer or the 1 of `while (1)`."""
@@ -158,8 +155,12 @@ class Expressions:
                 return self._unary(node)
             case c_ast.FuncCall():
                 return self._call(node)
+        return self._with_operands(node)
+
+    def _with_operands(self, node: Any) -> str:
+        """A node that has no site of its own."""
         parts = [part for part in syntax.operands(node) if part in self._extents]
-        least = UNARY if isinstance(node, (c_ast.Cast, c_ast.UnaryOp)) else 0
+        least = UNARY if isinstance(node, (c_ast.Cast, c_ast.UnaryOp, c_ast.BinaryOp)) else 0
         return self.joined(node, {p: self.spliced(p, self._role(node, p), least) for p in parts})
 
     def _role(self, node: Any, part: Any) -> Role:

@@ -69,7 +69,7 @@ class Statements:
         return self._of_block(function.body, "value" if is_number else "address", None)
 
     def within(self, expression: FullExpression) -> Iterator[FullExpression]:
-        """Those of the user's `({ statements })`. The last gives the value, so it is not dropped."""
+        """Those of the user's `({ statements })`. The last is the value, so it is not dropped."""
         for node in evaluated(expression.node) if expression.node else ():
             if isinstance(node, Statement) and self._spans(*[self._tokens[node.first].column] * 2):
                 yield from self._of_block(node, "value", (node.node.block_items or [None])[-1])
