@@ -1,4 +1,4 @@
-"""Random C functions with macros and tables, and a driver that builds each edit of one by itself."""
+"""Random C functions with macros and tables, and a driver that builds each edit by itself."""
 
 import random
 import re
@@ -16,7 +16,8 @@ _HEAD = """\
 #define ADD_TO(v, n) do {{ (v) += (n); }} while (0)
 enum {{ LOW = 2, HIGH = 9 }};
 static const int table[4] = {{ 3, LIMIT, -7, {entry} }};
-static const struct {{ double gain; unsigned char bits; }} rows[2] = {{ {{ GAIN, 3 }}, {{ .bits = 200 }} }};
+static const struct {{ double gain; unsigned char bits; }} rows[2] = {{
+{{ GAIN, 3 }}, {{ .bits = 200 }} }};
 static long helper(long a) {{ static const short by[] = {{ 2, 5 }}; return a * by[a & 1]; }}
 double entry(int x, unsigned u, double r)
 {{

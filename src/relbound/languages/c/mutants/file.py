@@ -67,8 +67,10 @@ class MutatedFile:
         """The raw tokens of the constants that need not be listed as left out."""
         self.skipped: list[tuple[Extent, str]] = []
         """Code that has no mutants, with the reason."""
+        nodes = (node for external in self.used for node in external.nodes)
+        self._at_file_scope = [node for node in nodes if isinstance(node, c_ast.Decl) and node.init]
         self._tables = self._find_tables()
-        self._uses: dict[str, Table] = {}
+        self._uses: dict[str, str] = {}
         self._numbers: dict[Any, int] = {}
         self._answers: Mapping[int, Answer] | None = None
         self._asked: dict[Any, int] = {}
@@ -103,7 +105,7 @@ class MutatedFile:
         self.skipped.append((self.extents[node][0], reason))
 
     def use_of(self, name: str) -> str:
-        return self._uses[name].use() if name in self._uses else name
+        return self._uses.get(name, name)
 
     def is_arithmetic(self, type_: Any) -> bool:
         resolved = self._scope.resolve(type_)[0]
@@ -117,12 +119,7 @@ class MutatedFile:
 
     def _find_tables(self) -> dict[Any, Table]:
         """The initialised static variables, by their declarations."""
-        at_file_scope = [
-            node
-            for external in self.used
-            for node in external.nodes
-            if isinstance(node, c_ast.Decl) and node.init
-        ]
+        at_file_scope = self._at_file_scope
         local = [node for external in self._functions for _, node in self._statics(external)]
         # A table that other data points to, or that excluded code uses, has no first use to see.
         elsewhere = [self.extents[node.init][-1] for node in (*at_file_scope, *local)]
@@ -163,13 +160,15 @@ class MutatedFile:
     def spliced(self, answers: Mapping[int, Answer] | None) -> list[str | Section]:
         """The file's text. Without answers, it has the questions in place of the sites."""
         self._answers, statements = answers, Statements(self, self._stream, self.spelling.spans)
-        outer = {n: self._tables[n] for e in self.used for n in e.nodes if n in self._tables}
+        outer = {n: self._tables[n] for n in self._at_file_scope if n in self._tables}
         prototypes = "".join(f"static void {table.function}(void);" for table in outer.values())
+        uses = {node.name: tables.opaque(node.name) for node in self._at_file_scope}
+        uses |= {table.name: table.use() for table in outer.values()}
         done = prelude_offset(self._text)
         pieces: list[str | Section] = [self._text[:done], DECLARATIONS, prototypes, "\n"]
         for external in self._functions:
             start, end = self.raw.starts[external.first], self.raw.ends[external.last]
-            self._uses = {table.name: table for table in outer.values()}
+            self._uses = uses
             pieces += [self._text[done:start], self._function(external, statements)]
             done = end
         pieces.append(self._text[done:])
@@ -186,7 +185,7 @@ class MutatedFile:
         ]
         self._uses = {}
         patches = [(end, self._table(table, statements)) for end, table in statics]
-        self._uses = uses | {table.name: table for _, table in statics if table.name not in uses}
+        self._uses = {n.name: tables.opaque(n.name) for _, n in self._statics(external)} | uses
         sections = [self._section(each, statements) for each in statements.of_function(definition)]
         for section in sections:
             section.owner = definition.decl.name

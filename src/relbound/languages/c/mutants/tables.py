@@ -46,13 +46,17 @@ class Table:
         return f"static void {self.function}(void){{", "}" if self.is_lazy else f"}}{start}"
 
     def use(self) -> str:
-        """The variable, in a form whose value the compiler cannot know."""
-        name, address = self.name, "relbound_address"
         patch = f"if({armed(self.gate)}){self.function}();" if self.is_lazy else ""
-        return (
-            f"(*({{__typeof__({name})*{address}=&{name};{patch}"
-            f'__asm__ __volatile__("":"+r"({address}));{address};}}))'
-        )
+        return opaque(self.name, patch)
+
+
+def opaque(variable: str, before: str = "") -> str:
+    """A variable that is or points to a table, in a form whose value no compiler can know."""
+    address = "relbound_address"
+    return (
+        f"(*({{__typeof__({variable})*{address}=&{variable};{before}"
+        f'__asm__ __volatile__("":"+r"({address}));{address};}}))'
+    )
 
 
 def obstacle(declaration: Any) -> str | None:
