@@ -8,7 +8,7 @@ import ast
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -20,7 +20,7 @@ from relbound.campaign._loop import evaluate
 from relbound.campaign.condition_code import TooComplex, steps_of
 from relbound.config import Config
 from relbound.config.reader import PYTHON_FUNCTION
-from relbound.errors import ConfigError, DataError, listed
+from relbound.errors import ConfigError, DataError, each, listed
 from relbound.evidence.mode_counts import ModeCounts
 from relbound.evidence.paths import Words
 from relbound.profiles.conditions import Condition
@@ -125,11 +125,11 @@ class FailureModes:
             )
         if config.target.entry == WHOLE_PROGRAM:
             interface = PROGRAM_INTERFACE
-        modes = (
-            Mode(name, *(_rule(config, interface, name, key) for key in ("demand", "when")))
-            for name in sorted(config.failure_modes)
-        )
-        return cls(tuple(modes), config.target.cycles)
+
+        def mode(name: str) -> Mode:
+            return Mode(name, *each(partial(_rule, config, interface, name), ("demand", "when")))
+
+        return cls(tuple(each(mode, sorted(config.failure_modes))), config.target.cycles)
 
     @property
     def _rules(self) -> list[_Rule]:

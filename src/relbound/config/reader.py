@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import msgspec
 
 from relbound.config.claims import MAX_FAILURE_MODES, read_claim, read_failure_mode
+from relbound.config.column_reader import RULE_KEYS, read_columns, read_setting
+from relbound.config.columns import CellRules
 from relbound.config.mixes import check_scenarios, linked, read_mix
 from relbound.config.schema import (
     BatchSize,
@@ -46,7 +48,7 @@ _TOP = (
     "claims",
     "stubs",
 )
-_FILE_OPTIONS = ("decimal", "encoding", "sheet")
+_FILE_OPTIONS = ("decimal", "encoding", "sheet", "columns", *RULE_KEYS)
 _INPUT_KEYS = ("range", "values", "weights", "length", "hold")
 _PROFILE_KINDS = ("file", "generator", "mix")
 _OPTIONS = dict.fromkeys(_FILE_OPTIONS, "file") | {"batch_size": "generator"}
@@ -240,7 +242,7 @@ def _profile(tables: Tables, keys: Keys, value: Any, misspelt: Collection[str] =
         kinds = [key for key in table if key in known and key not in _OPTIONS]
         inputs = settings.get("inputs")
         holds = inputs is None or (inputs and all(spec.only_holds for spec in inputs))
-        if "inputs" in kinds and "mix" not in table and holds:
+        if "inputs" in kinds and "mix" not in table and (holds or "file" in table):
             kinds.remove("inputs")
         if len(kinds) > 1 and table.keys() & _PROFILE_KINDS:
             raise tables.error(
@@ -251,7 +253,10 @@ def _profile(tables: Tables, keys: Keys, value: Any, misspelt: Collection[str] =
     # A profile that is named after a shape, such as [profiles.bathtub], defaults to that shape.
     if name in SHAPES and "mix" not in table:
         settings.setdefault("default", name)
-    return ProfileSpec(name, tables.place(*keys, *table.keys() & _PROFILE_KINDS), **settings)
+    if rules := {key: settings.pop(key) for key in table if key in RULE_KEYS}:
+        settings["cells"] = CellRules(**rules, place=tables.place(*keys, next(iter(rules))))
+    place = tables.place(*keys, *table.keys() & _PROFILE_KINDS)
+    return ProfileSpec(name, place, is_module=keys[0] == "modules", **settings)
 
 
 def _profile_setting(
@@ -266,6 +271,10 @@ def _profile_setting(
         return read_specs(tables, above, table, key, allowed)
     if key == "mix":
         return read_mix(tables, keys, table[key])
+    if key == "columns":
+        return read_columns(tables, keys, table[key])
+    if key in RULE_KEYS:
+        return read_setting(tables, keys, table[key])
     value = tables.value(keys, table[key], BatchSize if key == "batch_size" else Text)
     if key == "default" and value not in SHAPES:
         raise tables.error(keys, f"unknown shape '{value}'. {suggest(value, SHAPES, 'shapes')}")

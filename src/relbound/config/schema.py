@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from relbound.config.columns import CellRules, Column
 from relbound.config.inputs import InputSpec
 from relbound.config.stubs import Stubs
 from relbound.models.distributions import Shape
@@ -131,6 +132,10 @@ class ProfileSpec:
     """The name of each scenario, with the least and the greatest weight that it may have."""
     batch_size: int | None = None
     """The number of tests that the generator is asked for in one call."""
+    columns: tuple[Column, ...] = ()
+    cells: CellRules = CellRules()  # noqa: RUF009
+    """How the file's cells are read, unless their column's entry says otherwise."""
+    is_module: bool = False
 
 
 @dataclass(frozen=True)

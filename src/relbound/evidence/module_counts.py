@@ -30,7 +30,7 @@ def module_counts(module: Evidence, test: Evidence, operation: Evidence) -> Modu
     counts, name = module.counts.total.astype(np.float64), module.profile
     if module.subject.is_imported:
         return ModuleCounts(counts)
-    findings, hit = [], module.counts.hit.astype(np.float64)
+    findings, hit = [*module.source.findings(name)], module.counts.hit.astype(np.float64)
     usual, limit = _per_demand(test, operation)
     if (is_bunched := (counts > hit * limit) & (test.subject.lengths > 0)).any():
         longest = int((counts / np.maximum(hit, 1))[is_bunched].max())

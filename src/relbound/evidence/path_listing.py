@@ -89,6 +89,7 @@ def paths_report(table: PathTable, limit: int) -> PathsReport:
     if limit < paths.distinct:
         text = f"These are the first {limit:,} of {paths.distinct:,}. --limit lists more."
         findings.append(Finding("list-cut-short", text))
+    of_logs = (campaign.source.findings(campaign.profile) for campaign in table.campaigns)
     estimators = {name: unseen(table, name) for name in ESTIMATORS}
     return PathsReport(
         profile=table.profile,
@@ -105,7 +106,7 @@ def paths_report(table: PathTable, limit: int) -> PathsReport:
         discovery=_discovery(table),
         paths=_most_frequent(table, limit),
         in_code=_in_code(table),
-        findings=distinct(findings, table.subject.findings()),
+        findings=distinct(findings, table.subject.findings(), *of_logs),
     )
 
 

@@ -71,9 +71,20 @@ def _share_tests(store: Store, examinations: Examinations, one: Campaign, other:
         )
         return same_counts or bool(store.parts(one).items() & store.parts(other).items())
     ours, theirs = examinations.rows(one), examinations.rows(other)
-    if one.source.fingerprint == other.source.fingerprint:
+    if one.source.fingerprint == other.source.fingerprint or _same_table(one.source, other.source):
+        return True
+    # `ours` and `theirs` lack the drawn inputs, which a file that `sample` wrote has.
+    has_drawn = any(c.source.log and c.source.log.drawn_slots for c in (one, other))
+    if has_drawn and _is_export(store, one, other):
         return True
     return bool(ours and theirs and overlap(ours, theirs, np.zeros(0, dtype=np.uint64)))
+
+
+def _same_table(one: InputSource, other: InputSource) -> bool:
+    """Whether two logs are the same rows, which their profiles may turn into different values."""
+    if one.log and other.log:
+        return one.log.table == other.log.table
+    return bool(one.log or other.log) and one.reference == other.reference
 
 
 def _is_export(store: Store, log: Campaign, drawn: Campaign) -> bool:

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from relbound.evidence.values import Failure, Subject
+from relbound.evidence.store import Campaign
+from relbound.evidence.values import Failure, InputSource
 from relbound.models.overlap import share_rows, were_kept
 from relbound.models.repeats import HashCounts, Integers, Words, row_hashes
 from relbound.program import WHOLE_PROGRAM
@@ -27,13 +28,24 @@ def command_row(arguments: Sequence[bytes], stdin: bytes) -> bytes:
     )
 
 
-def failure_hashes(subject: Subject, failures: Sequence[Failure]) -> Words:
+def as_logged(rows: Words, source: InputSource, width: int) -> Words:
+    """Tests with 0 for the inputs that were drawn, so that no drawn value hides a copied row."""
+    if not (source.log and source.log.drawn_slots):
+        return rows
+    calls = rows.reshape(-1, width).copy()
+    for start, stop in source.log.drawn_slots:
+        calls[:, start:stop] = 0
+    return calls.reshape(rows.shape)
+
+
+def failure_hashes(log: Campaign, failures: Sequence[Failure]) -> Words:
     """The hashes that the failed tests have in their log."""
-    is_program = subject.setup["target.entry"] == WHOLE_PROGRAM
+    is_program = log.subject.setup["target.entry"] == WHOLE_PROGRAM
     rows = [_invocation_row(f.inputs) if is_program else f.inputs for f in failures]
     if not any(rows):
         return np.zeros(0, dtype=np.uint64)
-    return row_hashes(_words(b"".join(rows)).reshape(len(rows), -1))
+    tests = _words(b"".join(rows)).reshape(len(rows), -1)
+    return row_hashes(as_logged(tests, log.source, log.subject.interface.width))
 
 
 def _invocation_row(text: bytes) -> bytes:

@@ -37,7 +37,7 @@ def reuse(
     by_log: defaultdict[str, list[Campaign]] = defaultdict(list)
     for old in faulty:
         by_log[old.source.fingerprint].append(old)
-    still_failing = failure_hashes(new.subject, failures_of(new))
+    still_failing = failure_hashes(new, failures_of(new))
     held: dict[int, int] = {}
     in_proportion: defaultdict[int, float] = defaultdict(float)
     doubtful, is_certain = 0, False
@@ -62,4 +62,4 @@ def reuse(
 def _failed(failures_of: _Failures, campaigns: Sequence[Campaign]) -> Words:
     """The hashes of the rows of one log that failed in any of its campaigns."""
     failures = {failure.test: failure for old in campaigns for failure in failures_of(old)}
-    return failure_hashes(campaigns[0].subject, list(failures.values()))
+    return failure_hashes(campaigns[0], list(failures.values()))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from relbound.errors import listed
 from relbound.evidence.block_mapping import block_order
 from relbound.evidence.independence import Independence
+from relbound.evidence.log_notes import LogNotes
 from relbound.evidence.mode_counts import ModeCounts, ModeDefinition, added
 from relbound.evidence.operands import not_counted
 from relbound.findings import Finding
@@ -134,6 +135,15 @@ class InputSource(Struct, frozen=True):
     cautions: tuple[str, ...] = ()
     scenarios: tuple["Scenario", ...] = ()
     """The parts of a mix. None of them is a mix whose weights are ranges."""
+    log: LogNotes | None = None
+    """How a file's rows became tests, unless each is one as it stands."""
+
+    def findings(self, profile: str) -> Iterator[Finding]:
+        """The findings on a log's rows, or on those of the logs in a mix."""
+        if self.log:
+            yield from self.log.findings(profile)
+        for scenario in self.scenarios:
+            yield from scenario.source.findings(scenario.name)
 
     @property
     def traits(self) -> Traits:
@@ -315,6 +325,7 @@ class Evidence:
 
     def campaign_findings(self) -> Iterator[Finding]:
         """The findings on the inputs and the outputs of these tests."""
+        yield from self.source.findings(self.profile)
         yield from self.independence_findings()
         yield from self.remarks
 

@@ -12,42 +12,72 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from relbound.build.scratch import scratch_folder
 from relbound.errors import CampaignError, DataError
+from relbound.evidence.log_notes import LogNotes
 from relbound.profiles.plan import Slots
 
 _MAX_PER_OWNER = 2
 """The files that are kept for one profile. A campaign may still be using the older one."""
+_SLOTS_AT_ONCE = 1 << 20
 _SECONDS_KEPT = 7 * 24 * 3600
 
 
 class Notes(Struct, frozen=True):
     description: str
-    ignored: tuple[str, ...]
+    warnings: tuple[str, ...]
+    log: LogNotes | None = None
 
 
 class Record(Struct, frozen=True):
     slots: int
+    tests: int
     fingerprint: str
     """A digest of the slots."""
     notes: Notes
 
 
 class Writer:
-    """Writes a converted file: the slots (little-endian), a JSON record, and its length."""
+    """Writes a converted file: the slots, each test's first row, a JSON record, and its length.
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    Numbers are little-endian. `spare` holds the numbers of the rows until the slots are complete.
+    """
+
+    def __init__(self, file: BinaryIO, spare: BinaryIO) -> None:
+        self._file, self._spare = file, spare
         self._state = hashlib.sha256()
 
-    def write(self, rows: Slots) -> None:
-        data = rows.astype("<u8", copy=False).tobytes()
+    def write(self, rows: Slots, first_rows: NDArray[np.int64]) -> None:
+        self._write(rows)
+        self._spare.write(first_rows.astype("<u8").tobytes())
+
+    def _write(self, slots: Slots) -> None:
+        data = slots.astype("<u8", copy=False).tobytes()
         self._state.update(data)
         self._file.write(data)
 
+    def amend(self, shape: tuple[int, int], change: Callable[[Slots, int, str], None]) -> None:
+        """Have all the tests, each of this shape, changed in place.
+
+        `change` is given some tests, the number of the first, and the digest of all as they were.
+        """
+        before, self._state = self._state.hexdigest(), hashlib.sha256()
+        size = shape[0] * shape[1]
+        step = max(1, _SLOTS_AT_ONCE // size)
+        for first in range(0, self._file.tell() // (8 * size), step):
+            start = self._file.seek(8 * size * first)
+            tests = np.frombuffer(self._file.read(8 * size * step), "<u8").astype(np.uint64)
+            change(tests.reshape(-1, *shape), first, before)
+            self._file.seek(start)
+            self._write(tests)
+
     def finish(self, notes: Notes) -> Record:
-        record = Record(self._file.tell() // 8, self._state.hexdigest()[:32], notes)
+        slots, tests = self._file.tell() // 8, self._spare.tell() // 8
+        record = Record(slots, tests, self._state.hexdigest()[:32], notes)
+        self._spare.seek(0)
+        shutil.copyfileobj(self._spare, self._file)
         text = msgspec.json.encode(record)
         self._file.write(text + len(text).to_bytes(8, "little"))
         self._file.flush()
@@ -64,8 +94,9 @@ def cached(
         return path, record
     try:
         with scratch_folder(folder) as scratch:
-            with (made := scratch / "slots").open("wb") as file:
-                writer = Writer(file)
+            made = scratch / "slots"
+            with made.open("w+b") as file, (scratch / "rows").open("w+b") as spare:
+                writer = Writer(file, spare)
                 record = writer.finish(fill(writer))
             made.replace(path)
     except OSError as error:
@@ -74,9 +105,11 @@ def cached(
     return path, record
 
 
-def mapped(path: Path, shape: tuple[int, int]) -> Slots:
+def mapped(path: Path, shape: tuple[int, ...], skipped: int = 0) -> Slots:
+    """The words of a converted file that follow the first `skipped`."""
     try:
-        return np.asarray(np.memmap(path, dtype="<u8", mode="r", shape=shape), dtype=np.uint64)
+        words = np.memmap(path, dtype="<u8", mode="r", offset=8 * skipped, shape=shape)
+        return np.asarray(words, dtype=np.uint64)
     except (OSError, ValueError):
         raise CampaignError(
             f"{path} was removed or truncated during the campaign. Run it again to carry on."
@@ -93,7 +126,7 @@ def _read(path: Path) -> Record | None:
         return None
     with suppress(OSError):
         os.utime(path)
-    return record if start == 8 * record.slots else None
+    return record if start == 8 * (record.slots + record.tests) else None
 
 
 def _prune(newest: Path, owner: str) -> None:

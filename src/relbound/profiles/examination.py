@@ -12,7 +12,7 @@ from relbound.errors import DataError
 from relbound.evidence.examinations import Examined
 from relbound.evidence.independence import Independence
 from relbound.evidence.input_summary import InputSummary
-from relbound.evidence.recorded_rows import COMMAND_WIDTH, RecordedRows
+from relbound.evidence.recorded_rows import COMMAND_WIDTH, RecordedRows, as_logged
 from relbound.models.independence import (
     MAX_HASHES,
     Repeats,
@@ -82,7 +82,8 @@ def examine_log(profile: Profile, run: int, watched: Words, *, is_module: bool) 
         parts = (read(run * start, run * (start + length))[::run] for start in starts)
         slots = np.concatenate([series.sampled_slots(profile, part) for part in parts])
         sample, rows = series.of_slots(profile, slots), slots.reshape(len(slots), -1)
-        found = summary.of_calls(profile, summary.sampled_calls(profile, read(0, profile.size)))
+        whole = np.asarray(profile.given(0, profile.size))
+        found = summary.of_calls(profile, summary.sampled_calls(profile, whole))
     window = length if len(starts) > 1 else max(1, length // _STRETCHES)
     outcome = _outcome(repeats, sample, rows, window, is_module=is_module)
     recorded = RecordedRows.of(profile.size, every, watched, seen)
@@ -191,7 +192,8 @@ def examine_drawn(rows: Slots) -> Independence:
 
 
 def _reader(profile: Profile) -> Callable[[int, int], Slots]:
-    return lambda start, stop: np.asarray(profile.given(start, stop))
+    source, width = profile.source, profile.interface.width
+    return lambda start, stop: as_logged(np.asarray(profile.given(start, stop)), source, width)
 
 
 def _while_valid(items: Iterable[_Item]) -> Iterator[_Item]:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from relbound.config import Config, ProfileSpec
-from relbound.errors import ConfigError
+from relbound.config.columns import CellRules
+from relbound.errors import ConfigError, each
 from relbound.models.distributions import Drawn
 from relbound.profiles.base import Profile
 from relbound.profiles.command_lines import CommandLines
 from relbound.profiles.distributions import distribution
-from relbound.profiles.domains import domains
+from relbound.profiles.domains import Domain, domains
 from relbound.profiles.generated import Generated
 from relbound.profiles.independent import Independent
 from relbound.profiles.invocations import GeneratedRuns, ProgramProfile, read_files
@@ -22,7 +23,7 @@ _MAX_BATCH_SLOTS = 1 << 24
 def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int = 0) -> Profile:
     if spec.mix:
         specs = (config.profiles[name] for name, _, _ in spec.mix)
-        return mix_of(spec, [resolve(config, part, interface, seed) for part in specs], seed)
+        return mix_of(spec, each(lambda part: resolve(config, part, interface, seed), specs), seed)
     if config.target.entry == WHOLE_PROGRAM:
         return _of_program(config, spec, interface, seed)
     if config.target.files:
@@ -44,16 +45,12 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
                 f"limit of {_MAX_BATCH_SLOTS:,}. Lower `batch_size`."
             )
         return Generated(spec.name, seed, interface, cycles, parts, script=script, batch_size=size)
-    drawn = tuple(
-        Drawn(
-            part.variable.name,
-            part.count,
-            distribution(part, spec.default, config),
-            held=bool(part.hold) and cycles > 1,
-        )
-        for part in parts
-    )
-    return Independent(spec.name, seed, interface, cycles, parts, drawn)
+
+    def drawn(part: Domain) -> Drawn:
+        found = distribution(part, spec.default, config)
+        return Drawn(part.variable.name, part.count, found, held=bool(part.hold) and cycles > 1)
+
+    return Independent(spec.name, seed, interface, cycles, parts, tuple(each(drawn, parts)))
 
 
 def mix_of(spec: ProfileSpec, scenarios: Sequence[Profile], seed: int) -> Profile:
@@ -81,6 +78,11 @@ def _of_program(config: Config, spec: ProfileSpec, interface: Interface, seed: i
         )
     if spec.inputs and (spec.file or spec.generator):
         raise ConfigError(f"{spec.inputs[0].place}: a whole program has no `inputs`. Remove them.")
+    if spec.columns or spec.cells != CellRules():
+        raise ConfigError(
+            f"{spec.cells.place or spec.place}: the file of a whole program holds command lines, "
+            "not a table. Remove the keys for columns and cells."
+        )
     common = read_files(target.files, config.folder, config.places["files"])
     if spec.file:
         return CommandLines.read(config, spec, interface, common)

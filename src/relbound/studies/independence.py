@@ -124,5 +124,5 @@ def _can_draw(workspace: Workspace, campaign: Campaign) -> bool:
 
 def _failed_rows(store: Store) -> Words:
     logs = (c for c in store.campaigns() if c.failures and c.source.kind == "file")
-    hashes = [failure_hashes(log.subject, store.failures(log)) for log in logs]
+    hashes = [failure_hashes(log, store.failures(log)) for log in logs]
     return np.unique(np.concatenate([np.zeros(0, dtype=np.uint64), *hashes]))

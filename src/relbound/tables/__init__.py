@@ -1,6 +1,6 @@
 """Reads tables from text files and workbooks, in the many forms in which people save them.
 
-An ambiguous file raises a DataError. Only empty rows are skipped.
+An ambiguous file raises a DataError. Only empty rows are skipped, and on request headings.
 
     table = open_table(Path("counts.csv"), ["block", "count"])
     block, count = table.columns(["block", "count"])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import TypeVar
 
 import numpy as np
@@ -45,7 +46,7 @@ class Chunk:
         """Return an error for an invalid cell. `wanted` is a phrase such as `a number above 0`."""
         cell = self._cells[column][index]
         if not cell.strip():
-            return self.error(index, column, f"the cell is empty. It must be {wanted}.")
+            return self.error(index, column, f"the cell is empty. It must be {wanted}.{hint}")
         if cell.strip("\ufeff ") == self._source.header[1][column].strip():
             return self.error(index, column, "the header is repeated here. Remove this row.")
         hint = self._options.encoding_hint(cell) or hint
@@ -58,6 +59,32 @@ class Chunk:
     def cells(self, column: int) -> list[str]:
         """Return a column's cells, stripped. They may be empty."""
         return [readable(cell.strip()) for cell in self._cells[column]]
+
+    def raw(self, column: int) -> list[str]:
+        """Return a column's cells as the file has them."""
+        return self._cells[column]
+
+    def distinct(self, column: int) -> tuple[list[int], NDArray[np.intp]]:
+        """Return the index at which each distinct cell first occurs, and which of them each is."""
+        cells = self._cells[column]
+        # In a workbook, a number and a text may look equal.
+        keys: Sequence[object] = cells if self._source.is_text else [(type(c), c) for c in cells]
+        firsts: dict[object, int] = {}
+        at = np.fromiter(map(firsts.setdefault, keys, range(len(keys))), np.intp, len(keys))
+        indices = list(firsts.values())
+        return indices, np.searchsorted(indices, at)
+
+    def exact(self, index: int, column: int, *, whole: bool = False) -> Decimal | None:
+        """Return a cell's number without rounding, or None if it is no number.
+
+        `whole` says that every digit matters, as in an integer.
+        """
+        try:
+            return self._notation.exact(self._cells[column][index], whole=whole)
+        except Unreadable as problem:
+            if problem.args:
+                raise self.error(index, column, str(problem)) from None
+            return None
 
     def only(self, indices: Sequence[int]) -> "Chunk":
         """Return a chunk with some of the rows."""

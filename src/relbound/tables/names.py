@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from relbound.errors import DataError, listed
+from relbound.tables.numbers import is_number
 from relbound.tables.options import MAX_HEADER_ROW, Options, quoted
 
 
@@ -72,3 +73,16 @@ class Names:
             f"{quoted(first)}. Put a row above the values that names the columns: "
             f"{listed(self.names)}.{self._remedy}{options.encoding_hint(first)}"
         )
+
+
+class AnyNames(Names):
+    """Finds a header whose names are not known: the first row with the most words and no number."""
+
+    def __init__(self) -> None:
+        super().__init__((), str, "")
+
+    def score(self, cells: Iterable[str]) -> int:
+        filled = [cell for cell in cells if cell.strip()]
+        if any(is_number(cell) or not any(map(str.isalpha, cell)) for cell in filled):
+            return 0
+        return len(filled)

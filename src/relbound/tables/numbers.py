@@ -24,7 +24,9 @@ _GRAMMAR = {
 _PLAIN = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in _OTHER.items()}
 _HEXADECIMAL = re.compile(r"[+-]?0[xX][0-9a-fA-F]+")
 _UNAMBIGUOUS = re.compile(r"^(?! *[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} *$).*[.,].*", re.MULTILINE)
+_USUAL = re.compile(r"-?[0-9]+(?:([.,])[0-9]+)?")
 _MAX_STORED = 10**15
+_MAX_WHOLE = 10**21
 
 
 class Unreadable(Exception):
@@ -68,17 +70,26 @@ class Notation:
         """The decimal mark, if any cell has needed it so far."""
         return self.mark if "mark" in vars(self) else None
 
-    def integer(self, cell: str) -> int:
-        if _HEXADECIMAL.fullmatch(cell.strip()):
-            return int(cell, 16)
-        number = Decimal(self._plain(cell))
-        if (number and number.adjusted() > 20) or number != int(number):
-            raise Unreadable
-        if type(cell) is Stored and number.copy_abs() >= _MAX_STORED:
+    def exact(self, cell: str, *, whole: bool = False) -> Decimal:
+        """With `whole`, refuse a number of which a spreadsheet may have lost digits."""
+        usual = type(cell) is not Stored and _USUAL.fullmatch(cell)
+        if usual and (not usual[1] or usual[1] == self.mark):
+            number = Decimal(cell.replace(",", "."))
+        elif _HEXADECIMAL.fullmatch(cell.strip()):
+            return Decimal(int(cell, 16))
+        else:
+            number = Decimal(self._plain(cell))
+        if whole and type(cell) is Stored and _MAX_STORED <= number.copy_abs() < _MAX_WHOLE:
             raise Unreadable(
                 f"{quoted(cell)} may have been rounded: a spreadsheet keeps only 15 digits of a "
                 "number. Store the column as text."
             )
+        return number
+
+    def integer(self, cell: str) -> int:
+        number = self.exact(cell, whole=True)
+        if number.copy_abs() >= _MAX_WHOLE or number != int(number):
+            raise Unreadable
         return int(number)
 
     def real(self, cell: str) -> float:

@@ -3,13 +3,15 @@
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
 from relbound.errors import DataError, counted, listed, suggest
 from relbound.tables.chunk import Chunk
-from relbound.tables.names import Names
+from relbound.tables.headings import Headings
+from relbound.tables.names import AnyNames, Names
 from relbound.tables.numbers import MARKS, Notation, first_mark, is_number
 from relbound.tables.options import MAX_COLUMNS, Options, quoted, readable
 from relbound.tables.source import Source, Uncalculated, cell_name, filled_width, is_blank
@@ -26,7 +28,7 @@ _OTHER_FORMATS = {
 
 def open_table(
     path: Path,
-    names: Iterable[str],
+    names: Iterable[str] | None,
     options: Options | None = None,
     *,
     label: str | None = None,
@@ -37,13 +39,14 @@ def open_table(
 ) -> "Table":
     """Open a table. Its header is the first row that has the most of `names`.
 
+    With None for `names`, the header is guessed, which is good enough only for a message.
     `label` names the file in messages. `respell` normalises the spelling of a column's name.
     `remedy` is added to the message for a file that has none of the names. `hints` are further
     names that show the header, and that may be repeated in it. With `literal_first`, a column that
     has a name as it stands is preferred to one that has it only when respelled.
     """
     label, options = label or str(path), options or Options()
-    sought = Names(names, respell, remedy, hints, literal_first)
+    sought = AnyNames() if names is None else Names(names, respell, remedy, hints, literal_first)
     try:
         # The file is read more than once, and a pipe would lose rows each time.
         if not stat.S_ISREG(path.stat().st_mode):
@@ -69,6 +72,7 @@ class Table:
         self._source, self._options = source, options
         self._notation: Notation | None = None
         self._empty_rows = 0
+        self._headings: Headings | None = None
         number, cells = source.header
         self.label, self.header_row = source.label, number
         self.place = f"{source.label}, row {number}"
@@ -88,7 +92,24 @@ class Table:
             parts.append(f"decimal {MARKS[mark]}")
         if self._empty_rows:
             parts.append(f"{counted(self._empty_rows, 'empty row')} skipped")
+        if self._headings:
+            parts += self._headings.skipped
         return f"{self.label}: {', '.join(parts)}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about skipped rows. They are complete once the chunks have been read."""
+        return self._headings.doubtful if self._headings else []
+
+    @property
+    def encoding_hint(self) -> str:
+        """A sentence for a message, if the header could not be decoded."""
+        return self._options.encoding_hint("".join(self._source.header[1]))
+
+    def skip_headings(self, columns: Sequence[int], is_value: Callable[[int, str], bool]) -> None:
+        """Leave out rows of units and repeats of the header. The arguments are `Headings`'."""
+        self._headings = Headings(self._source, columns, is_value)
+        self._source = replace(self._source, rows=self._headings.rows)
 
     @property
     def others(self) -> list[str]:
@@ -102,7 +123,7 @@ class Table:
             hint = f" {suggest(missing[0], self.others, 'other columns')}" if self.others else ""
             raise DataError(
                 f"{self.place}: the header has no column for {listed(missing)}.{hint} Add or "
-                f"rename a column.{self._options.encoding_hint(''.join(self._source.header[1]))}"
+                f"rename a column.{self.encoding_hint}"
             )
         return [self.found[name] for name in names]
 
@@ -115,19 +136,23 @@ class Table:
             for at in range(len(self.header))
         ]
 
-    def chunks(self, columns: Sequence[int], *, named: bool = False) -> Iterator[Chunk]:
+    def chunks(
+        self, columns: Sequence[int], *, named: bool = False, flags: Sequence[int] = ()
+    ) -> Iterator[Chunk]:
         """Yield the non-empty rows in order. An error in a late row invalidates earlier chunks.
 
         `named` says that one of the columns names each row, so that the caller will see a summary.
+        The chunks also have the columns `flags`, which take no part in the checks of the table.
         """
         self._notation = notation = Notation(
             self._options, lambda: self._decimal_mark(columns, named)
         )
         self._empty_rows = 0
-        with closing(self._batches(columns, named)) as batches:
+        every = [*columns, *flags]
+        with closing(self._batches(columns, named, flags)) as batches:
             for rows, cells, self._empty_rows in batches:
                 if rows:
-                    by_column = {at: cells[i :: len(columns)] for i, at in enumerate(columns)}
+                    by_column = {at: cells[i :: len(every)] for i, at in enumerate(every)}
                     yield Chunk(rows, by_column, self._source, notation, self._options)
 
     def _decimal_mark(self, columns: Sequence[int], named: bool) -> str | None:
@@ -138,11 +163,11 @@ class Table:
         return "." if self._source.delimiter == "," else None
 
     def _batches(
-        self, columns: Sequence[int], named: bool
+        self, columns: Sequence[int], named: bool, flags: Sequence[int] = ()
     ) -> Generator[tuple[list[int], list[str], int], None, None]:
         """Yield row numbers, those rows' cells in one flat list, and the count of empty rows."""
         first, width = columns[0], len(self.header)
-        pick = _picker(columns)
+        pick = _picker([*columns, *flags])
         is_last_read = width - 1 in columns
         numbers: list[int] = []
         kept: list[str] = []

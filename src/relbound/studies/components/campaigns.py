@@ -103,6 +103,7 @@ class MeasuredProfile:
         # How the profile's own outputs were judged has no bearing on its calls.
         yield from (f for f in self.subject.findings() if f.id in ("not-measured", "shared-state"))
         yield from (Finding("import-caution", text) for text in self.evidence.source.cautions)
+        yield from self.evidence.source.findings(self.evidence.profile)
         yield from self._pair.remarks
         yield from self._selection.open_failures(self._selection.evidence(self._pair.scope).subject)
         for source in self._trials:
