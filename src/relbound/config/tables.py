@@ -50,6 +50,7 @@ _WANTED = {
     "faults": "a number above 0",
     "allowed_failures": "a whole number, 0 or more",
     "justify": 'texts by id, such as justify.oracle = "Written by another team."',
+    "equivalent": 'reasons by id, such as equivalent.3fa4c1d207 = "The limit is never reached."',
     "decimal": '"." or ","',
     "input": 'the name of an input, such as "pressure[0]"',
     "words": "words with their values, such as { TRIPPED = 1, NORMAL = 0 }",
