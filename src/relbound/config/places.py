@@ -1,10 +1,12 @@
 """Resolves the places that [execution] names to the blocks, loops and functions of a program."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import PurePath
 
 from relbound.config.schema import Config, Execution
-from relbound.errors import ConfigError, suggest
+from relbound.errors import ConfigError, ConfigErrors, suggest
 from relbound.program import Program
 from relbound.program.flow import UNKNOWN
 from relbound.program.stated import Stated
@@ -59,6 +61,16 @@ def stated(config: Config, program: Program) -> Stated:
             raise error("loops", place, "loop that needs a bound")
         return found
 
+    lookups: dict[str, Callable[[str], object]] = {
+        **{key: partial(blocks_at, key) for key in ("unreachable", "once", "max_executions")},
+        "calls": partial(functions_at, "calls"),
+        "loops": loops_at,
+    }
+    with ConfigErrors() as errors:
+        for key, look_up in lookups.items():
+            for place in getattr(execution, key):
+                with errors.caught():
+                    look_up(place)
     once = execution.once
     return Stated(
         unreachable=tuple(

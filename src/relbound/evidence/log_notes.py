@@ -68,7 +68,7 @@ class LogNotes(Struct, frozen=True, omit_defaults=True):
                 "only if the code gets the same values in operation.",
             )
         if self.drawn or self.fixed:
-            said = [f"The log of '{profile}' lacks some inputs."]
+            said = [f"Some inputs of '{profile}' were not logged."]
             if self.drawn:
                 said.append(
                     f"Drawn: {listed(self.drawn, 6)}, which assumes independence from each other "
@@ -88,8 +88,8 @@ class LogNotes(Struct, frozen=True, omit_defaults=True):
             yield Finding(
                 "quality-ignored",
                 f"{count:,} {of_rows} {_are(count)} flagged as poor in "
-                f"{listed(map(repr, self.flagged_in), _MAX_LISTED)}, and count as good readings. "
-                "Name that column in `quality`, and say with `bad` what to do.",
+                f"{listed(map(repr, self.flagged_in), _MAX_LISTED)}, which is ignored. Name "
+                "that column in `quality`, and say with `bad` what to do.",
             )
 
 

@@ -138,12 +138,15 @@ class InputSource(Struct, frozen=True):
     log: LogNotes | None = None
     """How a file's rows became tests, unless each is one as it stands."""
 
-    def findings(self, profile: str) -> Iterator[Finding]:
-        """The findings on a log's rows, or on those of the logs in a mix."""
+    def logs(self, profile: str) -> dict[str, LogNotes]:
+        """The notes on this log, or on those in a mix, by the name of the profile."""
         if self.log:
-            yield from self.log.findings(profile)
-        for scenario in self.scenarios:
-            yield from scenario.source.findings(scenario.name)
+            return {profile: self.log}
+        return {n: log for each in self.scenarios for n, log in each.source.logs(each.name).items()}
+
+    def findings(self, profile: str) -> Iterator[Finding]:
+        for name, log in self.logs(profile).items():
+            yield from log.findings(name)
 
     @property
     def traits(self) -> Traits:
@@ -318,6 +321,12 @@ class Evidence:
         """How the tests have failed a test of independence, if they have."""
         found = self.independence
         return found.violation(self.profile, self._trials) if found else None
+
+    @property
+    def rows_left_out(self) -> dict[str, int]:
+        """The number of rows that were left out, for each log that has any."""
+        logs = self.source.logs(self.profile)
+        return {name: log.rows_left_out for name, log in logs.items() if log.rows_left_out}
 
     def independence_findings(self) -> Iterator[Finding]:
         if self.independence:

@@ -33,6 +33,8 @@ def open_log(path: Path, options: Options, mapping: Mapping) -> tuple[Table, dic
             error = _missing(open_table(path, None, options, label=label), mapping, needed)
         raise error from None
     found = {feed.slot: table.found[feed.tag] for feed in sought if feed.tag in table.found}
+    ignored = {" ".join(column.tag.split()) for column in spec.columns if column.input is None}
+    found = {slot: at for slot, at in found.items() if table.header[at] not in ignored}
     lacking = [feed for feed in mapping.feeds if feed.slot not in found]
     if missing := [feed for feed in lacking if not feed.may_lack_column]:
         raise _missing(table, mapping, missing)
@@ -92,13 +94,14 @@ def _missing(table: Table, mapping: Mapping, feeds: Sequence[Feed]) -> NoHeader:
     if not free:
         return NoHeader(f"{said} Add a column. {otherwise}")
     lines = _lines(list(dict.fromkeys(free)), tags)
-    where = "Add these lines to `columns`"
+    where = "Add the lines below to `columns`"
     if not spec.columns:
         above = "modules" if spec.is_module else "profiles"
-        where, lines = "Add this table", [f"[{above}.{as_key(spec.name)}.columns]", *lines]
+        where, lines = "Put the table below", [f"[{above}.{as_key(spec.name)}.columns]", *lines]
     return NoHeader(
-        f"{said} {otherwise} {where} in the config, and give each column its input. One that "
-        'keeps "" is ignored.\n\n' + "\n".join(lines)
+        f"{said} {where} in the config, and give each column its input, or leave it empty to "
+        'ignore the column. If the units differ, write { input = "NAME", scale = 1, offset = 0 }. '
+        f"{otherwise}\n\n" + "\n".join(lines)
     )
 
 

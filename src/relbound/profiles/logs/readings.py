@@ -243,6 +243,7 @@ class ColumnReader:
         if kind == _BAD:
             is_state = any(cell.casefold() in pair for pair in TRUTH) and rules.is_integer
             hint = " If the input is a truth value, give it range = [0, 1]." if is_state else ""
+            wanted = "a number" if rules.is_scaled else wanted
             return chunk.refusal(index, column, wanted, hint or _REMEDY_FOR_BAD)
         if cell.casefold() in rules.truth:
             return chunk.error(
@@ -253,6 +254,7 @@ class ColumnReader:
             )
         if is_number(cell):
             return chunk.refusal(index, column, wanted, ' To round it, write round = "nearest".')
+        wanted = "a number" if rules.is_scaled else wanted
         return chunk.refusal(index, column, wanted, self._hint(cell))
 
     def _outside(self, chunk: Chunk, index: int, cell: str) -> DataError:
