@@ -4,7 +4,7 @@ import itertools
 import pickle
 
 import pytest
-from support import write
+from support import make_project, write
 
 from relbound.config import load
 from relbound.errors import MAX_ERRORS_SHOWN, BuildError, ConfigError, ConfigErrors, each
@@ -128,3 +128,56 @@ def test_the_config_comes_before_a_later_error_but_hides_no_bug(later, seen):
 
     with pytest.raises(seen):
         check()
+
+
+AGAINST_THE_CODE = """
+[profiles.one]
+inputs.x = { dist = "gama" }
+inputs.y = { dist = "nrom" }
+[profiles.two]
+generator = "none.py:g"
+[profiles.log]
+file = "log.csv"
+columns = { A = "xx", B = "yy" }
+[profiles.both]
+mix = { one = 0.5, two = 0.5 }
+"""
+MODES = """
+[failure_modes.a]
+demand = "z > 1"
+when = "x > 1"
+[failure_modes.b]
+demand = "x >"
+[execution]
+once = ["g", "h"]
+"""
+CLAIMS = """
+[claims.a]
+operation = "nothing"
+method = "blackbox"
+pfd = 0.1
+[claims.b]
+operation = "nor-this"
+method = "black-box"
+pfd = 0.1
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rest", "command", "count"),
+    [
+        (AGAINST_THE_CODE, "build", 5),
+        (AGAINST_THE_CODE, "run", 5),
+        (AGAINST_THE_CODE + MODES, "build", 10),
+        (CLAIMS, "check", 4),
+    ],
+    ids=["build", "run", "modes", "claims"],
+)
+def test_errors_that_need_the_code_come_together(tmp_path, rest, command, count):
+    write(tmp_path, {"log.csv": "A,B\n1,2"})
+    source, inputs = "int f(int x, int y) { return x; }", "x.range = [0, 9]\ny.range = [0, 9]"
+    with pytest.raises(ConfigError) as raised:
+        getattr(make_project(tmp_path, source, inputs, rest=rest), command)()
+    lines = [int(message.split(":")[1]) for message in raised.value.messages]
+    assert len(lines) == count and lines == sorted(lines)

@@ -96,6 +96,10 @@ class Profile(ABC):
         """Whether Python draws some inputs, one shard (a fixed block of tests) at a time."""
         return False
 
+    def row_of(self, test: int) -> int | None:
+        """The number of a test's first row, if the tests come from a table."""
+        return None
+
     def plan(self) -> Plan:
         """Return how the compiled loop fills a row. By default, it copies all of `given`."""
         return make_plan([(self.interface.width, None, False)])

@@ -90,7 +90,6 @@ class Recorded(Profile):
         return InputSource("file", self.fingerprint, self.file, log=self.log)
 
     def row_of(self, test: int) -> int:
-        """The number in the file of a test's first row."""
         return int(mapped(self.path, (self.tests,), self.tests * self.slots)[test])
 
     @property

@@ -57,6 +57,7 @@ class Headings:
         """Yield the source's rows without the headings."""
         starts = {key[0] for key in (self._header, *self._titles)} - {""}
         names, at = self._names, self._columns[0]
+        spellings = set(filter(str.strip, self._source.header[1]))
         with closing(self._source.rows()) as rows:
             first = list(islice(rows, _ROWS_EXAMINED))
             self._units, self._repeats = self._leading(first), 0
@@ -68,6 +69,7 @@ class Headings:
                     or len(cells) <= at
                     or _folded(cells[0]) in starts
                     or _folded(cells[at]) in names
+                    or not spellings.isdisjoint(cells)
                 )
                 if may_repeat and not is_blank(cells):
                     follows_header = self._is_repeat(row, follows_header)
@@ -113,10 +115,12 @@ class Headings:
             for at, cell in enumerate(cells)
             if at not in self._columns
         )
-        if key == self._header and (others or has_ignored_word):
+        has_words = bool(others) or has_ignored_word
+        if key == self._header and has_words:
             self._repeats += 1
             return True
-        if not others:
+        is_reordered = has_words and sorted(key) == sorted(self._header)
+        if not (others or is_reordered):
             return False
         if key in self._titles:
             return True
@@ -125,7 +129,8 @@ class Headings:
         place = f"{self._source.label}, row {number}"
         remedy = "Export all the rows with the same columns, or make each part a profile."
         is_named_alike = key[0] in self._names and len(others) == len(self._columns)
-        if self._names.intersection(_key(others)) or (is_named_alike and self._is_text(cells)):
+        is_renamed = is_named_alike and self._is_text(cells)
+        if is_reordered or is_renamed or self._names.intersection(_key(others)):
             raise DataError(
                 f"{place}: this is a second header, and it differs from that in row "
                 f"{self._source.header[0]}. {remedy}"

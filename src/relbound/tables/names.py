@@ -85,4 +85,5 @@ class AnyNames(Names):
         filled = [cell for cell in cells if cell.strip()]
         if any(is_number(cell) or not any(map(str.isalpha, cell)) for cell in filled):
             return 0
-        return len(filled)
+        is_whole_line = len(filled) == 1 and not set(filled[0]).isdisjoint(",;\t|")
+        return 0 if is_whole_line else len(filled)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from relbound.config.writer import as_key, quoted
@@ -27,11 +26,13 @@ def open_log(path: Path, options: Options, mapping: Mapping) -> tuple[Table, dic
         table = open_table(
             path, tags, options, label=label, respell=_with_points, literal_first=bool(spec.columns)
         )
-    except NoHeader:
-        with suppress(DataError):
-            needed = [feed for feed in mapping.feeds if not feed.may_lack_column] or mapping.feeds
-            error = _missing(open_table(path, None, options, label=label), mapping, needed)
-        raise error from None
+    except NoHeader as error:
+        try:
+            table = open_table(path, None, options, label=label)
+        except DataError:
+            raise error from None
+        needed = [feed for feed in mapping.feeds if not feed.may_lack_column]
+        raise _missing(table, mapping, needed or mapping.feeds) from None
     found = {feed.slot: table.found[feed.tag] for feed in sought if feed.tag in table.found}
     ignored = {" ".join(column.tag.split()) for column in spec.columns if column.input is None}
     found = {slot: at for slot, at in found.items() if table.header[at] not in ignored}
