@@ -55,27 +55,26 @@ class Headings:
 
     def rows(self) -> Generator[Row, None, None]:
         """Yield the source's rows without the headings."""
-        starts = {key[0] for key in (self._header, *self._titles)} - {""}
-        names, at = self._names, self._columns[0]
-        spellings = set(filter(str.strip, self._source.header[1]))
+        is_data = self._spellings().isdisjoint
         with closing(self._source.rows()) as rows:
             first = list(islice(rows, _ROWS_EXAMINED))
             self._units, self._repeats = self._leading(first), 0
             follows_header = False
             for row in chain((row for row in first if row not in self._units), rows):
-                cells = row[1]
-                may_repeat = (
-                    follows_header
-                    or len(cells) <= at
-                    or _folded(cells[0]) in starts
-                    or _folded(cells[at]) in names
-                    or not spellings.isdisjoint(cells)
-                )
-                if may_repeat and not is_blank(cells):
+                if (follows_header or not is_data(row[1])) and not is_blank(row[1]):
                     follows_header = self._is_repeat(row, follows_header)
                     if follows_header:
                         continue
                 yield row
+
+    def _spellings(self) -> set[str]:
+        """The cells that call for a closer look at their row. All others are passed on quickly."""
+        source = self._source
+        titles = (cell for _, cells in source.above for cell in cells[:1])
+        cells = [cell for cell in (*source.header[1], *titles) if cell.strip()]
+        cases = (str, str.strip, str.upper, str.lower, str.title)
+        marks = ("", "\ufeff", "#", "# ")
+        return {mark + case(cell) for cell in cells for case in cases for mark in marks}
 
     def _leading(self, rows: list[Row]) -> list[Row]:
         """The rows of units, or of descriptions, with which the table starts."""

@@ -80,8 +80,8 @@ class Conversion:
     def _group(self, rules: Rules, feeds: Sequence[Feed], columns: dict[int, int]) -> _Group:
         group = _Group(rules, [f.slot for f in feeds], [columns[f.slot] for f in feeds], [])
         for feed, at in zip(feeds, group.columns, strict=True):
-            quality, tag = self._quality(rules, at), self._table.header[at]
-            group.readers.append(ColumnReader(rules, feed.name, at, tag, quality, self._causes))
+            header, quality = self._table.header, self._quality(rules, at)
+            group.readers.append(ColumnReader(rules, feed.name, header, at, quality, self._causes))
         return group
 
     def _quality(self, rules: Rules, column: int) -> int | None:

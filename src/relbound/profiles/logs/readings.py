@@ -81,10 +81,16 @@ class ColumnReader:
     """Reads one column for one element, chunk after chunk."""
 
     def __init__(
-        self, rules: Rules, name: str, column: int, tag: str, quality: int | None, causes: Causes
+        self,
+        rules: Rules,
+        name: str,
+        header: Sequence[str],
+        column: int,
+        quality: int | None,
+        causes: Causes,
     ) -> None:
-        self._rules, self._name, self._causes = rules, name, causes
-        self._column, self._tag, self._quality = column, tag, quality
+        self._rules, self._name, self._header, self._causes = rules, name, header, causes
+        self._column, self._tag, self._quality = column, header[column], quality
         self._dtype = np.dtype(rules.domain.variable.scalar.dtype)
         self._last_good: np.generic | None = None
 
@@ -222,7 +228,7 @@ class ColumnReader:
     def _cause(self, chunk: Chunk, index: int, kind: int, is_poor: bool) -> str:
         cell = chunk.raw(self._column)[index]
         if is_poor and self._quality is not None:
-            return f"the quality {quoted(chunk.raw(self._quality)[index])} of {self._tag}"
+            return f"{quoted(chunk.raw(self._quality)[index])} in {self._header[self._quality]}"
         if kind == _OUTSIDE:
             return f"{self._tag} out of range"
         return f"{quoted(cell) if cell.strip() else 'no value'} in {self._tag}"
