@@ -12,6 +12,7 @@ from msgspec import Struct
 END = 0
 """The label after the last step."""
 UNKNOWN = -1
+UNREADABLE = -2
 
 
 class Step(Struct, frozen=True, array_like=True, omit_defaults=True):
@@ -40,3 +41,5 @@ class Flow(Struct, frozen=True):
     """Whether it is certain that no other file sees or replaces the function."""
     outer: tuple[str, ...] = ()
     """Names of local variables that the function also uses outside their scope, for a global."""
+    pragmas: tuple[tuple[int, int], ...] = ()
+    """Each loop with a `loopbound` pragma: its step, and the iterations allowed or UNREADABLE."""
