@@ -1,5 +1,8 @@
 """What was done to a log's rows shows in every result, and no row counts twice."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support import cli, cli_json, make_project, write
@@ -103,3 +106,10 @@ def test_drawn_inputs_do_not_make_old_rows_fresh(tmp_path):
     assert fixed.run(["log"], jobs=1).profiles["log"].failures == 0 < failures
     bound = fixed.results().bound(test="log", operation="log", method="black-box")
     assert any(f"counts {failures} failures" in n for n in bound.methods["black-box"].notes)
+
+
+def test_the_guide_shows_the_table_that_the_first_build_prints(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/guide/historian.md").read_text()
+    source, export, config, table, *_ = re.findall(r"(?ms)^```\w+\n(.*?)^```$", page)
+    write(tmp_path, {"trip.c": source, "historian.csv": export, "relbound.toml": config})
+    assert cli(tmp_path, "build", status=2).stderr.endswith(f"\n\n{table}")

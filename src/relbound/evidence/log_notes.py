@@ -49,7 +49,7 @@ class LogNotes(Struct, frozen=True, omit_defaults=True):
         if count := self.rows_left_out:
             yield Finding(
                 "rows-left-out",
-                f"{count:,} {of_rows} {_are(count)} left out ({count / self.rows:.3%}), for "
+                f"{count:,} {of_rows} {_are(count)} left out ({100 * count / self.rows:.3g}%), for "
                 f"{listed(self.left_out_for, _MAX_LISTED)}, from row {self.first_left_out} on. "
                 "Readings often go bad in the very transients that are demands, and no figure "
                 "covers those rows.",
