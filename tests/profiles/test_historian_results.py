@@ -108,6 +108,22 @@ def test_drawn_inputs_do_not_make_old_rows_fresh(tmp_path):
     assert any(f"counts {failures} failures" in n for n in bound.methods["black-box"].notes)
 
 
+def test_a_module_may_map_its_log_and_a_whole_program_may_not(tmp_path):
+    write(tmp_path, {"log.csv": "PT-1\n1.5\nBad\n2.5\n"})
+    source = "int g(int x) { return x > 20; }\nint f(int x) { return g(x); }"
+    keys = 'file = "log.csv"\nbad = "skip"\ncolumns.PT-1 = { input = "x", scale = 10 }'
+    rest = f"[profiles.uniform]\n[modules.g]\n{keys}"
+    project = make_project(tmp_path, source, "x.range = [0, 99]", rest=rest)
+    assert project.run(tests=100, jobs=1).profiles["g"].rows_left_out == 1
+    bound = project.results().bound(test="uniform", operation="uniform")
+    assert "rows-left-out" in ids(bound.findings)
+    program = make_project(
+        tmp_path, "int main(void) { return 0; }", rest=f"[profiles.log]\n{keys}", entry="main"
+    )
+    with pytest.raises(relbound.ConfigError, match="holds command lines, not a table"):
+        program.build()
+
+
 def test_the_guide_shows_the_table_that_the_first_build_prints(tmp_path):
     page = (Path(__file__).parents[2] / "docs/guide/historian.md").read_text()
     source, export, config, table, *_ = re.findall(r"(?ms)^```\w+\n(.*?)^```$", page)
