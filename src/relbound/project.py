@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal, overload
 
 from relbound.config import CONFIG_NAME, load
-from relbound.errors import ArgumentError
+from relbound.errors import ArgumentError, each
 from relbound.evidence.store import RESULTS_NAME
 from relbound.methods.claims import CheckReport
 from relbound.methods.common.known_faults import FaultsReport
@@ -105,7 +105,7 @@ class Project:
             raise ArgumentError("--demands and --until both say when to stop. Give only one.")
         with workspace.pool(jobs, scheduler) as pool:
             targets = {name: workspace.target_of(name) for name in workspace.chosen(profiles)}
-            wanted = [(built.profile(n, seed), built.tests(tests)) for n, built in targets.items()]
+            wanted = each(lambda n: (targets[n].profile(n, seed), targets[n].tests(tests)), targets)
             if until is None and demands is None:
                 return running.run(workspace, wanted, pool, progress)
             limits = [

@@ -158,7 +158,9 @@ def list_failures(selection: Selection, profile: str, limit: int) -> FailuresRep
         tuple(found),
         fixed_faults(selection, [profile]),
         findings=distinct(
-            evidence.subject.findings(), [selection.known_failures(evidence.subject).set_aside]
+            evidence.subject.findings(),
+            evidence.source.findings(profile),
+            [selection.known_failures(evidence.subject).set_aside],
         ),
     )
 

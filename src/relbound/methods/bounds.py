@@ -51,6 +51,8 @@ class Bounds(WithFindings, frozen=True):
     """With a failure mode, the blocks that no demand reached."""
     method: str | None = None
     """The method that was named, if one was."""
+    rows_left_out: dict[str, int] = {}  # noqa: RUF012
+    """The rows that were left out of each log, among the tests or in operation."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ class Evaluation:
             per="demand" if mode else "test",
             blocks_without_demands=without_demands(test, mode) if mode else (),
             method=self.method if self.is_named else None,
+            rows_left_out=test.rows_left_out | operation.rows_left_out,
             findings=findings,
         )
 

@@ -110,6 +110,8 @@ class ClaimVerdict(WithFindings, frozen=True):
     """Whether the claim was edited after tests of this code had run."""
     checks: tuple[Assumption, ...] = ()
     open_points: tuple[Finding, ...] = ()
+    rows_left_out: dict[str, int] = {}  # noqa: RUF012
+    """The rows that were left out of each log, among the tests or in operation."""
 
     @property
     def is_below_every_band(self) -> bool:
@@ -183,6 +185,7 @@ class Judgement:
         if self.evaluation is None:
             return ClaimVerdict(**stated)  # type: ignore[arg-type]
         result, evidence, timing = self._result, self._evidence, self._timing()
+        question = self.evaluation.question
         open_points = distinct([timing, self._relaxation()], self._requirement.reservations)
         findings = distinct(open_points, result.findings, self._cautions)
         return ClaimVerdict(
@@ -197,6 +200,7 @@ class Judgement:
             edited=bool(timing and self.record.is_edit),
             checks=tuple(self._checks(is_late=bool(timing))),
             open_points=open_points,
+            rows_left_out=question.test.rows_left_out | question.operation.rows_left_out,
             findings=distinct(findings, [self._unused_justifications(findings)]),
         )
 

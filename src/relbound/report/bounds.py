@@ -119,6 +119,8 @@ def counts(report: Bounds) -> str:
     said = counted(report.tests, "test")
     if report.effective_tests not in (None, report.tests):
         said += f" (effective number {report.effective_tests:,})"
+    if left_out := sum(report.rows_left_out.values()):
+        said += f" ({counted(left_out, 'logged row')} left out)"
     if report.failure_mode is None:
         return f"{said}, {counted(report.failures, 'failure')}."
     demands = counted(report.demands, "demand")

@@ -26,6 +26,8 @@ def _as_text(value: object) -> object:
 def replay(report: Replay) -> Iterator[Part]:
     verdict = f"FAILED: {report.failure}" if report.failure else "no failure"
     yield Heading(f"Test {report.test} of {report.profile}, seed {report.seed}: {verdict}")
+    if report.row:
+        yield Text(f"It starts in row {report.row} of the file.")
     if len(report.differing) > 1:
         yield Text(f"These differ: {listed(report.differing, 40)}.")
     for name, fails in report.modes.items():

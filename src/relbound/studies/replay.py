@@ -50,6 +50,8 @@ class Replay(WithFindings, frozen=True):
     steps: tuple[PathStep, ...]
     modes: dict[str, bool] = field(default_factory=dict)
     """The failure modes of which the test is a demand, each with whether it fails."""
+    row: int | None = None
+    """For a test from a table, the number of its first row in the file."""
 
 
 def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
@@ -69,6 +71,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         list[int](),
     )
     recording, findings = built.product.recording, list(built.subject.findings())
+    findings += profile.source.findings(name)
     with workspace.pool(1) as pool:
         outcome = pool.run_task(job, task)
         if recording.cut:
@@ -112,6 +115,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         path=None if record.path == UNFINISHED else path_name(record.path),
         steps=tuple(_steps(built, keys)),
         modes=modes,
+        row=profile.row_of(test),
         findings=tuple(findings),
     )
 

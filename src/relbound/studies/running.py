@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from msgspec import Struct, field
 
@@ -40,6 +41,8 @@ class ProfileRun(Struct, frozen=True):
     effective_tests: int | None = None
     """The number of independent tests that `tests` are worth. None if it is unknown."""
     modes: dict[str, ModeSummary] = field(default_factory=dict)
+    rows_left_out: int = 0
+    """The rows of a log that are no tests, because of bad readings."""
 
 
 class Stopping(WithFindings, frozen=True):
@@ -86,6 +89,8 @@ def run(
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built, clock = workspace.target_of(name), time.time()
         before = store.resume(name, profile.seed, built.subject, profile.source)
+        if profile.source.kind == "file":  # the same tests may now come from other columns
+            before = replace(before, source=profile.source)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
         examine_before_run(workspace, before, pool, tests)
         report = reporter(progress, name, min(tests, expected_tests or tests))
@@ -119,6 +124,7 @@ def run(
             blocks_reached=evidence.counts.blocks_reached,
             effective_tests=evidence.effective_tests,
             modes=summaries(evidence.counts.modes),
+            rows_left_out=evidence.rows_left_out.get(name, 0),
         )
     examine_stored(workspace, pool)
     record_definitions(workspace)

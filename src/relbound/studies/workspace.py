@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from relbound.config import Config
 from relbound.config.mixes import obstacle
 from relbound.config.places import stated
 from relbound.config.reader import PYTHON_FUNCTION
-from relbound.errors import ArgumentError, listed, suggest
+from relbound.errors import ArgumentError, ConfigErrors, DataError, each, listed, suggest
 from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.selection import Selection
@@ -29,6 +30,7 @@ from relbound.findings import Finding
 from relbound.languages.counters import Recording
 from relbound.models.checks import names_of, whole
 from relbound.profiles.base import Profile
+from relbound.profiles.logs.mapping import settings_of
 from relbound.profiles.mixed import mix_source
 from relbound.profiles.resolve import mix_of, resolve
 from relbound.program import WHOLE_PROGRAM, LeftOut
@@ -70,10 +72,19 @@ class BuiltTarget:
         for warning in self.product.warnings:
             _log.warning("%s", warning)
         null_pointers = (Finding("null-pointer", text) for text in self.product.warnings)
-        self.oracle = Oracle.of(config, self.product)
         self._profiles: dict[tuple[str, int], Profile] = {}
         product = self.product
-        self.modes = FailureModes.of(config, product.interface)
+        with ConfigErrors() as errors:
+            with errors.caught():
+                self.oracle = Oracle.of(config, product)
+            with errors.caught():
+                self.modes = FailureModes.of(config, product.interface)
+            with errors.caught():
+                execution = stated(config, product.program)
+            # Otherwise a profile is checked only when it is used.
+            for name in config.profiles if errors else ():
+                with errors.caught(), suppress(DataError):
+                    self.profile(name)
         judges = {ORACLE: self.oracle, FAILURE_MODES: self.modes}
         setup = product.setup | {key: judge.fingerprint for key, judge in judges.items() if judge}
         sets_state = product.uses_float_state or has_startup_flag(product.command)
@@ -85,7 +96,7 @@ class BuiltTarget:
             product.command,
             product.interface,
             stated=structs.replace(
-                stated(config, product.program),
+                execution,
                 proven=() if is_module else proven(config, product),
                 distinct=config.paths.distinct,
             ),
@@ -108,7 +119,7 @@ class BuiltTarget:
         if (name, seed) not in self._profiles:
             spec = self.config.profiles[name]
             if spec.mix:  # so that no scenario is read, or warned about, twice
-                made = mix_of(spec, [self.profile(part, seed) for part, _, _ in spec.mix], seed)
+                made = mix_of(spec, each(lambda part: self.profile(part[0], seed), spec.mix), seed)
             else:
                 made = resolve(self.config, spec, self.product.interface, seed)
             self._profiles[name, seed] = made
@@ -191,8 +202,10 @@ class Workspace:
 
     def build(self) -> BuildReport:
         """Build every target, and check every profile."""
-        for name in self.order:
-            self.target_of(name).profile(name)
+        if self.config.modules:
+            each(self.target_of, [next(iter(self.config.profiles)), *self.config.modules])
+        targets = {name: self.target_of(name) for name in self.order}
+        each(lambda name: targets[name].profile(name), targets)
         product = self.main.product
         program, interface = product.program, product.interface
         return BuildReport(
@@ -225,11 +238,13 @@ class Workspace:
 
     def _of_missing_file(self, name: str) -> InputSource | None:
         """A log may be moved away once it has been run. Its stored results still stand."""
-        file = self.target_of(name).config.profiles[name].file
-        if not file or (self.config.folder / file).exists():
+        spec = self.target_of(name).config.profiles[name]
+        if not (file := spec.file) or (self.config.folder / file).exists():
             return None
         stored = [c.source for c in self.store.campaigns(missing_ok=True) if c.profile == name]
         if not stored or (stored[-1].kind, stored[-1].reference) != ("file", file):
+            return None
+        if (stored[-1].log.settings if stored[-1].log else "") != settings_of(spec):
             return None
         if name not in self._missing:
             self._missing.add(name)

@@ -1,9 +1,10 @@
 """Refuses a claim that its method or its project could never support."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from relbound.config.schema import Claim
-from relbound.errors import ArgumentError, ConfigError, suggest
+from relbound.errors import ArgumentError, ConfigError, ConfigErrors, each, suggest
 from relbound.methods.table import METHODS
 from relbound.models.checks import names_of
 from relbound.studies.workspace import Workspace
@@ -28,15 +29,24 @@ def chosen_claims(workspace: Workspace, names: Sequence[str] | None) -> list[str
         if name not in config.claims:
             hint = suggest(name, config.claims, "claims")
             raise ArgumentError(f"{config.path} has no claim '{name}'. {hint}")
-        claim = config.claims[name]
-        problem = (
-            method_problem(claim) or _of_profiles(workspace, claim) or _of_judge(workspace, claim)
-        )
-        if missing := [file for file in claim.documents if not (config.folder / file).is_file()]:
-            problem = "documents", f"there is no file '{missing[0]}'."
-        if problem:
-            raise ConfigError(f"{config.places[f'claims.{name}.{problem[0]}']}: {problem[1]}")
+    each(partial(_check, workspace), found)
     return found
+
+
+def _check(workspace: Workspace, name: str) -> None:
+    config, claim = workspace.config, workspace.config.claims[name]
+    with ConfigErrors() as errors:
+
+        def note(problem: tuple[str, str] | None) -> None:
+            if problem:
+                place = config.places[f"claims.{name}.{problem[0]}"]
+                errors.add(ConfigError(f"{place}: {problem[1]}"))
+
+        note(method_problem(claim))
+        for file in claim.documents:
+            if not (config.folder / file).is_file():
+                note(("documents", f"there is no file '{file}'."))
+        note(_of_profiles(workspace, claim) or _of_judge(workspace, claim))
 
 
 def method_problem(claim: Claim) -> tuple[str, str] | None:
