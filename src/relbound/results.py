@@ -13,6 +13,7 @@ from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.methods.bounds import Bounds, Evaluation
 from relbound.methods.case import PageReport
+from relbound.methods.common.mutants.summary import MutationReport, mutation_report
 from relbound.methods.common.question import CommonOptions
 from relbound.methods.comparison import Comparison, compare
 from relbound.methods.sequence import SequenceReport, in_sequence
@@ -64,6 +65,13 @@ class Results:
         """The scale factor of every pair of profiles: of all that are up to date, unless named."""
         confidence = probability("confidence", confidence)
         return compare(self._selection, names_of(profiles), confidence, modules=modules)
+
+    def mutants(
+        self, profiles: Sequence[str] | None = None, *, confidence: float = 0.95
+    ) -> MutationReport:
+        """The stored result of `mutate`: for all the profiles that were measured, unless named."""
+        confidence = probability("confidence", confidence)
+        return mutation_report(self._selection, names_of(profiles), confidence)
 
     def bound(
         self,

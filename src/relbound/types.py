@@ -19,6 +19,10 @@ from relbound.methods.claims import CheckReport, ClaimEvidence, ClaimVerdict, Te
 from relbound.methods.common.assumptions import Assumption
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, Growth, GrowthPoint, MeasuredRate
+from relbound.methods.common.mutants.adequacy import Adequacy, SurvivorLine, WeakSpot
+from relbound.methods.common.mutants.measured import KillingTest
+from relbound.methods.common.mutants.scale import MutantRatio, MutationScale
+from relbound.methods.common.mutants.summary import MeasuredMutant, MutantRate, MutationReport
 from relbound.methods.common.scale import Contribution, Scale
 from relbound.methods.comparison import Comparison
 from relbound.methods.flowpath import Flowpath
@@ -49,6 +53,7 @@ from relbound.models.nodal import NodalEstimate
 from relbound.models.shielding import ShieldingCurve
 from relbound.models.unseen import Unseen
 from relbound.program import LeftOut
+from relbound.program.mutants import Unmutated
 from relbound.program.path_total import PathsInCode
 from relbound.studies.claims.checking import ClaimPlan, PlanReport
 from relbound.studies.components.results import (
@@ -77,6 +82,7 @@ from relbound.studies.sample import Sample
 from relbound.studies.workspace import BuildReport, Progress
 
 __all__ = [
+    "Adequacy",
     "Assumption",
     "BlockCounts",
     "BlockPlace",
@@ -123,13 +129,19 @@ __all__ = [
     "GrowthReport",
     "ImportReport",
     "InputEffect",
+    "KillingTest",
     "LeftOut",
     "LogSummary",
+    "MeasuredMutant",
     "MeasuredRate",
     "Method",
     "ModeSummary",
     "Model",
     "ModuleAdvice",
+    "MutantRate",
+    "MutantRatio",
+    "MutationReport",
+    "MutationScale",
     "NoEstimate",
     "Nodal",
     "NodalEstimate",
@@ -162,11 +174,14 @@ __all__ = [
     "Stopping",
     "Stratified",
     "Stretch",
+    "SurvivorLine",
     "TestNumber",
     "Transfer",
     "Trend",
     "UncoveredNode",
     "UnfairDecision",
+    "Unmutated",
     "Unseen",
+    "WeakSpot",
     "WorstCase",
 ]

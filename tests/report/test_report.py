@@ -17,12 +17,12 @@ from support.browser import browser
 from support.pages import Page
 
 import relbound
+from relbound.document.commands import replay_command
 from relbound.document.numbers import pfd
 from relbound.document.text import as_csv
 from relbound.models import Priors
 from relbound.models.density_curves import density_curve
 from relbound.models.distributions import Binned, Scipy, Shaped, Weighted
-from relbound.report.commands import replay_command
 
 pytestmark = pytest.mark.slow
 

@@ -103,12 +103,18 @@ class MutantEvidence:
     """The lines that hold only code which [execution] declares unreachable."""
     moved: tuple[str, ...] = ()
     """The files whose layout has changed since the mutants were listed."""
+    superseded: tuple[Kills, ...] = ()
+    """The measurements with other seeds. They give no rates, but show what is not equivalent."""
+
+    @property
+    def measurements(self) -> list[Kills]:
+        return [*self.kills.values(), *self.superseded]
 
     @cached_property
     def killed(self) -> NDArray[np.bool_]:
         """For each mutant, whether any profile has killed it."""
         none = [0] * len(self.code.catalogue.mutants)
-        return np.sum([none, *(each.kills for each in self.kills.values())], axis=0) > 0
+        return np.asarray(np.any([none, *(each.kills for each in self.measurements)], axis=0))
 
     @cached_property
     def counted(self) -> NDArray[np.bool_]:
@@ -140,6 +146,15 @@ def save_kills(store: Store, kills: Kills) -> None:
 def stored_code(store: Store, subject: Subject) -> MutatedCode | None:
     body = store.documents(_CODE).get(code_key(subject))
     return None if body is None else _decoded(store, body, MutatedCode)
+
+
+class _OfProfile(Struct):
+    profile: str
+
+
+def measured_profiles(store: Store) -> set[str]:
+    """The profiles under which the mutants of any code were measured."""
+    return {_decoded(store, body, _OfProfile).profile for body in store.documents(_KILLS).values()}
 
 
 def stored_kills(

@@ -11,7 +11,7 @@ from relbound.models.checks import Floats, fewest_tests, probability, whole
 _ROUNDING_MARGIN = 1e-11
 
 
-def upper_limit(events: ArrayLike, trials: float, alpha: float | Floats) -> Floats:
+def upper_limit(events: ArrayLike, trials: float | Floats, alpha: float | Floats) -> Floats:
     """The Clopper–Pearson upper limit on a probability, which is wrong with chance α at most."""
     from scipy.special import betaincc, betainccinv
 
@@ -22,7 +22,7 @@ def upper_limit(events: ArrayLike, trials: float, alpha: float | Floats) -> Floa
     return np.where(below, _verified(guess, betaincc, a, b, alpha, safe=1.0), 1.0)
 
 
-def lower_limit(events: ArrayLike, trials: float, alpha: float | Floats) -> Floats:
+def lower_limit(events: ArrayLike, trials: float | Floats, alpha: float | Floats) -> Floats:
     """The Clopper–Pearson lower limit on a probability, which is wrong with chance α at most."""
     from scipy.special import betainc, betaincinv
 

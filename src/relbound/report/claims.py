@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from relbound.document import columns
+from relbound.document.commands import replay_command
 from relbound.document.numbers import as_given, count, level, pfd
 from relbound.document.parts import Heading, Items, Part, Table, Text, Tone
 from relbound.errors import counted, listed
 from relbound.findings import Finding
 from relbound.methods.case import PageReport
 from relbound.methods.claims import CheckReport, ClaimVerdict
-from relbound.report.commands import replay_command
 from relbound.studies.claims.checking import MAX_PLANNED_TESTS, PlanReport
 
 NO_SIL = "A figure alone confers no SIL. The bands are those of IEC 61508 for low demand."

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from relbound.document import columns
+from relbound.document.commands import replay_command
 from relbound.document.parts import Column, Table, Text
 from relbound.document.text import shortened
 from relbound.errors import counted, listed
 from relbound.evidence.listings import FixedFault
 from relbound.findings import WithFindings
 from relbound.program import LeftOut
-from relbound.report.commands import replay_command
 
 _LONGEST_VALUE = 2000
 

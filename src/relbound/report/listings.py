@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from relbound.document import columns
+from relbound.document.commands import replay_command
 from relbound.document.numbers import place
 from relbound.document.parts import Column, Heading, Part, Table, Text
 from relbound.errors import counted
 from relbound.evidence.listings import BlockCounts, BlocksReport, FailuresReport
 from relbound.report import common
-from relbound.report.commands import replay_command
 
 
 def _where(block: BlockCounts) -> str:

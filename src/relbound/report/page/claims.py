@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from msgspec import structs
 
 from relbound.document import columns
+from relbound.document.commands import command
 from relbound.document.numbers import as_given
 from relbound.document.parts import (
     STATUS_NAMES,
@@ -30,7 +31,6 @@ from relbound.methods.common.assumptions import Assumption
 from relbound.methods.table import METHODS
 from relbound.program.setup import ORACLE
 from relbound.report import claims as words
-from relbound.report.commands import command
 from relbound.report.page import provenance
 from relbound.report.page.front import kind_of_number, method_facts
 from relbound.report.page.inputs import weight

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from relbound._files import readable
+from relbound.document.commands import command
 from relbound.document.parts import Commands, OnRequest, Part, Section, Text
 from relbound.errors import RelboundError
 from relbound.methods.case import Case
 from relbound.report import common, components
-from relbound.report.commands import command
 from relbound.studies.components.analysis import Settings, analyse
 
 

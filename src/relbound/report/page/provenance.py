@@ -9,6 +9,7 @@ from shlex import join
 from relbound._files import readable
 from relbound._version import VERSION
 from relbound.document import columns
+from relbound.document.commands import command
 from relbound.document.parts import Column, Commands, Heading, Part, Section, Table, Text
 from relbound.evidence.selection import Selection
 from relbound.evidence.stamps import Stamp, stamps
@@ -19,7 +20,6 @@ from relbound.methods.common.known_faults import experiments
 from relbound.methods.common.options import to_flags
 from relbound.methods.table import all_flags
 from relbound.program.setup import COMPILER, ORACLE
-from relbound.report.commands import command
 from relbound.studies.workspace import Workspace
 
 CURRENCY = {

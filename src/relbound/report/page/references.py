@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from relbound._files import source_lines
+from relbound.document.commands import replay_command
 from relbound.document.parts import Link
 from relbound.evidence.path_listing import PathCount, counts_of_named
 from relbound.evidence.pooled_paths import PathTable
 from relbound.methods.case import Case
 from relbound.methods.common.base import References
-from relbound.report.commands import replay_command
 
 
 class PageReferences(References):

@@ -1,0 +1,1 @@
+"""What follows from the stored measurements of mutants. No code is run."""

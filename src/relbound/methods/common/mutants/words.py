@@ -1,0 +1,81 @@
+"""The words and tables on mutants that the methods share with `mutate`."""
+
+from collections.abc import Iterator
+
+from relbound.document import columns
+from relbound.document.numbers import factor, level
+from relbound.document.parts import Items, Part, Table, Text
+from relbound.document.text import shortened
+from relbound.methods.common.base import References
+from relbound.methods.common.mutants.scale import MutantRatio, MutationScale
+
+_LONGEST_TEXT, _LONGEST_VALUE = 30, 2000
+
+
+def edit(original: str, replacement: str, longest: int = _LONGEST_TEXT) -> str:
+    """A mutant's change in one line. Where it is long, what the two texts share at the start goes.
+
+    >>> edit(">=", ">"), edit("n++;", "")
+    ('>= → >', 'n++; → (nothing)')
+    >>> edit("pressure[0] + pressure[1] > 10", "pressure[0] + pressure[1] >= 10", 20)
+    '...sure[1] > 10 → ...sure[1] >= 10'
+    """
+    texts = [" ".join(text.split()) for text in (original, replacement)]
+    shared = next(
+        (at for at, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), min(map(len, texts))
+    )
+    if max(map(len, texts)) > longest and shared > longest // 2 + 3:
+        texts = [f"...{text[shared - longest // 2 + 1 :]}" for text in texts]
+    return " → ".join(shortened(text, longest) or "(nothing)" for text in texts)
+
+
+def named(mutant: MutantRatio) -> str:
+    change = edit(mutant.original, mutant.replacement)
+    return f"{mutant.id} at {mutant.file}:{mutant.line} (`{change}`)"
+
+
+def what_sets(scale: MutationScale) -> str:
+    """R, and what sets it."""
+    lead = f"R is {factor(scale.value)}"
+    if scale.mutant is None:
+        return "R is 1, since no fault grows when the profile stays the same."
+    if scale.set_by == "blocks":
+        return f"{lead}, which is S: no mutant grows more than {factor(scale.mutant.ratio)} times."
+    return f"{lead}, set by the {scale.set_by} {named(scale.mutant)}."
+
+
+def behind(scale: MutationScale, references: References) -> Iterator[Part]:
+    """The worst mutants, and an input that kills the worst of all."""
+    if (mutant := scale.mutant) is None:
+        return
+    yield Table(
+        "The worst mutants",
+        [
+            columns.name("mutant"),
+            columns.number("ratio", factor),
+            columns.number("upper limit", factor),
+            columns.rate("in test"),
+            columns.rate("in operation"),
+            columns.name("line"),
+            columns.code("change"),
+        ],
+        [
+            (
+                *(each.id, each.ratio, each.upper, each.test_rate, each.operation_rate),
+                references.link(f"{each.file}:{each.line}", each.file, each.line),
+                edit(each.original, each.replacement),
+            )
+            for each in scale.worst
+        ],
+        f"The worst mutant of each line, with its kill rates. R has sampling limits of "
+        f"{factor(scale.lower, down=True)} and {factor(scale.upper)}, each at "
+        f"{level(scale.confidence)} confidence.",
+    )
+    if test := mutant.killed_by:
+        yield Text(
+            f"Test {test.test} of '{test.profile}' kills {mutant.id}, in `{mutant.text}`: "
+            f"{test.effect}. To see the test: `{test.replay}`"
+        )
+        if test.inputs:
+            values = test.inputs.items()
+            yield Items([(f"{k} =", shortened(repr(v), _LONGEST_VALUE)) for k, v in values])

@@ -1,0 +1,201 @@
+"""The result of `mutate`: the scores, R beside S, and the tests to add."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from relbound.document import columns
+from relbound.document.numbers import factor, level, percent
+from relbound.document.parts import Column, Heading, Items, Part, Table
+from relbound.errors import counted, listed
+from relbound.methods.common.base import References
+from relbound.methods.common.mutants.adequacy import FAR_MORE_OFTEN, SurvivorLine, WeakSpot
+from relbound.methods.common.mutants.summary import MeasuredMutant, MutationReport
+from relbound.methods.common.mutants.words import edit
+from relbound.report import common
+
+_ROWS, _WEAK_SPOTS, _PAIRS = 10, 5, 12
+"""The most rows that the terminal shows of a table, of a profile's weak spots, and of R."""
+
+
+def mutation(report: MutationReport) -> Iterator[Part]:
+    """What `mutate` prints."""
+    references = References()
+    yield Heading(overview(report))
+    yield scores(report)
+    yield scales(report, references, _PAIRS)
+    for name in report.adequacy:
+        yield weak_spots(report, name, references, _WEAK_SPOTS)
+    yield survivors(report, references, _ROWS)
+    yield equivalents(report, references, _ROWS)
+    if places := _left_out_places(report):
+        yield Items([("Not mutated:", f"{listed(at, 6)} ({why})") for why, at in places.items()])
+    yield from common.notes(report)
+
+
+def overview(report: MutationReport) -> str:
+    if not report.mutants:
+        return "The code has no mutants."
+    lines = {(mutant.file, mutant.line) for mutant in report.mutants}
+    said = f"{counted(len(report.mutants), 'mutant')} on {counted(len(lines), 'line')}."
+    aside = [mutant for mutant in report.mutants if not mutant.counted]
+    declared = sum(mutant.equivalent is not None for mutant in aside)
+    kinds = {"declared equivalent": declared, "in unreachable code": len(aside) - declared}
+    each = [f"{number:,} {kind}" for kind, number in kinds.items() if number]
+    return f"{said} Not counted: {' and '.join(each)}." if each else said
+
+
+def scores(report: MutationReport) -> Table:
+    caption = ""
+    if report.tests_per_trial > 1:
+        caption = f"Tests share state, so a rate is per run of {report.tests_per_trial:,} tests."
+    return Table(
+        "Mutation score",
+        [
+            columns.name("profile"),
+            *map(columns.number, ("tests", "killed", "survived")),
+            columns.number("score", percent),
+        ],
+        [
+            (name, each.tests, each.killed, each.survived, report.score[name])
+            for name, each in report.adequacy.items()
+            if report.mutants
+        ],
+        caption,
+    )
+
+
+def scales(report: MutationReport, references: References, most: int | None = None) -> Table:
+    """R beside S for each pair, with the largest first."""
+    every = sorted(
+        (s for row in report.scale.values() for s in row.values()), key=lambda s: -s.value
+    )
+    rows = []
+    for scale in every:
+        setter: tuple[object, object] = "S", None
+        if (mutant := scale.mutant) and scale.set_by != "blocks":
+            place = references.link(f"{mutant.file}:{mutant.line}", mutant.file, mutant.line)
+            setter = mutant.id + (" (survivor)" if scale.set_by == "survivor" else ""), place
+        limits = scale.value, scale.lower, scale.upper
+        rows.append((scale.test, scale.operation, scale.block_scale, *limits, *setter))
+    caption = (
+        "R is how many times the worst mutant's rate grows, and at least S. Each limit is at "
+        f"{level(report.confidence)} confidence."
+    )
+    if any(scale.block_scale is None for scale in every):
+        caption += " Where S is missing, R is of the mutants alone: `relbound run` gives S."
+    header = [
+        *map(columns.name, ("test", "operation")),
+        *map(columns.ratio, ("S", "R")),
+        columns.number("lower", lambda value: factor(value, down=True)),
+        columns.number("upper", factor),
+        *map(columns.name, ("set by", "line")),
+    ]
+    return Table("Scale factors", header, rows, caption, most=most)
+
+
+def _by_id(report: MutationReport) -> Mapping[str, MeasuredMutant]:
+    return {mutant.id: mutant for mutant in report.mutants}
+
+
+def _place(mutant: MeasuredMutant | SurvivorLine, references: References) -> object:
+    return references.link(f"{mutant.file}:{mutant.line}", mutant.file, mutant.line)
+
+
+def weak_spots(
+    report: MutationReport, name: str, references: References, most: int | None = None
+) -> Table:
+    """The tests to add to a profile: for each line, one that kills its worst mutant."""
+    mutants, lines = _by_id(report), dict[tuple[str, int], WeakSpot]()
+    for spot in report.adequacy[name].weak_spots:
+        lines.setdefault((mutants[spot.id].file, mutants[spot.id].line), spot)
+    return Table(
+        f"Tests to add to {name}",
+        [
+            columns.name("line"),
+            columns.code("mutant"),
+            columns.rate("rate here"),
+            columns.rate("there"),
+            columns.code("a test that kills it there"),
+        ],
+        [
+            (
+                _place(mutant := mutants[spot.id], references),
+                edit(mutant.original, mutant.replacement, 18),
+                spot.test_rate,
+                spot.operation_rate,
+                spot.killed_by.replay,
+            )
+            for spot in lines.values()
+        ],
+        f"Another profile kills {counted(len(report.adequacy[name].weak_spots), 'mutant')} at "
+        f"least {FAR_MORE_OFTEN} times as often. This is the worst of each line.",
+        most=most,
+    )
+
+
+def _survivors_of_all(report: MutationReport) -> Sequence[Sequence[MeasuredMutant]]:
+    """By line, with the line that has most of them first."""
+    lines = defaultdict(list)
+    for mutant in report.mutants:
+        if mutant.counted and not any(mutant.rates.values()):
+            lines[mutant.file, mutant.line].append(mutant)
+    return sorted(lines.values(), key=lambda alive: -len(alive))
+
+
+def survivors(report: MutationReport, references: References, most: int | None = None) -> Table:
+    """The mutants that no profile killed, with one row for each line."""
+    return Table(
+        "Survivors" if len(report.score) == 1 else "Survivors of every profile",
+        [
+            columns.name("line"),
+            columns.number("survivors"),
+            columns.name("such as"),
+            columns.code("change"),
+            columns.code("in", 36),
+        ],
+        [
+            (
+                _place(first := alive[0], references),
+                len(alive),
+                first.id,
+                edit(first.original, first.replacement, 16),
+                first.text,
+            )
+            for alive in _survivors_of_all(report)
+        ],
+        "Add inputs that tell each from the target. If there are none, declare it in [mutants], as "
+        'equivalent.ID = "the reason".',
+        most=most,
+    )
+
+
+def equivalents(report: MutationReport, references: References, most: int | None = None) -> Table:
+    declared = [mutant for mutant in report.mutants if mutant.equivalent is not None]
+    return Table(
+        "Declared equivalent",
+        [
+            columns.name("mutant"),
+            columns.name("line"),
+            columns.code("change"),
+            columns.optional(columns.name("but")),
+            Column("reason", style="quoted"),
+        ],
+        [
+            (
+                mutant.id,
+                _place(mutant, references),
+                edit(mutant.original, mutant.replacement),
+                "KILLED" if mutant.counted else None,
+                mutant.equivalent,
+            )
+            for mutant in declared
+        ],
+        most=most or len(declared),
+    )
+
+
+def _left_out_places(report: MutationReport) -> dict[str, list[str]]:
+    places = defaultdict[str, dict[str, None]](dict)
+    for item in report.left_out:
+        places[item.reason][f"{item.file}:{item.line}"] = None
+    return {reason: list(at) for reason, at in places.items()}
