@@ -16,7 +16,6 @@ PAGE = ROOT / "docs/reference/warnings.md"
 KINDS = ("Assumption", "Prerequisite", "Finding")
 COPIES = {
     ("relbound.methods.black_box", "same.id"),
-    ("relbound.methods.rescaled", "sample.id"),
     ("relbound.studies.growth.analysis", "found.id"),
     ("relbound.studies.growth.dated_reader", "found.id"),
 }

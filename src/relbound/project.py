@@ -1,16 +1,17 @@
 """A folder with a relbound.toml, and all that builds or runs its code."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO, Literal, overload
 
 from relbound.config import CONFIG_NAME, load
-from relbound.errors import ArgumentError
+from relbound.errors import ArgumentError, BuildError, ConfigError, ResultsError
 from relbound.evidence.store import RESULTS_NAME
 from relbound.methods.claims import CheckReport
 from relbound.methods.common.known_faults import FaultsReport
+from relbound.methods.common.mutants.summary import MutationReport, mutation_report
 from relbound.methods.common.question import CommonOptions
 from relbound.methods.table import METHODS, method_named
 from relbound.models.checks import probability, whole
@@ -18,6 +19,7 @@ from relbound.results import Results
 from relbound.studies import running
 from relbound.studies.claims import checking
 from relbound.studies.claims.checking import PlanReport
+from relbound.studies.claims.mutants import record_config
 from relbound.studies.demands import DemandGoal, run_to_demands
 from relbound.studies.demo import (
     FAULTS,
@@ -30,6 +32,7 @@ from relbound.studies.demo import (
 from relbound.studies.fair import FairReport, find_fair
 from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
+from relbound.studies.mutation import measure_mutants, tests_for
 from relbound.studies.replay import Replay, replay
 from relbound.studies.running import RunReport
 from relbound.studies.sample import Sample, sample
@@ -215,6 +218,33 @@ class Project:
         with workspace.pool(jobs, scheduler) as pool:
             return measure_faults(workspace, names, tests, *settings, pool, progress)
 
+    def mutate(
+        self,
+        profiles: Sequence[str] | None = None,
+        *,
+        tests: int | None = None,
+        seed: int = 0,
+        confidence: float = 0.95,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> MutationReport:
+        """Measure how often each profile kills each mutant, and give its score and R.
+
+        `tests` is 100,000 unless given, or 1,000 for a whole program. Each profile's campaign is
+        brought to as many, for S.
+        """
+        workspace, seed = self._workspace(), whole("seed", seed, 0)
+        confidence, names = probability("confidence", confidence), workspace.chosen(profiles)
+        modules = [name for name in names if name not in workspace.config.profiles]
+        if modules and profiles:
+            raise ArgumentError(f"'{modules[0]}' holds module tests, in which no mutant runs.")
+        names, built = [name for name in names if name not in modules], workspace.main
+        wanted = [(built.profile(name, seed), tests_for(built, tests)) for name in names]
+        with workspace.pool(jobs, scheduler) as pool:
+            measure_mutants(workspace, wanted, pool, progress)
+        return mutation_report(workspace.selection(), names, confidence)
+
     def fair(
         self,
         *,
@@ -234,6 +264,10 @@ class Project:
         """The stored results, as far as they still describe the code and the profiles."""
         workspace = self._workspace()
         examine_stored(workspace)
+        with suppress(
+            ResultsError, BuildError, ConfigError
+        ):  # the stored results can still be read
+            record_config(workspace)
         return Results(workspace.selection())
 
 

@@ -28,6 +28,7 @@ from relbound.methods.comparison import Comparison
 from relbound.methods.flowpath import Flowpath
 from relbound.methods.input_ratio import ByInputRatio
 from relbound.methods.likelihood_ratio import ByLikelihoodRatio, InputEffect
+from relbound.methods.mutation import ByMutants
 from relbound.methods.nodal import Nodal, UncoveredNode
 from relbound.methods.rescaled import Rescaled
 from relbound.methods.scenarios import ByScenarios, ScenarioPart
@@ -91,6 +92,7 @@ __all__ = [
     "BuildReport",
     "ByInputRatio",
     "ByLikelihoodRatio",
+    "ByMutants",
     "ByScenarios",
     "Calendar",
     "CheckReport",

@@ -76,6 +76,7 @@ def _pieces(listing: Listing) -> list[tuple[int, Markup]]:
         marks = f' class="{classes}"' if classes else ""
         text = escape(visible(line.text.expandtabs()))
         start = f'<div id="{listing.anchor}-{number}"{marks}>'
-        rows.append(f"{start}<i>{number:6}{escape(gutter)}</i>{text}</div>")
+        remarks = "".join(f"<small>{escape(visible(remark))}</small>" for remark in line.remarks)
+        rows.append(f"{start}<i>{number:6}{escape(gutter)}</i>{text}{remarks}</div>")
     runs = (rows[at : at + _LINES_IN_A_PIECE] for at in range(0, len(rows), _LINES_IN_A_PIECE))
     return [(len(run), Markup("".join(run))) for run in runs]

@@ -114,6 +114,8 @@ class Line:
     figures: Sequence[str] = ()
     shade: int = 0
     is_untested: bool = False
+    remarks: Sequence[str] = ()
+    """They stand below the line."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from relbound._files import digest
 from relbound.config.schema import Claim
 from relbound.evidence.database import transaction
 from relbound.evidence.matching import build_key
+from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.selection import CurrentProject, Selection
 from relbound.evidence.store import Store
 
@@ -22,6 +23,8 @@ class PlannedTests(Struct, frozen=True):
     tests: int
     demands: int | None = None
     """If it is given, the profile runs to this many demands, and `tests` is an estimate."""
+    mutant_tests: int | None = None
+    """The tests to measure the mutants on, if the claim's method needs their rates."""
 
 
 class Conditions(Struct, frozen=True):
@@ -40,6 +43,9 @@ class Plan(Struct, frozen=True):
     seconds_per_test: dict[str, float]
     reason: str | None = None
     """Why no number of tests would meet the claim."""
+    mutant_settings: MutantSettings | None = None
+    """What the config said about mutants, if the plan rests on them."""
+    seconds_per_mutant_test: dict[str, float] = {}
 
 
 class Rejection(Struct, frozen=True):

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from relbound._files import digest
@@ -141,6 +141,22 @@ def save_code(store: Store, subject: Subject, code: MutatedCode) -> None:
 def save_kills(store: Store, kills: Kills) -> None:
     key = digest(kills.profile, str(kills.seed), kills.code, kills.inputs, kills.tolerances)
     store.save_document(_KILLS, key, msgspec.json.encode(kills))
+
+
+def record_settings(store: Store, subject: Subject, settings: MutantSettings) -> None:
+    """Keep the stored settings up to date, so that the results file alone gives the same R."""
+    if (code := stored_code(store, subject)) and code.settings != settings:
+        save_code(store, subject, structs.replace(code, settings=settings))
+
+
+def has_mutants(store: Store) -> bool:
+    return store.path.exists() and bool(store.documents(_CODE))
+
+
+def copy_mutants(store: Store, to: Store) -> None:
+    for kind in (_CODE, _KILLS):
+        for name, body in store.documents(kind).items():
+            to.save_document(kind, name, body)
 
 
 def stored_code(store: Store, subject: Subject) -> MutatedCode | None:

@@ -17,6 +17,9 @@ from relbound.methods.bounds import DEFAULT_METHOD, Bounds, Evaluation
 from relbound.methods.claims import ClaimVerdict
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, experiments, faults_report
+from relbound.methods.common.mutants.measured import Measured
+from relbound.methods.common.mutants.scale import measured_for
+from relbound.methods.common.mutants.summary import MutationReport, report_on
 from relbound.methods.common.profiles import Profiles
 from relbound.methods.comparison import Comparison, compare
 from relbound.methods.table import method_named
@@ -150,6 +153,21 @@ class Case:
         if not (names := self.comparable[0]):
             return None
         return compare(self.selection, names, self.confidence, modules=self.modules)
+
+    @cached_property
+    def measured(self) -> Measured | None:
+        """The mutants of the claim's code."""
+        return measured_for(self.evaluation.question)
+
+    @cached_property
+    def mutation(self) -> MutationReport | None:
+        """None unless the mutants were measured under a profile that the report describes."""
+        if not (found := self.measured):
+            return None
+        names = [name for name in found.kills if self.shown is None or name in self.shown]
+        if not names:
+            return None
+        return report_on(self.selection, found, names, self.confidence, modules=self.modules)
 
     @cached_property
     def known_faults(self) -> FaultsReport:

@@ -222,7 +222,10 @@ class Judgement:
     def may_improve(self) -> bool:
         """Whether only the figure falls short, and more tests would cost no confidence."""
         is_by_figure = self._refusal is not None and self._refusal == self._by_the_figure()
-        return is_by_figure and self._claim.confidence is None and self._result.pfd is not None
+        if not (is_by_figure and self._claim.confidence is None and self._result.pfd is not None):
+            return False
+        # Mutants cost far more than tests, so they get no more unless that has a prospect.
+        return not (METHODS[self._claim.method].uses_mutants and not self._plan_from_tests())
 
     @cached_property
     def _result(self) -> Method:
@@ -247,6 +250,9 @@ class Judgement:
         """The stored plan, or else the one that the tests so far would lead to."""
         if plan := self.record.current_plan:
             return plan.profiles
+        return self._plan_from_tests()
+
+    def _plan_from_tests(self) -> Mapping[str, PlannedTests]:
         assert self.evaluation
         claim, question = self._claim, self.evaluation.question
         options = self.evaluation.options[claim.method]
@@ -325,9 +331,12 @@ class Judgement:
             return None
         if result.pfd is None or verdict.reason:
             return _Refusal(verdict.reason or result.reason or "The method gives no number.")
+        factor, remedy = METHODS[claim.method].factor, METHODS[claim.method].remedy(result)
         if verdict.met:
-            return _Refusal("It holds with the estimate of S, but not with S's upper limit.")
-        said = f"The figure, {pfd_text(result.pfd)}, is above {as_given(claim.pfd)}."
+            said = f"It holds with the estimate of {factor}, but not with {factor}'s upper limit."
+            return _Refusal(f"{said} {remedy}".rstrip())
+        said = f"The figure, {pfd_text(result.pfd)}, is above {as_given(claim.pfd)}. {remedy}"
+        said = said.rstrip()
         if short := self._short_of_plan():
             return _Refusal(f"{said} The planned tests of {listed(short)} have not all run.")
         is_final = claim.confidence is not None and self.record.current_plan is not None

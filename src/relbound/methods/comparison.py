@@ -9,6 +9,8 @@ from relbound.errors import ResultsError
 from relbound.evidence.pair import Pair
 from relbound.evidence.selection import Selection
 from relbound.findings import Finding, WithFindings, distinct
+from relbound.methods.common.mutants.measured import Measured
+from relbound.methods.common.mutants.scale import MutationScale, mutant_pair
 from relbound.methods.common.scale import Scale, scale_of
 
 _log = logging.getLogger(__name__)
@@ -30,6 +32,9 @@ class Comparison(WithFindings, frozen=True):
     worst: Scale
     effective_tests: dict[str, int | None] = field(default_factory=dict)
     """The number of independent tests that each profile's are worth. None if it is unknown."""
+    mutation_scale: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    mutation_scale_upper: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """R and its upper limit, as `scale` has S. Both are empty unless some pair has an R."""
 
 
 def compare(
@@ -53,6 +58,7 @@ def compare(
     maxima = {test: row[test].maximum for test, row in pairs.items()}
     reasons = dict.fromkeys(filter(None, (maximum.reason for maximum in maxima.values())))
     assumed = (pair.execution.assumed for pair in every if not pair.maximum.reason)
+    by_mutants, on_mutants = _by_mutants(selection, pairs, confidence)
     return Comparison(
         tests={evidence.profile: evidence.counts.tests for evidence in profiles},
         failures={evidence.profile: evidence.failures for evidence in profiles},
@@ -68,8 +74,33 @@ def compare(
         safest=_safest(pairs),
         worst=scale_of(worst, selection.sources(worst.scope), confidence),
         effective_tests={evidence.profile: evidence.effective_tests for evidence in profiles},
-        findings=distinct(left_out, selection.findings_on(every), assumed),
+        mutation_scale={
+            t: {o: found.value if found else None for o, found in row.items()}
+            for t, row in by_mutants.items()
+        },
+        mutation_scale_upper={
+            t: {o: found.upper if found else None for o, found in row.items()}
+            for t, row in by_mutants.items()
+        },
+        findings=distinct(left_out, selection.findings_on(every), assumed, on_mutants),
     )
+
+
+def _by_mutants(
+    selection: Selection, pairs: Mapping[str, Mapping[str, Pair]], confidence: float
+) -> tuple[dict[str, dict[str, MutationScale | None]], list[Finding]]:
+    """R for each pair, and the findings on it. There is nothing unless two profiles have an R."""
+    subjects = (selection.evidence(name).subject for name in pairs)
+    measured = Measured.of(selection, min(subjects, key=lambda subject: subject.is_imported))
+
+    def scale(pair: Pair) -> MutationScale | None:
+        found = mutant_pair(selection, measured, pair)
+        return None if isinstance(found, str) else found.scale(confidence)
+
+    scales = {t: {o: scale(pair) for o, pair in row.items()} for t, row in pairs.items()}
+    if not (measured and any(each and each.mutant for r in scales.values() for each in r.values())):
+        return {}, []
+    return scales, list(measured.findings([name for name in pairs if name in measured.kills]))
 
 
 def _safest(pairs: Mapping[str, Mapping[str, Pair]]) -> str:

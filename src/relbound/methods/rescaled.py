@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from relbound.document.numbers import factor
 from relbound.document.numbers import pfd as pfd_text
-from relbound.errors import ArgumentError, counted, listed
+from relbound.errors import counted, listed
 from relbound.evidence.pair import Pair
 from relbound.findings import Finding
 from relbound.methods.common import worst_case
@@ -16,17 +17,18 @@ from relbound.methods.common.assumptions import (
     about_code,
     checked,
     left_to_user,
-    sampled_independently,
 )
-from relbound.methods.common.base import PLAN_MARGIN, BoundingMethod, Method
+from relbound.methods.common.base import BoundingMethod, Method
 from relbound.methods.common.known_faults import Rates, growth, stored_rates
+from relbound.methods.common.mutants import words
+from relbound.methods.common.mutants.measured import mutate
+from relbound.methods.common.mutants.scale import measured_for, mutation_scale_of, without_inputs
 from relbound.methods.common.options import NoOptions
 from relbound.methods.common.question import Question
 from relbound.models import worst_case_pfd
-from relbound.models.checks import fewest_tests
 
-_MAX_TESTS_NEEDED = 10**30
-_LEAST_MARGIN, _MOST_MARGIN = 1.1, 10
+_WELL_ABOVE = 2
+"""The factor by which a mutant may grow more than S before there is a warning."""
 _BUNCHED = 2
 """The factor by which S per test may exceed S per execution before there is a warning."""
 
@@ -40,6 +42,10 @@ class Rescaled(Method, frozen=True, kw_only=True):
     """The bound with the scale factor of the worst single path."""
     pfd_per_fault: float | None = None
     """The bound for each fault, if N was not given. The bound is N times this."""
+    mutation_scale: float | None = None
+    """R, if the mutants have been measured. The method `mutation` has it in place of S."""
+    profiles_to_mutate: tuple[str, ...] = ()
+    """The profiles that `mutate` must measure before there is an R."""
 
 
 class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
@@ -54,23 +60,23 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
         if pair is None or scale is None:
             return result(reason=question.without_blocks)
         checks, findings = _assumptions(question, pair)
-        result, reason = partial(result, checks=checks), worst_case.obstacle(question)
+        findings += _exceeded_by_mutants(question, pair)
+        of_mutants, reason = mutation_scale_of(question), worst_case.obstacle(question)
+        result = partial(
+            result,
+            checks=checks,
+            mutation_scale=of_mutants.value if of_mutants and of_mutants.mutant else None,
+            profiles_to_mutate=_to_mutate(question),
+        )
         bound = partial(worst_case_pfd, faults=faults or 1, tests=worst_case.trials(question))
         if worst_case.lacks_only_n(question):
             each = bound(scale=scale.value)
             return result(reason=reason, pfd_per_fault=each, findings=tuple(findings))
         if reason or faults is None:
             return result(reason=reason)
-        needed = _tests_needed(question, pair, faults)
+        needed = worst_case.tests_needed(question, pair.value_after)
         if question.required is not None and needed is None:
-            findings.append(
-                Finding(
-                    "untested-blocks",
-                    f"More tests of '{scale.test}' can reach the required pfd only if they run the "
-                    f"{counted(scale.untested_blocks, 'block')} that no test has run, or if a "
-                    "larger sample of operation shows that code to be rarer.",
-                )
-            )
+            findings.append(worst_case.untested_blocks(question))
         worst_path = pair.maximum.worst_path
         return result(
             pfd=bound(scale=scale.value),
@@ -91,13 +97,7 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
         )
 
     def plan_margin(self, question: Question, result: Rescaled) -> float:
-        """The pilot's S is an estimate, so the plan is for its upper limit, within reason."""
-        scale = question.scale
-        if not (scale and question.pair and question.pair.is_rescaled):
-            return 1.0
-        if not (scale.upper and scale.value):
-            return PLAN_MARGIN
-        return min(max(scale.upper / scale.value, _LEAST_MARGIN), _MOST_MARGIN)
+        return worst_case.margin_for_scale(question)
 
     def upper_limit(self, result: Rescaled) -> float | None:
         return result.pfd_upper
@@ -108,6 +108,8 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
     def details(self, result: Rescaled) -> Iterator[str]:
         if result.pfd_per_fault is not None:
             yield f"The bound is N × {pfd_text(result.pfd_per_fault)}."
+        if result.mutation_scale is not None:
+            yield f"By the worst mutant, R is {factor(result.mutation_scale)}."
         if result.pfd_upper != result.pfd:
             if result.pfd_upper is not None:
                 yield f"The bound is {pfd_text(result.pfd_upper)} with the upper limit of S."
@@ -115,6 +117,8 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
             yield f"The bound is {worst} if all faults lie in the worst block."
         if result.pfd_any_profile is not None:
             yield f"The bound is {pfd_text(result.pfd_any_profile)} under any operational profile."
+        if result.profiles_to_mutate:
+            yield f"`{mutate(result.profiles_to_mutate)}` shows whether faults grow more than S."
 
 
 def _assumptions(question: Question, pair: Pair) -> tuple[tuple[Assumption, ...], list[Finding]]:
@@ -124,11 +128,7 @@ def _assumptions(question: Question, pair: Pair) -> tuple[tuple[Assumption, ...]
         checks.append(left_to_user("module-tests", text, _distinct_inputs(pair)))
     if pair.is_rescaled:
         of_faults, findings = _about_faults(question)
-        represents = f"The tests of '{pair.operation.profile}' represent operation."
-        sample = sampled_independently("operation-sample", represents, pair.operation)
-        if question.options.operation_exact:
-            sample = left_to_user(sample.id, represents)
-        checks += [*of_faults, _execution_limits(pair), sample]
+        checks += [*of_faults, _execution_limits(pair), worst_case.operation_sample(question)]
     if pair.execution.pragmas and not pair.maximum.reason:
         text = "For the bound under any profile: no loop exceeds its loopbound pragma."
         seen = f"No stored test is seen to exceed one: {listed(pair.execution.pragmas, 6)}."
@@ -184,6 +184,7 @@ def _about_faults(question: Question) -> tuple[list[Assumption], list[Finding]]:
             "fault-rate",
             "A fault fails in proportion to the executions of its block, alike under both "
             "profiles. A fault in a threshold can break this, and block counts cannot show it.",
+            _by_mutants(question),
             unless=violation,
         ),
     ], findings
@@ -209,16 +210,45 @@ def _bunching(pair: Pair) -> Iterator[Finding]:
         )
 
 
-def _tests_needed(question: Question, pair: Pair, faults: float) -> int | None:
-    """A block that stays untested has q = 1/(eT), so more tests do not lower its part."""
-    if question.required is None:
-        return None
+def _to_mutate(question: Question) -> tuple[str, ...]:
+    """The profiles whose mutants must be measured before R can be set against S."""
+    names = list(dict.fromkeys([*question.names, question.operation.profile]))
+    if question.is_same or without_inputs(question.selection, names):
+        return ()
+    measured = measured_for(question)
+    return tuple(name for name in names if not (measured and name in measured.kills))
 
-    def bound(trials: int) -> float:
-        scale = pair.value_after(min(trials * question.run, _MAX_TESTS_NEEDED))
-        return scale * faults / (math.e * min(trials, _MAX_TESTS_NEEDED // question.run))
 
-    try:
-        return question.run * fewest_tests(bound, question.required)
-    except ArgumentError:
-        return None
+def _by_mutants(question: Question) -> str | None:
+    """What the mutants show of the assumption that faults follow their blocks."""
+    if (scale := mutation_scale_of(question)) and scale.mutant:
+        return f"{words.what_sets(scale)} S is {factor(scale.block_scale or 0)}."
+    if names := _to_mutate(question):
+        return f"`{mutate(names)}` measures how far that holds for this code."
+    return None
+
+
+def _exceeded_by_mutants(question: Question, pair: Pair) -> Iterator[Finding]:
+    """A survivor is no evidence against S. A ratio that may be chance qualifies a verdict only
+    if it would overturn it."""
+    scale, faults = mutation_scale_of(question), question.options.faults
+    worst = next((each for each in scale.worst if each.operation_kills), None) if scale else None
+    if not (scale and worst and worst.ratio > _WELL_ABOVE * pair.value):
+        return
+    said = (
+        f"The mutant {words.named(worst)} is killed {factor(worst.ratio)} times as often in "
+        f"operation as in the tests, where S is {factor(pair.value)}. A fault like it would exceed "
+        "this bound. The method `mutation` allows for it."
+    )
+    if pair.modules:
+        said += " The module tests add to S only."
+    pfd = partial(worst_case_pfd, faults=faults or 1, tests=max(1, worst_case.trials(question)))
+    overturns = faults and pfd(scale=pair.value) <= (question.required or 0) < pfd(
+        scale=worst.ratio
+    )
+    if scale.lower > pair.value or overturns:
+        yield Finding("mutants-exceed-scale", said)
+    else:
+        kills = f"{counted(worst.operation_kills, 'kill')} against {worst.test_kills:,}"
+        doubt = f"With {kills}, that may be chance: measure the mutants on more tests."
+        yield Finding("mutants-may-exceed-scale", f"{said} {doubt}")

@@ -14,6 +14,7 @@ from relbound.methods.ehrenberger import EhrenbergerMethod
 from relbound.methods.flowpath import FlowpathMethod
 from relbound.methods.input_ratio import InputRatioMethod
 from relbound.methods.likelihood_ratio import LikelihoodRatioMethod
+from relbound.methods.mutation import MutationMethod
 from relbound.methods.nodal import NodalMethod
 from relbound.methods.rescaled import RescaledMethod
 from relbound.methods.scenarios import ScenariosMethod
@@ -29,6 +30,7 @@ def register(*methods: AnyMethod) -> None:
 
 register(
     RescaledMethod(),
+    MutationMethod(),
     InputRatioMethod(),
     BlackBoxMethod(),
     ScenariosMethod(),

@@ -30,6 +30,9 @@ _RESERVATIONS = (
     "fault-count-below-one",
     "bunched-executions",
     "known-faults-exceed-bound",
+    "mutants-exceed-scale",
+    "mutants-judged-otherwise",
+    "equivalent-mutant-killed",
 )
 """The ids of the findings that the verdict itself must state."""
 

@@ -90,18 +90,19 @@ class KillCounts:
             high[chosen] = np.minimum(high[chosen], upper_limit(most, trials, share))
         return np.minimum(low, self.rates), np.maximum(high, self.rates)
 
-    def range_in_all_trials(self) -> Limits:
-        """The least and the greatest share of all the planned trials that can kill each mutant."""
-        lacking = np.maximum(self.planned - self.trials, 0)
-        low, high = self.kills / self.planned, (self.kills + lacking) / self.planned
-        return np.minimum(low, self.rates), np.minimum(high, 1)
+    def limits_in_planned(self, alpha: float) -> Limits:
+        """Limits on the share of the planned trials that kill each mutant, whichever were run.
+
+        A mutant that ran in all has no error. The others ran in a random sample of them.
+        """
+        low, high = self.limits(alpha)
+        is_whole = self.trials >= self.planned
+        return np.where(is_whole, self.rates, low), np.where(is_whole, self.rates, high)
 
     def extended(self, planned: int) -> Self:
         """The counts to expect of more trials. Mutants that were dropped stay as they are."""
-        if planned <= self.planned:
-            return self
-        goes_on = self.trials >= self.planned
-        kills = np.where(goes_on, np.rint(self.rates * planned), self.kills)
+        planned, goes_on = max(planned, self.planned), self.trials >= self.planned
+        kills = np.rint(np.where(goes_on, self.rates * planned, self.kills))
         trials = np.where(goes_on, float(planned), self.trials)
         return replace(self, kills=kills, trials=trials, planned=planned)
 
@@ -133,14 +134,11 @@ class MutantRates:
 
     def rate_limits(self, alpha: float) -> tuple[Limits, Limits]:
         """The limits in test and in operation. The two sides share α, as pooled profiles do."""
-        each = alpha if self.is_exact else alpha / 2
-        low, high = sum(
-            share * np.array(counts.limits(each / len(self.tested)))
-            for share, counts in self.tested
-        )  # type: ignore[misc]
-        if self.is_exact:
-            return (low, high), self.operation.range_in_all_trials()
-        return (low, high), self.operation.limits(each)
+        each = alpha / 2 / len(self.tested)
+        parts = [share * np.array(counts.limits(each)) for share, counts in self.tested]
+        low, high = np.sum(parts, axis=0)
+        of_operation = self.operation.limits_in_planned if self.is_exact else self.operation.limits
+        return (low, high), of_operation(alpha / 2)
 
     def ratio_limits(self, tests: int, alpha: float) -> Limits:
         """Limits on each mutant's r, each of which is wrong with chance α at most."""
@@ -168,7 +166,18 @@ class MutantRates:
             ratios = np.minimum(high[matters] / test_low[matters], self.most)
         return float(ratios.max(initial=0)) / (math.e * pfd)
 
-    def extended(self, test_trials: int, operation_trials: int) -> Self:
+    def with_chance_kills(self, alpha: float) -> Self:
+        """The rates to plan with. A few kills in operation and none in the tests may be chance.
+
+        Unless its lower limit shows that it grows, such a mutant gets 1/e kills in the tests.
+        """
+        (_, test_high), (low, _) = self.rate_limits(alpha)
+        is_chance = (self.test_rates == 0) & (self.operation.kills > 0) & (low <= test_high)
+        tested = [(w, replace(c, kills=c.kills + is_chance / math.e)) for w, c in self.tested]
+        return replace(self, tested=tested)
+
+    def extended(self, test_trials: Sequence[int], operation_trials: int) -> Self:
         """The counts to expect if each profile is measured on at least so many trials."""
-        tested = [(share, counts.extended(test_trials)) for share, counts in self.tested]
+        each = zip(self.tested, test_trials, strict=True)
+        tested = [(share, counts.extended(trials)) for (share, counts), trials in each]
         return replace(self, tested=tested, operation=self.operation.extended(operation_trials))

@@ -143,7 +143,7 @@ def _details(report: Bounds, name: str, result: Method) -> Iterator[str]:
     if coverage := bounds.demand_coverage(report, 3):
         yield coverage
     scale = report.scale
-    if name == "rescaled" and scale and (scale.lower, scale.upper) != (1, 1):
+    if name in ("rescaled", "mutation") and scale and (scale.lower, scale.upper) != (1, 1):
         yield f"S is {factor(scale.value)}."
     if result.shown_pfd is not None:
         yield from METHODS[name].details(result)

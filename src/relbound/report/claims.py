@@ -129,9 +129,19 @@ def plan(report: PlanReport) -> Iterator[Part]:
             columns.optional(columns.number("demands", count)),
             columns.number("tests", count),
             columns.number("still to run", count),
+            columns.optional(columns.number("for the mutants", count)),
+            columns.optional(columns.number("still to run", count)),
         ],
         [
-            (name, profile, each.demands.get(profile), tests, each.missing[profile])
+            (
+                name,
+                profile,
+                each.demands.get(profile),
+                tests,
+                each.missing[profile],
+                each.mutant_tests.get(profile),
+                each.missing_mutant_tests.get(profile),
+            )
             for name, each in report.claims.items()
             for profile, tests in each.tests.items()
         ],
@@ -139,9 +149,10 @@ def plan(report: PlanReport) -> Iterator[Part]:
     lines = []
     for name, each in report.claims.items():
         said = f"The missing tests take about {_duration(each.seconds)}."
-        if sum(each.tests.values()) > MAX_PLANNED_TESTS:
+        if sum([*each.tests.values(), *each.mutant_tests.values()]) > MAX_PLANNED_TESTS:
             said += " That is more than `check` will start on."
-        said = said if any(each.missing.values()) else "No test is missing."
+        if not any([*each.missing.values(), *each.missing_mutant_tests.values()]):
+            said = "No test is missing."
         if each.has_failed:
             said = "Tests of this code have failed it already. `relbound check` names one."
         lines.append((f"{name}:", f"It cannot be met. {each.reason}" if each.reason else said))

@@ -57,6 +57,13 @@ def matrices(report: Comparison, claimed: str | None = None) -> Iterator[Part]:
         "Test with the profile of the row, and operate with that of the column.",
         marked=marked,
     )
+    yield Table(
+        "Scale factor R, by the worst mutant",
+        [CORNER, *map(columns.ratio, report.scale)],
+        [(test, *row.values()) for test, row in report.mutation_scale.items()],
+        "R is at least S. `relbound mutate` names the mutant that sets each, and fills in a -.",
+        marked=marked,
+    )
     maxima = [(test, most, report.worst_path[test]) for test, most in report.max_scale.items()]
     yield Table(
         "Maximum scale factor, under any operational profile",
@@ -110,6 +117,8 @@ def overview(report: Comparison) -> Iterator[Part]:
         NEVER_RUN if never_run else "",
     )
     yield from summary(worst)
+    if not report.mutation_scale and worst.upper is not None:
+        yield Text("`relbound mutate` shows whether faults grow more than S.")
 
 
 def comparison(report: Comparison) -> Iterator[Part]:

@@ -3,6 +3,7 @@
 from relbound.document.numbers import as_given, count, level
 from relbound.document.parts import Text, Tone
 from relbound.methods.common.base import Kind, Method
+from relbound.methods.table import METHODS
 from relbound.methods.verdict import Requirement
 
 _KINDS: dict[Kind | None, str] = {
@@ -51,7 +52,9 @@ def outcome(required: Requirement, result: Method) -> str:
         return f"NOT met. {required.reason}"
     if not required.met:
         return f"NOT met. {effort(result)}".rstrip()
-    return "met." if required.met_with_upper_limit else "met, but NOT with an upper limit of S."
+    if required.met_with_upper_limit:
+        return "met."
+    return f"met, but NOT with an upper limit of {METHODS[required.method].factor}."
 
 
 def effort(result: Method) -> str:

@@ -25,6 +25,7 @@ from relbound.methods.table import METHODS
 from relbound.methods.verdict import Requirement, judge
 from relbound.profiles.base import Profile
 from relbound.studies import running
+from relbound.studies.claims import mutants
 from relbound.studies.running import RunReport, Stopping
 from relbound.studies.workspace import Progress, Workspace
 
@@ -76,6 +77,8 @@ def run_until(
         is_wanted = needs_sample and not is_tested
         if is_wanted and not any(c.continues(built.subject, operation.source) for c in stored):
             run(operation, built.tests(None))
+    for name in (p.name for p, _ in wanted if METHODS[goal.method_for(p.name)].uses_mutants):
+        mutants.measure(workspace, dict.fromkeys([name, goal.operation or name]), pool, progress)
     ends = {
         profile.name: _test(workspace, profile, limit, goal, partial(run, profile))
         for profile, limit in sorted(wanted, key=lambda item: item[0].name != goal.operation)
@@ -91,6 +94,10 @@ def _check(workspace: Workspace, names: Sequence[str], goal: Goal) -> None:
         raise ArgumentError(f"{workspace.config.path} has no failure mode '{mode}'. {hint}")
     for name in names:
         method = METHODS[goal.method_for(name)]
+        if method.uses_mutants and goal.options.faults is None:
+            raise ArgumentError(f"The method {method.name} needs N: give --faults.")
+        if method.uses_mutants and name in workspace.config.modules:
+            raise ArgumentError(f"'{name}' holds module tests, in which no mutant runs.")
         if method.by_scenario and goal.operation not in (None, name):
             raise ArgumentError(
                 f"--until judges each profile alone, and {method.name} needs the tests of several. "
@@ -177,5 +184,7 @@ def _obstacle(verdict: Requirement, result: Method, at_limit: bool) -> str | Non
     hopeless = (found for found in result.findings if found.id == "operation-sample-too-small")
     if finding := next(hopeless, None):
         return finding.text
+    if not result.tests_needed and (remedy := METHODS[verdict.method].remedy(result)):
+        return remedy
     needed = f" It would take about {result.tests_needed:,}." if result.tests_needed else ""
     return f"The limit on the number of tests is reached.{needed}" if at_limit else None

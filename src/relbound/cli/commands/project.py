@@ -116,12 +116,13 @@ def _with_progress(action: str, config: Path | None, as_json: bool, **settings: 
 
     from relbound import Project
     from relbound.cli.progress import shown
-    from relbound.report import claims, fair, known_faults, runs
+    from relbound.report import claims, fair, known_faults, mutants, runs
 
     with shown() as progress:
         report = getattr(Project(config or "."), action)(progress=progress, **settings)
     describers: dict[str, Any] = {
         "faults": known_faults.faults,
+        "mutate": mutants.mutation,
         "fair": fair.fair,
         "plan": claims.plan,
         "check": claims.check,
@@ -185,6 +186,26 @@ def faults(**settings: Any) -> None:
 
 
 @click.command()
+@click.argument("profiles", nargs=-1)
+@click.option(
+    "--tests",
+    type=options.whole_number,
+    metavar="T",
+    help="The tests of each profile.  [default: 100,000; for a whole program, 1,000]",
+)
+@options.seed
+@options.confidence
+@options.running
+def mutate(**settings: Any) -> None:
+    """Measure how often some profiles, or all, kill small edits of the code.
+
+    It shows each profile's mutation score, the tests to add, and the scale factor R for the method
+    `mutation`. What relbound.db already holds is not measured again.
+    """
+    _with_progress("mutate", **settings)
+
+
+@click.command()
 @click.option("--name", metavar="NAME", help="The name of the new profile.  [default: fair]")
 @options.tests
 @options.seed
@@ -194,4 +215,4 @@ def fair(**settings: Any) -> None:
     _with_progress("fair", **settings)
 
 
-COMMANDS = demo, init, build, plan, check, run, rerun, replay, faults, fair
+COMMANDS = demo, init, build, plan, check, run, rerun, replay, faults, mutate, fair

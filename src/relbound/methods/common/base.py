@@ -103,6 +103,10 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     """Whether `evaluate` itself gives figures per demand of a failure mode."""
     uses_paths: bool = False
     """Whether it needs the paths of the tests, which cost time to record."""
+    uses_mutants: bool = False
+    """Whether it needs the rates of the mutants, which `plan`, `check` and `--until` measure."""
+    factor: str = "S"
+    """The name of the estimate whose sampling error `upper_limit` allows for."""
     by_scenario: bool = False
     """Whether a mix that is named as the test profile stands for its scenarios."""
 
@@ -236,6 +240,10 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     def per_fault(self, result: Result) -> float | None:
         """The bound for each fault, if the method lacks only N."""
         return None
+
+    def remedy(self, result: Result) -> str:
+        """What keeps the number above the required pfd, if more tests alone would not mend it."""
+        return ""
 
     def details(self, result: Result) -> Iterable[str]:
         """Sentences to stand beside the number."""

@@ -7,6 +7,7 @@ from relbound.document.parts import Front, Text
 from relbound.errors import counted
 from relbound.methods.case import Case
 from relbound.methods.common.base import UNSUPPORTED, Method
+from relbound.methods.mutation import ByMutants
 from relbound.methods.table import METHODS
 from relbound.report import common
 from relbound.report.bounds import demand_coverage, figure
@@ -118,6 +119,13 @@ def method_facts(case: Case) -> Iterator[tuple[str, str]]:
             "Scale factor",
             f"S = {factor(bounds.scale.value)}{upper}: how many times as often operation runs a "
             "statement as the tests did, on average.",
+        )
+    if isinstance(case.result, ByMutants) and (scale := case.result.scale) and scale.mutant:
+        yield (
+            "Scale factor",
+            f"R = {factor(scale.value)} (upper limit {factor(scale.upper)}): how many times as "
+            "often operation kills a mutant as the tests did, at worst. It is at least S, which is "
+            f"{factor(scale.block_scale or 0)}.",
         )
 
 

@@ -29,10 +29,10 @@ def section(cases: Sequence[Case]) -> Section:
         return Section("Profiles", "The profiles", parts)
     if case.comparison:
         claimed = case.bounds.test if case.pair else None
-        factors, *details = scale.matrices(case.comparison, claimed)
+        of_blocks, of_mutants, *details = scale.matrices(case.comparison, claimed)
         if len(case.comparison.scale) > 1:
             details.append(scale.upper_limits(case.comparison, claimed))
-        parts += [factors, OnRequest(details)]
+        parts += [of_blocks, of_mutants, OnRequest(details)]
     if case.pair:
         parts.append(OnRequest([Plots([_rates(case, case.pair)])]))
     return Section("Profiles", "The profiles, and what a change of profile costs", parts)

@@ -169,5 +169,9 @@ def _runs(cases: Sequence[Case], campaigns: list[Campaign]) -> Iterator[str]:
     trials = experiments(cases[0].selection, cases[0].comparable[0]) if cases else {}
     for name, trial in trials.items():
         alike["faults", "--tests", str(trial.tests), "--seed", str(trial.seed)].append(name)
+    measured = (case.measured for case in cases if case.mutation)
+    for name, kills in {n: k for each in measured if each for n, k in each.kills.items()}.items():
+        if name in cases[0].names:
+            alike["mutate", "--tests", str(kills.tests), "--seed", str(kills.seed)].append(name)
     for (verb, *rest), names in alike.items():
         yield command(verb, rest, *names)

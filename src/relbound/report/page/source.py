@@ -1,18 +1,23 @@
 """The worst blocks, and the source with each line's rates and its share of the scale factor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
+from relbound._files import digest
 from relbound.document import columns
 from relbound.document.numbers import factor, measured, percent, place
 from relbound.document.parts import Line, Listing, OnRequest, Part, Section, Table, Text
 from relbound.document.text import shortened
-from relbound.errors import counted
+from relbound.errors import counted, listed
 from relbound.methods.block_rates import BlockRates, LineRates
 from relbound.methods.case import Case
+from relbound.methods.common.mutants.summary import MeasuredMutant
+from relbound.methods.common.mutants.words import edit
 from relbound.report import common, scale
 from relbound.report.page.references import PageReferences
 
 _WORST_BLOCKS = 15
+_SURVIVORS_SHOWN = 4
 _LONGEST_LINE = 2000
 _TITLES = ("test", "operation", "ratio", "share")
 
@@ -23,17 +28,17 @@ def listed_case(cases: Sequence[Case]) -> Case:
 
 
 def section(cases: Sequence[Case]) -> Section | None:
-    listed = listed_case(cases)
-    selection, references = listed.selection, PageReferences(listed, listed)
-    program = selection.evidence(listed.scope).subject.program
+    shown = listed_case(cases)
+    selection, references = shown.selection, PageReferences(shown, shown)
+    program = selection.evidence(shown.scope).subject.program
     if not program.size:
         return None
     pairs = {(c.bounds.test, c.bounds.operation): c for c in cases if c.changes_profile}
     parts = [part for case in pairs.values() for part in _scale(case, references)]
     title = "The code behind the scale factor" if parts else "The code"
     if references.files:
-        pair = listed.pair or selection.pair(listed.scope, listed.scope, modules=False)
-        parts.append(OnRequest(list(_source(listed, BlockRates(pair), references)), "source"))
+        pair = shown.pair or selection.pair(shown.scope, shown.scope, modules=False)
+        parts.append(OnRequest(list(_source(shown, BlockRates(pair), references)), "source"))
     else:
         parts.append(OnRequest([Text("The results file holds no source text for these counts.")]))
     parts += common.left_out(program.left_out)
@@ -64,8 +69,49 @@ def _source(case: Case, rates: BlockRates, references: PageReferences) -> Iterat
             f" and `{case.bounds.operation}`, and its share of S. A line that lies in several "
             "blocks shows the one with the largest ratio"
         )
-    yield Text(f"{said}. A line with code that no test ran is bold, with a bar.")
-    yield from _listings(rates, references, _TITLES if case.changes_profile else _TITLES[:1])
+    said += ". A line with code that no test ran is bold, with a bar."
+    if survivors := _survivors(case):
+        said += " Below a line stand its mutants that survived the tests."
+    yield Text(said)
+    titles = _TITLES if case.changes_profile else _TITLES[:1]
+    for listing in _listings(rates, references, titles):
+        yield _with_survivors(listing, survivors.get(listing.file, {}))
+
+
+def _survivors(case: Case) -> dict[str, dict[int, list[MeasuredMutant]]]:
+    """By file and line. A file whose layout differs from that of its mutants has none."""
+    report, tested = case.mutation, case.bounds.test_profiles
+    if not (report and case.measured and all(name in report.score for name in tested)):
+        return {}
+    sources, digests = case.selection.sources(case.scope), case.measured.evidence.code.files
+    files = {file for file, content in sources.items() if digests.get(file) == digest(content)}
+    found: dict[str, dict[int, list[MeasuredMutant]]] = {}
+    for mutant in report.mutants:
+        if mutant.counted and mutant.file in files and not any(mutant.rates[n] for n in tested):
+            found.setdefault(mutant.file, {}).setdefault(mutant.line, []).append(mutant)
+    return found
+
+
+def _with_survivors(listing: Listing, survivors: Mapping[int, list[MeasuredMutant]]) -> Listing:
+    if not survivors:
+        return listing
+    lines = [
+        replace(line, remarks=list(_remarks(survivors.get(number, []))))
+        for number, line in enumerate(listing.lines, 1)
+    ]
+    total = counted(sum(map(len, survivors.values())), "surviving mutant")
+    return replace(listing, summary=f"{listing.summary}, {total}", lines=lines)
+
+
+def _remarks(survivors: Sequence[MeasuredMutant]) -> Iterator[str]:
+    """Those that another profile kills come first."""
+    ranked = sorted(survivors, key=lambda mutant: -max(mutant.rates.values()))
+    for mutant in ranked[:_SURVIVORS_SHOWN]:
+        killer, rate = max(mutant.rates.items(), key=lambda item: item[1])
+        elsewhere = f", but {killer} kills it at a rate of {measured(rate)}" if rate else ""
+        yield f"{mutant.id} survived{elsewhere}: {edit(mutant.original, mutant.replacement, 60)}"
+    if more := ranked[_SURVIVORS_SHOWN:]:
+        yield f"and {len(more):,} more: {listed((mutant.id for mutant in more), 20)}"
 
 
 def _blocks(rates: BlockRates, references: PageReferences) -> Table:

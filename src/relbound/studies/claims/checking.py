@@ -8,6 +8,7 @@ from msgspec import Struct, structs
 from relbound.campaign.workers.pool import Pool
 from relbound.evidence.claims import (
     ClaimRecord,
+    Plan,
     PlannedTests,
     failures_to_rerun,
     record_claims,
@@ -18,6 +19,7 @@ from relbound.evidence.matching import is_other_build
 from relbound.evidence.store import Campaign
 from relbound.methods.claims import CheckReport, Judgement
 from relbound.studies import running
+from relbound.studies.claims import mutants
 from relbound.studies.claims.planning import planned
 from relbound.studies.claims.validation import chosen_claims
 from relbound.studies.independence import examine_stored
@@ -46,6 +48,9 @@ class ClaimPlan(Struct, frozen=True):
     """Why no number of tests would meet the claim."""
     has_failed: bool = False
     """Whether tests of this code have already failed the claim, so that `check` runs no more."""
+    mutant_tests: dict[str, int] = {}
+    missing_mutant_tests: dict[str, int] = {}
+    """The tests to measure the mutants on, in all and still to run, if the method needs them."""
 
 
 class PlanReport(Struct, frozen=True):
@@ -62,16 +67,28 @@ def plan(
         assert record.plan
         needs, rates = record.plan.profiles, record.plan.seconds_per_test
         missing = {each: _Stream(workspace, record, each).missing(needs[each]) for each in needs}
+        seconds = sum(tests * rates.get(each, 0) for each, tests in missing.items())
+        wanted, rates = _mutant_tests(record.plan), record.plan.seconds_per_mutant_test
+        done = {n: kills.tests for n, kills in mutants.stored(workspace).items()} if wanted else {}
+        unmeasured = {each: max(0, tests - done.get(each, 0)) for each, tests in wanted.items()}
+        seconds += sum(tests * rates.get(each, 0) for each, tests in unmeasured.items())
         found[name] = ClaimPlan(
             method=record.claim.method,
             tests={each: need.tests for each, need in needs.items()},
             demands={each: need.demands for each, need in needs.items() if need.demands},
             missing=missing,
-            seconds=sum(tests * rates.get(each, 0) for each, tests in missing.items()) / pool.size,
+            seconds=seconds / pool.size,
             reason=record.plan.reason,
             has_failed=_judged(workspace, name).has_failed,
+            mutant_tests=wanted,
+            missing_mutant_tests=unmeasured,
         )
     return PlanReport(found)
+
+
+def _mutant_tests(plan: Plan, doublings: int = 0) -> dict[str, int]:
+    needs = plan.profiles.items()
+    return {name: need.mutant_tests << doublings for name, need in needs if need.mutant_tests}
 
 
 def check(
@@ -90,6 +107,7 @@ def check(
         for name in chosen:
             _run_plan(workspace, name, records[name], pool, progress)
     examine_stored(workspace, pool)
+    mutants.record_config(workspace)
     selection, verdicts = workspace.selection(), {}
     for name in chosen:
         judgement = Judgement(selection, name, records)
@@ -107,7 +125,8 @@ def _run_plan(
 ) -> None:
     """Run what a plan lacks. A figure that has no confidence to wear away may get more tests."""
     assert record.plan
-    if sum(need.tests for need in record.plan.profiles.values()) > MAX_PLANNED_TESTS:
+    needs = record.plan.profiles.values()
+    if sum(need.tests + (need.mutant_tests or 0) for need in needs) > MAX_PLANNED_TESTS:
         return
     if _judged(workspace, name).has_failed:
         return
@@ -117,6 +136,10 @@ def _run_plan(
             _Stream(workspace, record, profile).run(more, pool, progress)
         if record.claim.confidence is not None:
             return
+        if (wanted := _mutant_tests(record.plan, doublings)) and not (
+            _judged(workspace, name).has_failed
+        ):
+            mutants.measure(workspace, wanted, pool, progress)
         if not _judged(workspace, name).may_improve:
             return
 

@@ -18,10 +18,12 @@ from relbound.campaign.workers.pool import Pool
 from relbound.config.schema import Claim
 from relbound.errors import CampaignError, DataError
 from relbound.evidence.claims import ClaimRecord, Plan, PlannedTests, save_records
+from relbound.evidence.mutants import copy_mutants
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.methods.claims import evaluation_of
 from relbound.methods.table import METHODS
 from relbound.studies import running
+from relbound.studies.claims import mutants
 from relbound.studies.workspace import Progress, Workspace
 
 PILOT_SEED = 999_999_999
@@ -46,13 +48,21 @@ def needs_sample(claim: Claim) -> bool:
 def planned(
     workspace: Workspace, name: str, record: ClaimRecord, pool: Pool, progress: Progress | None
 ) -> ClaimRecord:
-    """The record with its plan. A plan stands until the claim, the code or the setup changes."""
-    if record.current_plan:
+    """The record with its plan. A plan stands until the claim, the code or the setup changes.
+
+    The mutants are measured into the results, since their rates are no outcome of a test. A plan on
+    them is made again if [mutants] has changed, or if it found no way to meet the claim.
+    """
+    claim, old = record.claim, record.current_plan
+    settings = workspace.mutant_settings if METHODS[claim.method].uses_mutants else None
+    if old and not (settings and (old.reason or old.mutant_settings != settings)):
         return record
-    claim = record.claim
     profiles = [*claim.test, *([claim.operation] if needs_sample(claim) else [])]
     runnable = [each for each in profiles if _can_run(workspace, each)]
     with _scratch(workspace) as scratch:
+        if settings:
+            mutants.measure(workspace, dict.fromkeys(profiles), pool, progress)
+            copy_mutants(workspace.store, scratch.store)
         for each in runnable:
             _run_pilot(workspace, scratch, each, _pilot_of(workspace, claim, each), pool, progress)
         selection = (
@@ -66,7 +76,13 @@ def planned(
     if needs and claim.operation in runnable and needs_sample(claim):
         needs.setdefault(claim.operation, PlannedTests(sizes[claim.operation]))
     seconds = {each: _seconds_per_test(workspace, each, sizes[each], pool) for each in runnable}
-    plan = Plan(record.conditions, needs, seconds, found if isinstance(found, str) else None)
+    mutant_seconds = {
+        each: mutants.seconds_per_test(workspace, kills, pool)
+        for each, kills in (mutants.stored(workspace) if settings else {}).items()
+        if each in needs and (needs[each].mutant_tests or 0) > kills.tests
+    }
+    reason = found if isinstance(found, str) else None
+    plan = Plan(record.conditions, needs, seconds, reason, settings, mutant_seconds)
     save_records(workspace.store, {name: (record := structs.replace(record, plan=plan))})
     return record
 

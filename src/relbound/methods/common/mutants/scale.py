@@ -59,7 +59,7 @@ class MutationScale(Struct, frozen=True):
     upper_mutant: MutantRatio | None
     """The mutant with the largest upper limit."""
     worst: tuple[MutantRatio, ...]
-    """The worst mutant of each of the worst lines, in order."""
+    """The worst mutant of each of the worst lines, in order. One stands for all survivors."""
     mutants: int
     survivors: int
     """Of the mutants that count, those that neither the tests nor operation killed."""
@@ -78,6 +78,8 @@ class MutantPair:
     pair: Pair | None
     """The block counts, if both sides have a campaign."""
     is_exact: bool = False
+    assumed: MutantRates | None = None
+    """The rates that a plan expects, in place of those that were measured."""
 
     @property
     def profiles(self) -> list[str]:
@@ -97,6 +99,8 @@ class MutantPair:
 
     @cached_property
     def rates(self) -> MutantRates:
+        if self.assumed:
+            return self.assumed
         counts, own = self.measured.counts, self.tested.get(self.operation)
         tested = [(tests / self.tests, counts(name)) for name, tests in self.tested.items()]
         most = self.tests / own if own else math.inf
@@ -145,10 +149,13 @@ class MutantPair:
         def shown(at: int, *, with_inputs: bool = False) -> MutantRatio:
             return self._ratio(at, float(ratios[at]), float(uppers[at]), with_inputs)
 
-        lines: dict[tuple[str, int], int] = {}
+        lines: dict[tuple[str, int] | None, int] = {}
         for at in order:
             mutant = self.measured.mutants[self.measured.counted[at]]
-            lines.setdefault((mutant.file, mutant.line), at)
+            if self.rates.operation.kills[at]:
+                lines.setdefault((mutant.file, mutant.line), at)
+            elif ratios[at]:
+                lines.setdefault(None, at)
         worst = () if self.is_same else tuple(map(shown, list(lines.values())[:_WORST_LINES]))
         value, lower, upper = self._limits(float(ratios.max()), trials, confidence)
         set_by: Literal["mutant", "survivor", "blocks", "same-profile"] = "same-profile"
@@ -173,6 +180,18 @@ class MutantPair:
             ),
             mutant_tests={name: self.measured.kills[name].tests for name in self.profiles},
         )
+
+    def never_killed_above(self, rate: float, confidence: float) -> MutantRatio | None:
+        """The worst mutant that no test killed, if its rate in operation may be above `rate`.
+
+        No number of tests then brings its upper limit over eT below that rate.
+        """
+        rates, trials = self.rates, max(1, self.tests // self.run)
+        uppers = rates.ratio_limits(trials, 1 - confidence)[1]
+        at = int((unkilled := np.where(rates.test_rates == 0, uppers, 0)).argmax())
+        if rates.most < math.inf or unkilled[at] / (math.e * trials) <= rate:
+            return None
+        return self._ratio(at, float(rates.ratios(trials)[at]), float(uppers[at]), False)
 
     def _limits(self, worst: float, trials: int, confidence: float) -> tuple[float, float, float]:
         """R and its limits. S shares α with the mutants in the lower limit, as they all do."""
@@ -238,13 +257,18 @@ def mutant_pair(
     return found.obstacle(selection) or found
 
 
+def measured_for(question: Question) -> Measured | None:
+    """The mutants of the code that was tested."""
+    subject = min((each.subject for each in question.tested), key=lambda each: each.is_imported)
+    return question.once(Measured, lambda: Measured.of(question.selection, subject))
+
+
 def mutants_of(question: Question) -> MutantPair | str:
     def find() -> MutantPair | str:
         if (pair := question.pair) is None:
             return question.without_blocks
         selection, is_exact = question.selection, question.options.operation_exact
-        measured = Measured.of(selection, question.tested[0].subject)
-        return mutant_pair(selection, measured, pair, is_exact=is_exact)
+        return mutant_pair(selection, measured_for(question), pair, is_exact=is_exact)
 
     return question.once(MutantPair, find)
 

@@ -96,14 +96,19 @@ def mutation_report(
 
 
 def report_on(
-    selection: Selection, measured: Measured, names: Sequence[str], confidence: float
+    selection: Selection,
+    measured: Measured,
+    names: Sequence[str],
+    confidence: float,
+    *,
+    modules: bool = True,
 ) -> MutationReport:
     others = {name: [other for other in names if other != name] for name in names}
     adequate = {name: adequacy(measured, name, others[name], confidence) for name in names}
     scale, reasons = {name: dict[str, MutationScale]() for name in names}, []
     for test in names:
         for operation in others[test]:
-            pair = _mutant_pair(selection, measured, test, operation)
+            pair = _mutant_pair(selection, measured, test, operation, modules)
             if reason := pair.obstacle(selection):
                 reasons.append(Finding("no-mutation-scale", f"There is no R. {reason}"))
             else:
@@ -125,13 +130,15 @@ def report_on(
     )
 
 
-def _mutant_pair(selection: Selection, measured: Measured, test: str, operation: str) -> MutantPair:
+def _mutant_pair(
+    selection: Selection, measured: Measured, test: str, operation: str, modules: bool
+) -> MutantPair:
     """T is the tests of the campaign, or without one, those that the mutants were measured on."""
     has_run = _has_campaign(selection, measured, test)
     tests = selection.evidence(test).counts.tests if has_run else measured.kills[test].tests
     pair: Pair | None = None
     if has_run and _has_campaign(selection, measured, operation):
-        pair = selection.pair(test, operation)
+        pair = selection.pair(test, operation, modules=modules)
     return MutantPair(measured, {test: tests}, operation, pair)
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from relbound.document import columns
-from relbound.document.numbers import factor, level
+from relbound.document.numbers import factor, level, measured
 from relbound.document.parts import Items, Part, Table, Text
 from relbound.document.text import shortened
+from relbound.errors import listed
 from relbound.methods.common.base import References
-from relbound.methods.common.mutants.scale import MutantRatio, MutationScale
+from relbound.methods.common.mutants.measured import mutate
+from relbound.methods.common.mutants.scale import MutantPair, MutantRatio, MutationScale
 
 _LONGEST_TEXT, _LONGEST_VALUE = 30, 2000
 
@@ -42,6 +44,19 @@ def what_sets(scale: MutationScale) -> str:
     if scale.set_by == "blocks":
         return f"{lead}, which is S: no mutant grows more than {factor(scale.mutant.ratio)} times."
     return f"{lead}, set by the {scale.set_by} {named(scale.mutant)}."
+
+
+def not_killed(mutant: MutantRatio, pair: MutantPair) -> str:
+    """Why a mutant that only operation kills keeps the bound up, and what to do."""
+    sizes = [pair.measured.kills[name].tests for name in pair.tested]
+    like = f" like that of `{mutant.killed_by.replay}`" if mutant.killed_by else ""
+    return (
+        f"'{pair.operation}' kills the mutant {named(mutant)} at a rate of "
+        f"{measured(mutant.operation_rate)}, and none of {sum(sizes):,} tests of "
+        f"{listed(map(repr, pair.tested), 6)} did. More tests reach the required pfd only if they "
+        f"kill it. Add inputs{like}, or find out whether it is only rare: "
+        f"`{mutate(list(pair.tested), 10 * max(sizes))}`."
+    )
 
 
 def behind(scale: MutationScale, references: References) -> Iterator[Part]:
