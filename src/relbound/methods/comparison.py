@@ -35,6 +35,8 @@ class Comparison(WithFindings, frozen=True):
     mutation_scale: dict[str, dict[str, float | None]] = field(default_factory=dict)
     mutation_scale_upper: dict[str, dict[str, float | None]] = field(default_factory=dict)
     """R and its upper limit, as `scale` has S. Both are empty unless some pair has an R."""
+    safest_by_mutants: str | None = None
+    """The test profile whose largest R is least, if all pairs have an R and equally many tests."""
 
 
 def compare(
@@ -59,6 +61,8 @@ def compare(
     reasons = dict.fromkeys(filter(None, (maximum.reason for maximum in maxima.values())))
     assumed = (pair.execution.assumed for pair in every if not pair.maximum.reason)
     by_mutants, on_mutants = _by_mutants(selection, pairs, confidence)
+    # A mutant that survives counts as killed 1/e times, which favours a profile with few tests.
+    is_even = len({evidence.counts.tests for evidence in profiles}) == 1
     return Comparison(
         tests={evidence.profile: evidence.counts.tests for evidence in profiles},
         failures={evidence.profile: evidence.failures for evidence in profiles},
@@ -82,6 +86,7 @@ def compare(
             t: {o: found.upper if found else None for o, found in row.items()}
             for t, row in by_mutants.items()
         },
+        safest_by_mutants=_safest_by_mutants(by_mutants) if is_even else None,
         findings=distinct(left_out, selection.findings_on(every), assumed, on_mutants),
     )
 
@@ -101,6 +106,13 @@ def _by_mutants(
     if not (measured and any(each and each.mutant for r in scales.values() for each in r.values())):
         return {}, []
     return scales, list(measured.findings([name for name in pairs if name in measured.kills]))
+
+
+def _safest_by_mutants(scales: Mapping[str, Mapping[str, MutationScale | None]]) -> str | None:
+    if not all(all(row.values()) for row in scales.values()):
+        return None
+    largest = {t: max(each.value for each in row.values() if each) for t, row in scales.items()}
+    return min(largest, key=largest.__getitem__, default=None)
 
 
 def _safest(pairs: Mapping[str, Mapping[str, Pair]]) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 from msgspec import structs
 
-from relbound.document.numbers import measured
+from relbound.document.numbers import factor, measured
 from relbound.document.numbers import pfd as pfd_text
 from relbound.document.parts import Part
 from relbound.errors import counted, listed
@@ -28,8 +28,10 @@ from relbound.methods.common.question import Question
 from relbound.methods.common.scale import FEW_TESTS
 from relbound.models import worst_case_pfd
 
-_REMEDIES = ("survivor-sets-bound", "mutant-not-killed", "mutant-sample-too-small")
-"""The ids of the findings that say what keeps the bound up."""
+_REMEDIES = ("mutant-not-killed", "mutant-sample-too-small")
+"""The ids of the findings that say what keeps the bound above the required pfd."""
+_SMALL_SAMPLE = 10
+"""The sample of operation is small if the tests are this many times as many."""
 
 
 class ByMutants(Method, frozen=True, kw_only=True):
@@ -188,6 +190,18 @@ def _on_scale(question: Question, found: MutantPair, scale: MutationScale) -> It
             f"'{scale.operation}' killed, such as {words.named(mutant)}. They take the rate "
             f"1/(eT′), so more tests do not lower the bound. {_larger_sample(question, found)} Or "
             "declare those that are equivalent in [mutants].",
+        )
+    elif (
+        (rare := scale.upper_mutant)
+        and rare.operation_kills < FEW_TESTS
+        and rare.upper > 2 * scale.value
+        and _SMALL_SAMPLE * sizes[scale.operation] <= found.tests
+    ):
+        yield Finding(
+            "few-operation-tests",
+            f"The {sizes[scale.operation]:,} tests of '{scale.operation}' say little of mutants "
+            f"that are rare there, so R may be as high as {factor(scale.upper)}. "
+            f"{_larger_sample(question, found)}",
         )
     few = [name for name, tests in found.tested.items() if sizes[name] < tests]
     if few and any(each.test_kills < FEW_TESTS and each.operation_kills for each in scale.worst):

@@ -229,26 +229,28 @@ def _by_mutants(question: Question) -> str | None:
 
 
 def _exceeded_by_mutants(question: Question, pair: Pair) -> Iterator[Finding]:
-    """A survivor is no evidence against S. A ratio that may be chance qualifies a verdict only
-    if it would overturn it."""
+    """Warn of a mutant that grows well beyond S. A survivor is no evidence against S.
+
+    A ratio that may be chance qualifies a verdict only if it would overturn it.
+    """
     scale, faults = mutation_scale_of(question), question.options.faults
     worst = next((each for each in scale.worst if each.operation_kills), None) if scale else None
     if not (scale and worst and worst.ratio > _WELL_ABOVE * pair.value):
         return
+    is_certain = scale.lower > pair.value
     said = (
-        f"The mutant {words.named(worst)} is killed {factor(worst.ratio)} times as often in "
-        f"operation as in the tests, where S is {factor(pair.value)}. A fault like it would exceed "
-        "this bound. The method `mutation` allows for it."
+        f"The mutant {words.named(worst)} has a ratio of {factor(worst.ratio)}, where S is "
+        f"{factor(pair.value)}. A fault like it would exceed this bound. The method `mutation` "
+        "allows for it."
     )
+    if not is_certain:
+        said += (
+            f" With {counted(worst.operation_kills, 'kill')} in operation and {worst.test_kills:,} "
+            "in the tests, that may be chance: measure the mutants on more tests."
+        )
     if pair.modules:
         said += " The module tests add to S only."
     pfd = partial(worst_case_pfd, faults=faults or 1, tests=max(1, worst_case.trials(question)))
-    overturns = faults and pfd(scale=pair.value) <= (question.required or 0) < pfd(
-        scale=worst.ratio
-    )
-    if scale.lower > pair.value or overturns:
-        yield Finding("mutants-exceed-scale", said)
-    else:
-        kills = f"{counted(worst.operation_kills, 'kill')} against {worst.test_kills:,}"
-        doubt = f"With {kills}, that may be chance: measure the mutants on more tests."
-        yield Finding("mutants-may-exceed-scale", f"{said} {doubt}")
+    overturns = pfd(scale=pair.value) <= (question.required or 0) < pfd(scale=worst.ratio)
+    is_reserved = is_certain or (faults is not None and overturns)
+    yield Finding("mutants-exceed-scale" if is_reserved else "mutants-may-exceed-scale", said)

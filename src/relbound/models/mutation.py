@@ -15,7 +15,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from relbound.models.black_box import lower_limit, upper_limit
 from relbound.models.checks import Floats, per_block, whole
@@ -63,10 +63,11 @@ class KillCounts:
         return self.kills / np.maximum(self.trials, 1)
 
     @property
-    def looks(self) -> NDArray[np.int64]:
+    def looks(self) -> Floats:
         """The numbers of trials at which the limits hold together. `planned` is the last."""
         doublings = ((self.planned - 1) // self.first_look).bit_length()
-        return np.array([*(self.first_look << k for k in range(doublings)), self.planned])
+        earlier = (self.first_look << k for k in range(doublings))
+        return np.array([*earlier, self.planned], dtype=np.float64)
 
     def limits(self, alpha: float) -> Limits:
         """Limits on each rate. Each is wrong with chance α at most, whatever rule stopped it.
@@ -82,7 +83,7 @@ class KillCounts:
         after = np.minimum(np.searchsorted(looks, self.trials), looks.size - 1)
         low, high = np.zeros(self.kills.size), np.ones(self.kills.size)
         for look, chosen in ((before, slice(None)), (after, after != before)):
-            trials, share = looks[look[chosen]].astype(np.float64), spent[look[chosen]]
+            trials, share = looks[look[chosen]], spent[look[chosen]]
             kills, lacking = self.kills[chosen], trials - self.trials[chosen]
             fewest = np.maximum(kills + np.minimum(lacking, 0), 0)
             most = np.minimum(kills + np.maximum(lacking, 0), trials)

@@ -13,8 +13,8 @@ from relbound.methods.common.mutants.summary import MeasuredMutant, MutationRepo
 from relbound.methods.common.mutants.words import edit
 from relbound.report import common
 
-_ROWS, _WEAK_SPOTS, _PAIRS = 10, 5, 12
-"""The most rows that the terminal shows of a table, of a profile's weak spots, and of R."""
+_ROWS, _WEAK_SPOTS, _PAIRS = 10, 12, 8
+"""The most rows that the terminal shows of a table, of all the weak spots, and of R."""
 
 
 def mutation(report: MutationReport) -> Iterator[Part]:
@@ -24,8 +24,9 @@ def mutation(report: MutationReport) -> Iterator[Part]:
     yield scores(report)
     yield scales(report, references, _PAIRS)
     for name in report.adequacy:
-        yield weak_spots(report, name, references, _WEAK_SPOTS)
+        yield weak_spots(report, name, references, max(2, _WEAK_SPOTS // len(report.score)))
     yield survivors(report, references, _ROWS)
+    yield from _killed_elsewhere(report)
     yield equivalents(report, references, _ROWS)
     if places := _left_out_places(report):
         yield Items([("Not mutated:", f"{listed(at, 6)} ({why})") for why, at in places.items()])
@@ -167,6 +168,18 @@ def survivors(report: MutationReport, references: References, most: int | None =
         'equivalent.ID = "the reason".',
         most=most,
     )
+
+
+def _killed_elsewhere(report: MutationReport) -> Iterator[Part]:
+    """The lines of each profile's other survivors, with the line that has most of them first."""
+    items = []
+    for name, each in report.adequacy.items():
+        lines = sorted(each.survivors, key=lambda line: -line.killed_elsewhere)
+        if places := [f"{at.file}:{at.line} ({n})" for at in lines if (n := at.killed_elsewhere)]:
+            items.append((f"{name}:", listed(places, 5)))
+    if items:
+        yield Heading("Survivors of one profile that another kills")
+        yield Items(items)
 
 
 def equivalents(report: MutationReport, references: References, most: int | None = None) -> Table:

@@ -61,7 +61,7 @@ def matrices(report: Comparison, claimed: str | None = None) -> Iterator[Part]:
         "Scale factor R, by the worst mutant",
         [CORNER, *map(columns.ratio, report.scale)],
         [(test, *row.values()) for test, row in report.mutation_scale.items()],
-        "R is at least S. `relbound mutate` names the mutant that sets each, and fills in a -.",
+        "R is at least S. `relbound mutate` measures it, and names the mutant that sets it.",
         marked=marked,
     )
     maxima = [(test, most, report.worst_path[test]) for test, most in report.max_scale.items()]
@@ -81,6 +81,9 @@ def matrices(report: Comparison, claimed: str | None = None) -> Iterator[Part]:
         limit = f" (upper limit {factor(max(uppers))})" if len(uppers) == len(report.scale) else ""
         largest = factor(max(report.scale[report.safest].values()))
         yield Text(f"Safest to test with: {report.safest}. Its largest S is {largest}{limit}.")
+    if safest := report.safest_by_mutants:
+        largest = factor(max(filter(None, report.mutation_scale[safest].values())))
+        yield Text(f"Safest by the mutants: {safest}. Its largest R is {largest}.")
 
 
 def upper_limits(report: Comparison, claimed: str | None) -> Table:

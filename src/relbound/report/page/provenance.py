@@ -49,6 +49,8 @@ def section(
     if runs := list(_runs(cases, campaigns)):
         said = "In a copy of the project that has no results file, these run the same tests again:"
         parts += [Text(said), Commands(runs)]
+    if any(case.mutation for case in cases):
+        parts.append(Text("`mutate` also runs its tests as a campaign, where `run` has not."))
     if any(campaign.subject.is_imported for campaign in campaigns):
         parts.append(Text("Imported counts cannot be made again from a seed: keep their files."))
     return Section("Provenance", "Provenance", parts)

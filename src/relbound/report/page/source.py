@@ -108,7 +108,7 @@ def _remarks(survivors: Sequence[MeasuredMutant]) -> Iterator[str]:
     ranked = sorted(survivors, key=lambda mutant: -max(mutant.rates.values()))
     for mutant in ranked[:_SURVIVORS_SHOWN]:
         killer, rate = max(mutant.rates.items(), key=lambda item: item[1])
-        elsewhere = f", but {killer} kills it at a rate of {measured(rate)}" if rate else ""
+        elsewhere = f", but '{killer}' kills it at a rate of {measured(rate)}" if rate else ""
         yield f"{mutant.id} survived{elsewhere}: {edit(mutant.original, mutant.replacement, 60)}"
     if more := ranked[_SURVIVORS_SHOWN:]:
         yield f"and {len(more):,} more: {listed((mutant.id for mutant in more), 20)}"
