@@ -9,6 +9,7 @@ from shlex import join
 from relbound._files import readable
 from relbound._version import VERSION
 from relbound.document import columns
+from relbound.document.commands import command
 from relbound.document.parts import Column, Commands, Heading, Part, Section, Table, Text
 from relbound.evidence.selection import Selection
 from relbound.evidence.stamps import Stamp, stamps
@@ -19,7 +20,6 @@ from relbound.methods.common.known_faults import experiments
 from relbound.methods.common.options import to_flags
 from relbound.methods.table import all_flags
 from relbound.program.setup import COMPILER, ORACLE
-from relbound.report.commands import command
 from relbound.studies.workspace import Workspace
 
 CURRENCY = {
@@ -49,6 +49,8 @@ def section(
     if runs := list(_runs(cases, campaigns)):
         said = "In a copy of the project that has no results file, these run the same tests again:"
         parts += [Text(said), Commands(runs)]
+    if any(case.mutation for case in cases):
+        parts.append(Text("`mutate` also runs its tests as a campaign, where `run` has not."))
     if any(campaign.subject.is_imported for campaign in campaigns):
         parts.append(Text("Imported counts cannot be made again from a seed: keep their files."))
     return Section("Provenance", "Provenance", parts)
@@ -169,5 +171,9 @@ def _runs(cases: Sequence[Case], campaigns: list[Campaign]) -> Iterator[str]:
     trials = experiments(cases[0].selection, cases[0].comparable[0]) if cases else {}
     for name, trial in trials.items():
         alike["faults", "--tests", str(trial.tests), "--seed", str(trial.seed)].append(name)
+    measured = (case.measured for case in cases if case.mutation)
+    for name, kills in {n: k for each in measured if each for n, k in each.kills.items()}.items():
+        if name in cases[0].names:
+            alike["mutate", "--tests", str(kills.tests), "--seed", str(kills.seed)].append(name)
     for (verb, *rest), names in alike.items():
         yield command(verb, rest, *names)
