@@ -30,6 +30,7 @@ from relbound.studies.demo import (
     find_example,
 )
 from relbound.studies.fair import FairReport, find_fair
+from relbound.studies.fair_mutants import find_fair_for_mutants
 from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
 from relbound.studies.mutation import measure_mutants, tests_for
@@ -249,16 +250,25 @@ class Project:
         self,
         *,
         name: str | None = None,
+        method: str = "rescaled",
         tests: int | None = None,
         seed: int = 0,
         jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> FairReport:
-        """Search for a fairer test profile, add it to the config under `name`, and run it."""
+        """Search for a fairer test profile, add it to the config under `name`, and run it.
+
+        It minimises the scale factor of `method`: S for "rescaled", and R for "mutation".
+        """
+        if method not in ("rescaled", "mutation"):
+            raise ArgumentError(
+                f"The method of `fair` is 'rescaled' or 'mutation', not {method!r}."
+            )
+        find = find_fair_for_mutants if method == "mutation" else find_fair
         workspace, seed = self._workspace(), whole("seed", seed, 0)
         with workspace.pool(jobs, scheduler) as pool:
-            return find_fair(workspace, name, tests, seed, pool, progress)
+            return find(workspace, name, tests, seed, pool, progress)
 
     def results(self) -> Results:
         """The stored results, as far as they still describe the code and the profiles."""

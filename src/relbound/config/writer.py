@@ -5,7 +5,7 @@ import json
 import re
 import tempfile
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from relbound.config.document import Document
@@ -36,9 +36,7 @@ def add_profile(
     config: Config, name: str, inputs: Sequence[tuple[str, Distribution, bool | None]]
 ) -> None:
     """Each input has its key, its distribution, and its `hold` if that is stated."""
-    # A config without profiles has the five default ones. Write them out, or they would be lost.
-    text = "" if Document(config.path).root.get("profiles") else named_profiles()
-    text += "\n# Found by `relbound fair`. Each input is flat between two edges.\n"
+    text = "\n# Found by `relbound fair`. Each input is flat between two edges.\n"
     for key, distribution, hold in inputs:
         text += f"[profiles.{as_key(name)}.inputs.{as_key(key)}]\n"
         if hold is not None:
@@ -49,6 +47,18 @@ def add_profile(
             assert isinstance(distribution, Weighted)
             text += _array("values", map(repr, distribution.values))
         text += _array("weights", (f"{weight:.3g}" for weight in distribution.weights))
+    _append(config, text)
+
+
+def add_mix(config: Config, name: str, weights: Mapping[str, float]) -> None:
+    listed = ", ".join(f"{as_key(scenario)} = {weight}" for scenario, weight in weights.items())
+    remark = "# Found by `relbound fair`, to kill the mutants that any known profile kills often."
+    _append(config, f"\n{remark}\n[profiles.{as_key(name)}]\nmix = {{ {listed} }}\n")
+
+
+def _append(config: Config, text: str) -> None:
+    # A config without profiles has the five default ones. Write them out, or they would be lost.
+    text = text if Document(config.path).root.get("profiles") else named_profiles() + text
     path = config.path.resolve()
     before = path.read_bytes()
     encoding = next((e for mark, e in _ENCODINGS.items() if before.startswith(mark)), "utf-8")

@@ -8,13 +8,19 @@ from relbound.document.parts import Part, Table, Text
 from relbound.report import common
 from relbound.studies.fair import FairReport
 
+_GOALS = {
+    "max-scale": "maximum S",
+    "worst-known-scale": "worst S over the known profiles",
+    "worst-known-mutant": "worst R over the known profiles",
+}
+
 
 def _shares(shares: Sequence[float]) -> str:
     return " ".join(map(percent, shares))
 
 
 def fair(report: FairReport) -> Iterator[Part]:
-    goal = "maximum S" if report.objective == "max-scale" else "worst S over the known profiles"
+    goal = _GOALS[report.objective]
     yield Table("", [columns.name("test profile"), columns.ratio(goal)], [*report.scales.items()])
     if report.profile:
         gain = report.gain()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -16,9 +16,11 @@ from relbound.config.writer import add_profile
 from relbound.errors import ArgumentError, counted, listed
 from relbound.evidence.pair import Pair
 from relbound.evidence.selection import Selection
-from relbound.evidence.values import Counters
+from relbound.evidence.values import Counters, Evidence
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.models.checks import Floats
+from relbound.models.distributions import Drawn
+from relbound.profiles.base import Profile
 from relbound.program import Function
 from relbound.program.fairness import Fair, fair
 from relbound.program.operands import host_of
@@ -27,7 +29,7 @@ from relbound.studies.fair_search import ROUNDS, search
 from relbound.studies.workspace import Progress, Workspace, reporter
 
 _LISTED = 10
-_TESTS_PER_ROUND = 0.125
+TESTS_PER_ROUND = 0.125
 """The tests of one round of the search, as a share of those of a campaign."""
 
 
@@ -54,7 +56,7 @@ class ModuleAdvice(Struct, frozen=True):
 
 
 class FairReport(WithFindings, frozen=True):
-    objective: Literal["max-scale", "worst-known-scale"]
+    objective: Literal["max-scale", "worst-known-scale", "worst-known-mutant"]
     scales: dict[str, float]
     """The objective for each test profile."""
     best_known: str
@@ -114,7 +116,7 @@ def find_fair(
     pool: Pool,
     progress: Progress | None,
 ) -> FairReport:
-    built, name = workspace.main, _free_name(workspace, name)
+    built, name = workspace.main, free_name(workspace, name)
     tests = built.tests(asked)
     profiles = {n: built.profile(n, seed) for n in workspace.runnable(workspace.config.profiles)}
     running.run(workspace, [(profile, tests) for profile in profiles.values()], pool, progress)
@@ -129,7 +131,7 @@ def find_fair(
         findings.append(Finding("no-maximum", reason))
     if drawn:
         first = _fairest({n: goals[n] for n in drawn})
-        goal, per_round = goals[first], max(100, round(tests * _TESTS_PER_ROUND))
+        goal, per_round = goals[first], max(100, round(tests * TESTS_PER_ROUND))
         distributions = search(
             pool,
             built.job(drawn[first], Coverage(None)),
@@ -139,17 +141,8 @@ def find_fair(
             tests=per_round,
             progress=reporter(progress, "search", ROUNDS * per_round),
         )
-        add_profile(
-            workspace.config,
-            name,
-            [
-                (key, part.distribution, domain.hold)
-                for (domain, _), part in zip(drawn[first].marginals, distributions, strict=True)
-                for key in domain.config_keys()
-            ],
-        )
         # Its streams derive from its name, so none of the search's tests is among these.
-        workspace = Workspace(load(workspace.config.path))
+        workspace = add_found(workspace, name, drawn[first], distributions)
         running.run(workspace, [(workspace.main.profile(name, seed), tests)], pool, progress)
         selection, found = workspace.selection(), name
         goals[name] = _Goal(selection, known, name)
@@ -159,13 +152,7 @@ def find_fair(
     else:
         said = "No profile draws its inputs from distributions, so there is nothing to search."
         findings.append(Finding("nothing-to-search", said))
-    for test in (goal.pair.test for goal in goals.values()):
-        if test.failures:
-            said = (
-                f"{counted(test.failures, 'test')} of '{test.profile}' failed. "
-                f"`relbound failures {test.profile}` shows which."
-            )
-            findings.append(Finding("test-failed", said))
+    findings += failure_findings(goal.pair.test for goal in goals.values())
     fairest = _fairest(goals)
     if favoured := [test for test, scale in scales.items() if scale < scales[fairest]]:
         said = (
@@ -194,13 +181,35 @@ def find_fair(
     )
 
 
-def _free_name(workspace: Workspace, name: str | None) -> str:
+def add_found(
+    workspace: Workspace, name: str, start: Profile, distributions: Sequence[Drawn]
+) -> Workspace:
+    """Add the result of a search to the config, and return the project as it then is."""
+    inputs = [
+        (key, part.distribution, domain.hold)
+        for (domain, _), part in zip(start.marginals, distributions, strict=True)
+        for key in domain.config_keys()
+    ]
+    add_profile(workspace.config, name, inputs)
+    return Workspace(load(workspace.config.path))
+
+
+def failure_findings(tested: Iterable[Evidence]) -> Iterator[Finding]:
+    for test in (each for each in tested if each.failures):
+        yield Finding(
+            "test-failed",
+            f"{counted(test.failures, 'test')} of '{test.profile}' failed. "
+            f"`relbound failures {test.profile}` shows which.",
+        )
+
+
+def free_name(workspace: Workspace, name: str | None, stem: str = "fair") -> str:
     taken = {
         *workspace.order,
         *(c.profile for c in workspace.store.campaigns(missing_ok=True) if c.subject.is_imported),
     }
     if name is None:
-        names = itertools.chain(["fair"], (f"fair-{number}" for number in itertools.count(2)))
+        names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
         return next(name for name in names if name not in taken)
     if name in taken or not name.strip() or not name.isprintable():
         raise ArgumentError(f"{name!r} cannot name the new profile. Choose a name that is free.")

@@ -207,6 +207,12 @@ def mutate(**settings: Any) -> None:
 
 @click.command()
 @click.option("--name", metavar="NAME", help="The name of the new profile.  [default: fair]")
+@click.option(
+    "--method",
+    default="rescaled",
+    metavar="M",
+    help="Minimise S with rescaled, or R with mutation.  [default: rescaled]",
+)
 @options.tests
 @options.seed
 @options.running
