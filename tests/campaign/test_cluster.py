@@ -414,3 +414,14 @@ def test_dask_is_needed_only_for_a_cluster(tmp_path, monkeypatch):
     assert fragile(tmp_path).run(tests=10).profiles["uniform"].tests == 10
     with pytest.raises(relbound.ArgumentError, match=r"pip install 'relbound\[dask\]'"):
         fragile(tmp_path).run(scheduler="tcp://127.0.0.1:0")
+
+
+def test_mutants_are_measured_as_they_are_here_also_under_a_log(cluster, folder):
+    write(folder, {"log.csv": "x,y\n" + "".join(f"{n % 997},{n % 7}\n" for n in range(50))})
+    source = "int f(int x, int y) { return x > 500 ? y / (x - 400) : y; }"
+    rest = '[profiles.uniform]\n[profiles.log]\nfile = "log.csv"'
+    cluster.have(2)
+    local, remote = both_ways(
+        make_project(folder, source, INPUTS, rest=rest), cluster, "mutate", tests=80
+    )
+    assert remote == local and 0 < remote.score["uniform"] < 1

@@ -173,6 +173,23 @@ def test_an_id_outlives_changes_to_other_lines_but_never_passes_to_another_mutan
     assert alone not in ids("x *= 3;", "x *= 3;")
 
 
+def test_a_dropped_assignment_leaves_a_variable_with_no_value_of_its_own(tmp_path):
+    source = """
+        int entry(int x) {
+            signed char mode;
+            int declared(void);
+            if (x) mode = 2; else mode = 3;
+            return mode;
+        }"""
+    catalogue, kills = measured(project(tmp_path, source, "x = { values = [1] }"), 10)
+    effects = {
+        m.original: e
+        for m, e in zip(catalogue.mutants, kills.effects, strict=True)
+        if not m.replacement
+    }
+    assert effects == {"mode = 2": "return is -2, not 2", "mode = 3": ""}
+
+
 def test_what_the_compiler_refuses_costs_only_its_own_mutants(tmp_path):
     source = """\
 typedef int four __attribute__((vector_size(16)));

@@ -16,7 +16,7 @@ from relbound.languages.c.source import MAX_FRAMES
 from relbound.languages.c.tokens import tokenize
 from relbound.languages.compiler import Compiler, in_parallel
 from relbound.languages.exclusions import Exclusions
-from relbound.languages.mutants import Schema, determinate_flags
+from relbound.languages.mutants import Schema
 from relbound.languages.reading import deep_recursion
 from relbound.languages.runtime import CODE_FLAGS
 from relbound.languages.unit import Unit
@@ -44,7 +44,6 @@ def compile_mutants(
 ) -> list[Path]:
     read = cache(partial(_read, compiler.folder))
     every_error = "-ferror-limit=0" if compiler.is_clang else "-fmax-errors=0"
-    filling = determinate_flags(compiler, "c")
 
     def compile_one(at: int, pieces: Sequence[str | Section], *more: str, end: str = "") -> Path:
         cflags = [*sources[at].flags, *CODE_FLAGS, *_LENIENT, every_error, "-fno-lto", *more]
@@ -72,7 +71,7 @@ def compile_mutants(
         asked = each(lambda at: compile_one(at, asking[at], "-O0", "-g0"))
         answers = (kinds.answers(path.read_bytes()) for path in asked)
         spliced = [file.spliced(found) for file, found in zip(files, answers, strict=True)]
-    objects = each(lambda at: compile_one(at, spliced[at], *filling, end=sources[at].appendix))
+    objects = each(lambda at: compile_one(at, spliced[at], end=sources[at].appendix))
     add_mutants(schema, list(zip(files, spliced, strict=True)), asking)
     return objects
 

@@ -16,6 +16,7 @@ from relbound.languages.c.mutants.spelling import Spelling
 from relbound.languages.c.mutants.statements import (
     FullExpression,
     Statements,
+    fillings,
     is_static,
     statements_of,
     steps,
@@ -61,8 +62,9 @@ class MutatedFile:
         self._functions = [e for e in self.used if _body(e) and e not in self.excluded]
         self._values = [f"\n{value}\n" if value[0] == "#" else value for value in raw.values]
         for external in self._functions:
-            for at, step in steps(_body(external), self._stream).items():
-                self._values[at] += f" {step}"
+            body = _body(external)
+            for at, added in (*fillings(body, self._stream), *steps(body, self._stream).items()):
+                self._values[at] += f" {added}"
         self.covered: set[int] = set()
         """The raw tokens of the constants that need not be listed as left out."""
         self.skipped: list[tuple[Extent, str]] = []

@@ -49,6 +49,20 @@ def steps(body: Statement, stream: Stream) -> dict[int, str]:
     return found
 
 
+def fillings(body: Statement, stream: Stream) -> Iterator[tuple[int, str]]:
+    """Statements that fill each variable that has no initialiser, with the raw token before them.
+
+    Without them, a compiler could give a variable the very value whose assignment was dropped.
+    """
+    for each in descendants(body):
+        for node in each.node.decls if getattr(each, "kind", "") == "DECLARATION" else ():
+            if isinstance(node, c_ast.Decl) and node.name and not (node.init or node.storage):
+                types = f"__typeof__(&{node.name}),__typeof__(((void)0,{node.name}))"
+                is_function = f"__builtin_types_compatible_p({types})"
+                fill = f"__builtin_memset((void*)&{node.name},0xfe,sizeof {node.name})"
+                yield stream.tokens[each.last].column, f"if(!{is_function}){fill};"
+
+
 def is_static(declaration: Any) -> bool:
     """Whether a declaration defines a variable that is initialised before the program starts."""
     return (
