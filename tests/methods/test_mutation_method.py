@@ -223,17 +223,19 @@ def test_tests_that_share_state_count_in_runs(tmp_path):
     assert result.pfd == pytest.approx(2 * result.scale.value / (math.e * 500))
 
 
-def test_code_with_no_mutants_has_no_number(tmp_path):
-    project = make_project(
-        tmp_path,
-        "int f(int p) { return p; }",
-        "p = { range = [0, 9] }",
-        rest="[profiles.a]\n[profiles.b]",
+def test_mutants_that_nothing_kills_give_no_number(tmp_path):
+    source, profiles = (
+        "int f(int p) { int q = p; p = p + 1; return q; }",
+        "[profiles.a]\n[profiles.b]\n",
     )
+    project = make_project(tmp_path, source, "p = { range = [0, 9] }", rest=profiles)
     report = project.mutate(tests=100, jobs=1)
-    assert (report.mutants, report.score) == ((), {"a": None, "b": None})
-    assert "no mutants" in by_mutants(project.results(), "a", "b").reason
-    assert "The code has no mutants" in cli(tmp_path, "mutate", "--tests", 100).stdout
+    assert (report.score, ids(report)) == ({"a": 0, "b": 0}, ["no-mutation-scale"] * 2)
+    assert "killed any mutant" in by_mutants(project.results(), "a", "b").reason
+    with project.config_path.open("a") as config:
+        config.write(declared(mutant.id for mutant in report.mutants))
+    assert project.results().mutants().score == {"a": None, "b": None}
+    assert "none stands for a fault" in by_mutants(project.results(), "a", "b").reason
     assert "mutants" in Page(project.results().report()).sections
 
 

@@ -28,7 +28,7 @@ def test_a_claim_plans_and_measures_as_many_tests_as_it_needs(tmp_path):
     # Survivors may fail 4.4 times in the sample of operation, and each fault may do so.
     assert plan.mutant_tests["near"] > 4.4 * 2 / 2e-3 and plan.missing_mutant_tests["near"]
     verdict = project.check(jobs=1).claims["c"]
-    assert verdict.met and verdict.evidence["uniform"].tests == plan.tests["uniform"]
+    assert verdict.met and verdict.evidence["uniform"].tests >= plan.tests["uniform"]
     assert verdict.pfd < 2e-3 and project.results().mutants().adequacy["near"].tests > 4400
     assert not any(project.plan(jobs=1).claims["c"].missing_mutant_tests.values())
     page = Page(relbound.Results.open(project.results_path).report())

@@ -25,7 +25,7 @@ entry = "spec"
 [profiles.near]
 inputs.p.range = [496, 505]
 [profiles.low]
-inputs.p.range = [0, 400]
+inputs.p.range = [1, 400]
 [profiles.blend]
 mix = { uniform = 0.9, near = 0.1 }
 [profiles.ranged]

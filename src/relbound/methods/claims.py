@@ -225,6 +225,8 @@ class Judgement:
     @property
     def may_improve(self) -> bool:
         """Whether only the figure falls short, and more tests would cost no confidence."""
+        if self.evaluation is None:
+            return False
         is_by_figure = self._refusal is not None and self._refusal == self._by_the_figure()
         if not (is_by_figure and self._claim.confidence is None and self._result.pfd is not None):
             return False

@@ -59,7 +59,8 @@ class MutationMethod(BoundingMethod[NoOptions, ByMutants]):
         result = partial(ByMutants, **self.heading(question))
         found, scale = mutants_of(question), mutation_scale_of(question)
         if isinstance(found, str):
-            return result(reason=found)
+            checks = worst_case.assumptions(question) if question.pair else ()
+            return result(reason=found, checks=tuple(checks))
         assert scale
         result = partial(result, scale=scale, checks=tuple(_assumptions(question, found)))
         findings = [*found.measured.findings(found.profiles), *_on_scale(question, found, scale)]

@@ -117,6 +117,8 @@ class RescaledMethod(BoundingMethod[NoOptions, Rescaled]):
             yield f"The bound is {worst} if all faults lie in the worst block."
         if result.pfd_any_profile is not None:
             yield f"The bound is {pfd_text(result.pfd_any_profile)} under any operational profile."
+
+    def advice(self, result: Rescaled) -> Iterator[str]:
         if result.profiles_to_mutate:
             yield f"`{mutate(result.profiles_to_mutate)}` shows whether faults grow more than S."
 
@@ -224,7 +226,7 @@ def _by_mutants(question: Question) -> str | None:
     if (scale := mutation_scale_of(question)) and scale.mutant:
         return f"{words.what_sets(scale)} S is {factor(scale.block_scale or 0)}."
     if names := _to_mutate(question):
-        return f"`{mutate(names)}` measures how far that holds for this code."
+        return f"`{mutate(names)}` measures it."
     return None
 
 

@@ -54,7 +54,8 @@ def figures(bounds: Bounds, title: str = "", claimed: str | None = None) -> Tabl
         if not result.supported:
             return " ".join([UNSUPPORTED, *result.notes])
         lead = result.reason or _main_assumption(result)
-        return " ".join([lead, *METHODS[name].details(result), *result.notes])
+        method = METHODS[name]
+        return " ".join([lead, *method.details(result), *method.advice(result), *result.notes])
 
     return Table(
         title,

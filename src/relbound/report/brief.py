@@ -147,6 +147,7 @@ def _details(report: Bounds, name: str, result: Method) -> Iterator[str]:
         yield f"S is {factor(scale.value)}."
     if result.shown_pfd is not None:
         yield from METHODS[name].details(result)
+    yield from METHODS[name].advice(result)
 
 
 def _others(report: Bounds, others: dict[str, Method], room: _Room) -> Iterator[Part]:

@@ -34,8 +34,6 @@ def mutation(report: MutationReport) -> Iterator[Part]:
 
 
 def overview(report: MutationReport) -> str:
-    if not report.mutants:
-        return "The code has no mutants."
     lines = {(mutant.file, mutant.line) for mutant in report.mutants}
     said = f"{counted(len(report.mutants), 'mutant')} on {counted(len(lines), 'line')}."
     aside = [mutant for mutant in report.mutants if not mutant.counted]
@@ -59,7 +57,6 @@ def scores(report: MutationReport) -> Table:
         [
             (name, each.tests, each.killed, each.survived, report.score[name])
             for name, each in report.adequacy.items()
-            if report.mutants
         ],
         caption,
     )

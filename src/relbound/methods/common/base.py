@@ -249,6 +249,10 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
         """Sentences to stand beside the number."""
         return ()
 
+    def advice(self, result: Result) -> Iterable[str]:
+        """Sentences for the engineer, on how to learn more. The assessor's front page has none."""
+        return ()
+
     def describe(self, result: Result, references: References) -> Iterable[Part]:
         """The method's own tables, for the terminal and the HTML report alike."""
         return ()

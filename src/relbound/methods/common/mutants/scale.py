@@ -109,8 +109,6 @@ class MutantPair:
     def obstacle(self, selection: Selection) -> str | None:
         """Why the measurements give no R, if they give none."""
         measured = self.measured
-        if not measured.mutants:
-            return "The code has no mutants. `relbound mutate` lists the text that was left out."
         if not measured.counted.size:
             return "Every mutant is declared equivalent or unreachable, so none stands for a fault."
         for name in self.profiles:
