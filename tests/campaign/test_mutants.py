@@ -125,8 +125,8 @@ def test_a_whole_program_is_killed_by_its_output_or_its_status(tmp_path):
     assert effects["n == 2", "n > 2"].startswith("the exit status is ")
     assert effects["EOF", "(EOF + 1)"] == "does not end"
     wanted = [at for at, m in enumerate(catalogue.mutants) if m.original in ("5", "2")]
-    own = own_build_kills(tmp_path, [(catalogue.mutants[at], 30) for at in wanted[:3]])
-    assert list(own) == [kills.kills[at] for at in wanted[:3]]
+    own = own_build_kills(tmp_path, [(catalogue.mutants[at], {"uniform": 30}) for at in wanted[:3]])
+    assert list(own) == [[kills.kills[at]] for at in wanted[:3]]
 
 
 def test_a_mutant_that_waits_outside_the_counted_code_is_stopped_by_the_clock_once(tmp_path):

@@ -40,22 +40,26 @@ def edited(content, mutant):
     return content[:at] + mutant.replacement.encode() + content[at + len(original) :]
 
 
-def own_build_kills(folder, wanted, profile="uniform", cflags=(), timeout=0.3):
-    """Build each (mutant, tests) by itself, and yield how many of those tests it fails."""
+def own_build_kills(folder, wanted, cflags=(), timeout=0.3):
+    """Build each (mutant, {profile: tests}) by itself, and count each profile's failures."""
     workspace = Workspace(load(folder / "relbound.toml"))
     config, built = workspace.config, workspace.main
-    oracle = Oracle.of_target(config, built.product)
-    job = built.job(built.profile(profile), FailureRate(CrashLimit(10**9, 10**9)))
+    oracle, measure = Oracle.of_target(config, built.product), FailureRate(CrashLimit(10**9, 10**9))
     target = structs.replace(config.target, cflags=(*config.target.cflags, *cflags))
     with tempfile.TemporaryDirectory() as scratch, workspace.pool(1) as pool:
         copy = Path(shutil.copytree(folder, Path(scratch, "copy"), ignore=lambda *_: [".relbound"]))
         for mutant, tests in wanted:
             content = (folder / mutant.file).read_bytes()
             (copy / mutant.file).write_bytes(edited(content, mutant))
-            moved = replace(config, path=copy / "relbound.toml", target=target)
-            own = replace(
-                job, target=build(moved, built.product)[0], oracle=oracle, timeout=timeout
-            )
+            own = build(replace(config, path=copy / "relbound.toml", target=target), built.product)[
+                0
+            ]
             (copy / mutant.file).write_bytes(content)
-            outcome = pool.run_task(own, Task(0, tests))
-            yield len(outcome.data) + len(outcome.failures)
+            jobs = {name: built.job(built.profile(name), measure) for name in tests}
+            outcomes = (
+                pool.run_task(
+                    replace(job, target=own, oracle=oracle, timeout=timeout), Task(0, tests[name])
+                )
+                for name, job in jobs.items()
+            )
+            yield [len(outcome.data) + len(outcome.failures) for outcome in outcomes]

@@ -52,6 +52,14 @@ def experiment(report: FaultsReport) -> Iterator[Part]:
         f"{counted(len(peaks), 'pair')}"
         + (f", and above the maximum too for {listed(beyond)}." if beyond else ".")
     )
+    of_mutants = {(g.test, g.operation): g.peak_ratio_to_mutation for g in report.growth}
+    if any(of_mutants.values()):
+        yield Table(
+            "Known faults over their mutation bound",
+            [CORNER, *(columns.ratio(name, (1, 1, 3, 10), _peak) for name in names)],
+            [(test, *(of_mutants[test, operation] for operation in names)) for test in names],
+            "The same, with R in place of S.",
+        )
 
 
 def faults(report: FaultsReport) -> Iterator[Part]:

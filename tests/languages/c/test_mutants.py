@@ -141,8 +141,10 @@ def test_tables_definitions_bit_fields_and_literals_agree_with_their_own_builds(
     ]
     chosen = {(m.file, m.original, m.replacement): at for at, m in enumerate(catalogue.mutants)}
     places = [chosen[key] for key in wanted]
-    own = own_build_kills(folder, [(catalogue.mutants[at], kills.trials[at]) for at in places])
-    assert list(own) == [kills.kills[at] for at in places]
+    own = own_build_kills(
+        folder, [(catalogue.mutants[at], {"uniform": kills.trials[at]}) for at in places]
+    )
+    assert list(own) == [[kills.kills[at]] for at in places]
     assert all(kills.kills[at] for at in places)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import msgspec
 import numpy as np
@@ -13,6 +14,8 @@ from relbound.evidence.selection import Selection
 from relbound.evidence.store import Store
 from relbound.evidence.values import InputSource, Subject, Tally
 from relbound.findings import Finding, WithFindings, distinct
+from relbound.methods.common.mutants.measured import Measured
+from relbound.methods.common.mutants.scale import mutant_pair
 from relbound.models import expected_pfd, worst_case_pfd
 from relbound.models.black_box import lower_limit, upper_limit
 
@@ -43,6 +46,8 @@ class GrowthPoint(Struct, frozen=True):
     bound: float
     scaled_bound: float
     max_bound: float | None
+    mutation_bound: float | None = None
+    """R·N/(eT), with the R of that many tests. None unless the mutants have been measured."""
 
 
 class Growth(Struct, frozen=True):
@@ -57,6 +62,9 @@ class Growth(Struct, frozen=True):
     peak_tests: int
     peak_ratio_to_max: float | None
     points: tuple[GrowthPoint, ...]
+    mutation_scale: float | None = None
+    """R at the last point."""
+    peak_ratio_to_mutation: float | None = None
 
 
 class FaultsReport(WithFindings, frozen=True):
@@ -140,7 +148,8 @@ def faults_report(selection: Selection, names: Sequence[str], confidence: float)
     rates = {
         fault: {name: rate.rate() for name, rate in row.items()} for fault, row in measured.items()
     }
-    curves = (growth(selection, measured, test, operation) for test in names for operation in names)
+    mutants = Measured.of(selection, selection.evidence(names[0]).subject)
+    curves = (growth(selection, measured, *pair, mutants) for pair in product(names, repeat=2))
     findings = []
     if not selection.evidence(names[0]).subject.has_oracle:
         said = "With no oracle, a faulty version fails where it differs from the target."
@@ -172,10 +181,12 @@ def growth(
     measured: Mapping[str, Mapping[str, MeasuredRate]],
     test: str,
     operation: str,
+    mutants: Measured | None = None,
 ) -> Growth:
     """The curves end at the tests that the rates were measured on: rarer faults did not show."""
     pair = selection.pair(test, operation, modules=False)
-    most = pair.maximum.value
+    most, found = pair.maximum.value, mutant_pair(selection, mutants, pair)
+    worst_mutant = None if isinstance(found, str) else found.value_after
     tested, operated = (
         [row[name].rate() for row in measured.values()] for name in (test, operation)
     )
@@ -191,6 +202,7 @@ def growth(
             bound=bound(1),
             scaled_bound=bound(pair.value),
             max_bound=None if most is None else bound(most),
+            mutation_bound=bound(worst_mutant(tests)) if worst_mutant else None,
         )
 
     # A fault that often crashes or hangs is measured on fewer tests, which are enough for it.
@@ -200,6 +212,7 @@ def growth(
     points = [point(tests) for tests in sorted({last, *rounded})]
     peak = max(points, key=lambda p: (p.scaled_bound < 1) * p.operation_pfd / p.scaled_bound)
     of_max = [p.operation_pfd / p.max_bound for p in points if p.max_bound and p.max_bound < 1]
+    of_mutants = [p.operation_pfd / b for p in points if (b := p.mutation_bound) and b < 1]
     return Growth(
         test=test,
         operation=operation,
@@ -209,4 +222,6 @@ def growth(
         peak_tests=peak.tests,
         peak_ratio_to_max=max(of_max, default=None),
         points=tuple(points),
+        mutation_scale=worst_mutant(last) if worst_mutant else None,
+        peak_ratio_to_mutation=max(of_mutants, default=None),
     )
