@@ -2,10 +2,10 @@
 
     python benchmarks/mutants.py [TARGET...] [--tests T] [--sample N]
 
-`mutate` is timed from the sources alone, with its builds and its campaigns. The baseline builds each
-of a seeded sample of the mutants by itself, and runs it against the target on the same tests, so it
-also stops early. Its time is scaled to all the mutants. The ratio is one of processor times, as if
-the baseline could use every core in full.
+`mutate` is timed from the sources alone, with its builds and its campaigns. The baseline takes a
+seeded sample of the mutants, builds each by itself, and runs it against the target on the same
+tests. So it also stops early. Its time is scaled to all the mutants. The ratio is one of processor
+times, as if the baseline could use every core in full.
 """
 
 import argparse

@@ -149,7 +149,7 @@ def faults_report(selection: Selection, names: Sequence[str], confidence: float)
         fault: {name: rate.rate() for name, rate in row.items()} for fault, row in measured.items()
     }
     mutants = Measured.of(selection, selection.evidence(names[0]).subject)
-    curves = (growth(selection, measured, *pair, mutants) for pair in product(names, repeat=2))
+    curves = (growth(selection, measured, a, b, mutants) for a, b in product(names, names))
     findings = []
     if not selection.evidence(names[0]).subject.has_oracle:
         said = "With no oracle, a faulty version fails where it differs from the target."
