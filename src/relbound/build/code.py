@@ -53,7 +53,7 @@ class TargetCode:
         self.parts = [files.read(exclusions, scratch) for files in (tools.host, *tools.guests)]
         assert isinstance(self.parts[0], HostCode)
         self.host = self.parts[0]
-        self._guests = [part for part in self.parts if isinstance(part, GuestCode)]
+        self.guests = [part for part in self.parts if isinstance(part, GuestCode)]
 
     def units(self) -> list[Unit]:
         """Return every unit, with its loop bounds found and its calls resolved across languages."""
@@ -71,7 +71,7 @@ class TargetCode:
 
     def entry(self, config: Config, like: Signature | None) -> Entry:
         """Find the entry and target.init, and make them callable from the host language."""
-        exposures = [g.expose(config, self._others(g, config), like) for g in self._guests]
+        exposures = [g.expose(config, self._others(g, config), like) for g in self.guests]
         points = {key: point for e in exposures for key, point in e.entry_points.items()}
         target = structs.replace(config.target, **{key: p.declared for key, p in points.items()})
         named = {"entry": target.entry, "init": target.init}
@@ -80,6 +80,16 @@ class TargetCode:
         if points:
             setup[ENTRY_POINTS] = " ".join(roots)
         return Entry(replace(config, target=target), exposures, roots, setup)
+
+    def plain_entry(self, config: Config) -> Entry:
+        """The entry and target.init as functions of the units, for code that is never called."""
+        named = {"entry": config.target.entry, "init": config.target.init}
+        setup = {
+            f"target.{key}": self._functions(name.rpartition("::")[2], config.places[key])[0]
+            for key, name in named.items()
+            if name
+        }
+        return Entry(config, (), list(setup.values()), setup)
 
     def _others(self, guest: Code, config: Config) -> OtherCode:
         others = [part for part in self.parts if part is not guest]

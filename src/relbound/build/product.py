@@ -9,11 +9,14 @@ from relbound.build.likeness import Likeness
 from relbound.findings import Finding
 from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
+from relbound.languages.stubs import BuiltStubs
 from relbound.program import WHOLE_PROGRAM, Interface, Program
 
 BINARY = "target"
 UNCOMPARED = "uncompared-variables"
-"""The id of the one finding of a build that applies only if there is an oracle."""
+UNCOMPARED_ARGUMENTS = "uncompared-arguments"
+NEED_ORACLE = (UNCOMPARED, UNCOMPARED_ARGUMENTS)
+"""The ids of the findings of a build that apply only if there is an oracle."""
 
 
 class Product(Struct, frozen=True):
@@ -38,6 +41,7 @@ class Product(Struct, frozen=True):
     findings: tuple[Finding, ...] = ()
     """What the code does that every result must mention."""
     likeness: Likeness = Likeness()
+    stubs: BuiltStubs = BuiltStubs()
 
     @property
     def slots(self) -> Slots:
@@ -45,7 +49,13 @@ class Product(Struct, frozen=True):
 
     @property
     def signature(self) -> Signature:
-        return Signature(self.interface, self.parameters)
+        """The entry's part of the interface, which is all but the stubs' variables."""
+        inputs, outputs = self.interface.inputs, self.interface.outputs
+        own = Interface(
+            inputs[: len(inputs) - len(self.stubs.interface.inputs)],
+            outputs[: len(outputs) - len(self.stubs.interface.outputs)],
+        )
+        return Signature(own, self.parameters)
 
     @property
     def is_whole_program(self) -> bool:

@@ -1,6 +1,5 @@
 """Compiles and links the sources into an instrumented shared library or whole program."""
 
-import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +9,16 @@ from pathlib import Path
 from msgspec import structs
 
 from relbound._files import digest
-from relbound.build.code import TargetCode
+from relbound.build.code import Entry, TargetCode
 from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
 from relbound.build.product import BINARY, Product
 from relbound.build.sources import Sources
+from relbound.build.stubs.specs import without_stub_keys
+from relbound.build.stubs.stubbing import Stubbing, add_stubs, check_names
+from relbound.build.stubs.undefined import link_error, undefined_symbols
 from relbound.build.tools import Tools
 from relbound.config import Config
-from relbound.errors import BuildError, listed
 from relbound.languages import flags
 from relbound.languages.compiler import CompilerFailed, as_path
 from relbound.languages.counters import MAX_EVENTS, PlacedFunction, Recording, Slots
@@ -69,14 +70,17 @@ class Recipe:
 
     def _library(self, code: TargetCode, units: Sequence[Unit]) -> Product:
         like = self.like.signature if self.like else None
-        entry = code.entry(self.config, like)
+        entry = code.entry(without_stub_keys(self.config), like)
+        stubs = self._stubs(code, units, entry)
         harness = code.host.add_harness(entry.config, entry.exposures, like)
+        check_names(self.config, harness.signature.interface, stubs.report)
         linked = self._measured(code, units, entry.roots)
         objects = self._compile(code, units, linked)
-        runtime = self._runtime("target.c", linked, harness.runtime_flags)
-        self._link([*objects, runtime], linked, _LIBRARY)
-        product = self._product(units, linked.program)
-        product = self._with_findings(product, code, entry.roots, code.host.members)
+        objects.append(self._runtime("target.c", linked, harness.runtime_flags))
+        objects += [self._runtime("stubs.c", linked)] if self.config.stubs else []
+        self._link(objects, linked, _LIBRARY, code, stubs)
+        product = self._product(units, linked.program, stubs)
+        product = self._with_findings(product, code, entry.roots, code.host.members, stubs)
         inputs = digest(repr((harness.signature.interface.inputs, harness.buffers)))
         return structs.replace(
             product,
@@ -94,20 +98,32 @@ class Recipe:
         code.check_main(self.config.places["entry"])
         automatic = tuple(name for unit in units for name in unit.automatic)
         linked = self._measured(code, units, [WHOLE_PROGRAM, *automatic])
+        stubs = self._stubs(code, units, Entry(self.config, (), [WHOLE_PROGRAM], {}))
         runtime = [self._runtime(name, linked) for name in ("target.c", "server.c")]
-        self._link([*runtime, *self._compile(code, units, linked)], linked, _EXECUTABLE)
-        product = self._product(units, replace(linked.program, automatic=automatic))
-        return self._with_findings(product, code, [WHOLE_PROGRAM], None)
+        objects = [*runtime, *self._compile(code, units, linked)]
+        self._link(objects, linked, _EXECUTABLE, code, stubs)
+        product = self._product(units, replace(linked.program, automatic=automatic), stubs)
+        return self._with_findings(product, code, [WHOLE_PROGRAM], None, stubs)
+
+    def _stubs(self, code: TargetCode, units: Sequence[Unit], entry: Entry) -> Stubbing:
+        like = self.like.stubs if self.like else None
+        return add_stubs(self.config, code, units, entry, like, self.scratch)
 
     def _with_findings(
-        self, product: Product, code: TargetCode, called: Sequence[str], members: Members | None
+        self,
+        product: Product,
+        code: TargetCode,
+        called: Sequence[str],
+        members: Members | None,
+        stubs: Stubbing,
     ) -> Product:
         """Add what the source shows. Of a variant, only its likeness to the target matters."""
         product = structs.replace(product, likeness=code.likeness(called))
         if self.like:
             return product
-        found = source_findings(code, self.config, code.roots(self.config, called), members)
-        return structs.replace(product, findings=found)
+        config = without_stub_keys(self.config)
+        found = source_findings(code, config, code.roots(config, called), members, stubs.report)
+        return structs.replace(product, findings=(*found, *stubs.findings))
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)
@@ -151,12 +167,20 @@ class Recipe:
         cflags = [*flags.for_runtime(self.tools.host.flags), *CODE_FLAGS, *sizes, *macros]
         return self.tools.host.compiler.compile_runtime(name, self.scratch, cflags)
 
-    def _link(self, objects: Sequence[Path], linked: Linked, kind: Sequence[str]) -> None:
+    def _link(
+        self,
+        objects: Sequence[Path],
+        linked: Linked,
+        kind: Sequence[str],
+        code: TargetCode,
+        stubs: Stubbing,
+    ) -> None:
         target = self.config.target
         inputs = [*map(str, objects), *map(as_path, self.sources.linked)]
         linking = self.tools.linking
         link_flags = linking.link_flags(Slots(linked.program.size))
         arguments = [*inputs, *link_flags, *target.ldflags, "-fPIC", "-w", "-lm"]
+        arguments += [f"-Wl,--wrap={symbol}" for symbol in stubs.report.symbols.values()]
         if kind == _LIBRARY:
             arguments += missing_startup_objects(linking.compiler, arguments)
         try:
@@ -164,18 +188,11 @@ class Recipe:
                 [*kind, *arguments, "-o", self.folder / BINARY], "The target does not link:"
             )
         except CompilerFailed as failure:
-            missing = re.findall(
-                r"undefined (?:reference to|symbol:) .?([\w$]+)", failure.diagnostics
-            )
-            if not missing:
+            if not (missing := undefined_symbols(failure.diagnostics)):
                 raise
-            raise BuildError(
-                f"{self.config.places['sources']}: the code uses {listed(dict.fromkeys(missing))}, "
-                "which no source defines. Add the file to target.sources, or the library to "
-                "target.ldflags. A variable can be named in [inputs] instead."
-            ) from None
+            raise link_error(self.config, code, missing) from None
 
-    def _product(self, units: Sequence[Unit], program: Program) -> Product:
+    def _product(self, units: Sequence[Unit], program: Program, stubs: Stubbing) -> Product:
         target = self.config.target
         settings = ("entry", "init", "cycles", "reset_every", "timeout")
         setup = {
@@ -185,6 +202,7 @@ class Recipe:
             SYSTEM_HEADERS: digest(*sorted(unit.system_fingerprint for unit in units)),
             LINKED_FILES: digest(*self.linked_digests),
             MEASURED: digest(*sorted(f.fingerprint for f in program.functions)),
+            **stubs.setup,
         }
         unmeasured = [
             LeftOut("*", name, 1, f"it is not {NAMES} source") for name in self.sources.linked
@@ -195,4 +213,5 @@ class Recipe:
             setup=setup,
             command=(*self.tools.linking.compiler.command, *self.tools.flags, *target.ldflags),
             recording=self.recording,
+            stubs=stubs.report.built,
         )

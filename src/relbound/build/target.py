@@ -7,6 +7,7 @@ from relbound._files import digest
 from relbound.build.cache import cached
 from relbound.build.product import Product
 from relbound.build.sources import Sources
+from relbound.build.stubs.specs import stub_identity
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.languages.counters import Recording
@@ -35,6 +36,7 @@ def build(
             recipe = Recipe(config, sources, tools, folder, Path(scratch), recording, linked, like)
             return recipe.make()
 
-    shape = like and like.signature
-    key = digest(repr((target, named, shape, recording, linked, PAGE)), *compiled)
+    shape = like and (like.signature, like.stubs)
+    stubs = stub_identity(config, is_variant=bool(like))
+    key = digest(repr((target, named, shape, recording, linked, PAGE, stubs)), *compiled)
     return cached(config.folder, key, make)

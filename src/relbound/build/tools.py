@@ -1,5 +1,8 @@
 """The compilers of a target, each with the sources and flags of its language."""
 
+import re
+from collections.abc import Collection
+
 from relbound.build import sanitizers
 from relbound.build.sources import Sources
 from relbound.config import Config
@@ -10,6 +13,16 @@ from relbound.program import WHOLE_PROGRAM
 
 DEFAULT_FLAGS = ("-O2",)
 """These flags come before the user's. None of them may change a floating-point result."""
+_STANDARD_IO = re.compile(r".*printf|f?(put|get)(s|c|char)|f?(read|write)|recv|poll|syslog")
+
+
+def _for_stubs(names: Collection[str]) -> list[str]:
+    """The flags that keep the compiler and the C library from replacing a call of a stub."""
+    found = [f"-fno-builtin-{name}" for name in names]
+    if any(map(_STANDARD_IO.fullmatch, names)):
+        found += ["-fno-builtin-printf", "-fno-builtin-fprintf", "-fno-builtin-fputs"]
+        found += ["-U_FORTIFY_SOURCE", "-D__NO_INLINE__"]
+    return found
 
 
 class Tools:
@@ -30,6 +43,7 @@ class Tools:
             )
             flags = flags_for(language, self.flags)
             flags = [*flags, *sanitizers.support_flags(compiler, flags, is_library=is_library)]
+            flags += _for_stubs(config.stubs) if language is HOST else []
             return language.open(sources.written_in(language), compiler, flags, config.folder)
 
         self.host = files_of(HOST)

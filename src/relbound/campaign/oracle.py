@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relbound._files import digest
 from relbound.build.likeness import SELF_ORACLE
-from relbound.build.product import UNCOMPARED, Product
+from relbound.build.product import NEED_ORACLE, Product
 from relbound.build.target import build
 from relbound.build.variants import build_oracle, oracle_findings
 from relbound.config import Config, InputSpec
@@ -115,7 +115,7 @@ def findings_of(config: Config, target: Product, oracle: Oracle | None) -> tuple
     """What the sources show about a target, and about the oracle that judges it."""
     shared = [*oracle_findings(config, target, oracle.product)] if oracle and oracle.product else []
     is_judged = oracle is not None and SELF_ORACLE not in shared
-    return (*shared, *(found for found in target.findings if is_judged or found.id != UNCOMPARED))
+    return (*shared, *(f for f in target.findings if is_judged or f.id not in NEED_ORACLE))
 
 
 def describe_oracle(config: Config) -> str:

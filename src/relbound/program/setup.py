@@ -15,6 +15,8 @@ ORACLE = "the oracle"
 """Only a setup with an oracle has this key."""
 FAILURE_MODES = "the failure modes"
 """Only a setup with failure modes has this key."""
+STUBS = "the stubs"
+"""Only a setup whose code can call a stub has this key."""
 
 FLOAT_STATE = "the floating-point state"
 """Marks a target that sets that state, and has an oracle. In format 1 the two shared the state."""

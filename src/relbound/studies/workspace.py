@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 
 from relbound._files import readable
 from relbound.build.float_state import has_startup_flag
+from relbound.build.stubs.specs import with_stub_inputs
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement
@@ -109,7 +110,8 @@ class BuiltTarget:
             if spec.mix:  # so that no scenario is read, or warned about, twice
                 made = mix_of(spec, [self.profile(part, seed) for part, _, _ in spec.mix], seed)
             else:
-                made = resolve(self.config, spec, self.product.interface, seed)
+                config = with_stub_inputs(self.config, self.product)
+                made = resolve(config, spec, self.product.interface, seed)
             self._profiles[name, seed] = made
         return self._profiles[name, seed]
 

@@ -14,6 +14,7 @@ from relbound.errors import listed
 from relbound.findings import Finding
 from relbound.languages.operations import Listing, Members
 from relbound.languages.reading import deep_recursion
+from relbound.languages.stubs import STUB_OUTPUTS, StubReport
 
 MAX_NAMES = 40
 
@@ -21,16 +22,20 @@ _log = logging.getLogger(__name__)
 
 
 def source_findings(
-    code: TargetCode, config: Config, roots: Roots, members: Members | None
+    code: TargetCode, config: Config, roots: Roots, members: Members | None, stubs: StubReport
 ) -> tuple[Finding, ...]:
     """The findings on a target. A whole program has no `members`. This never raises an error."""
     found: list[Finding] = []
     try:
         with deep_recursion(MAX_FRAMES):
-            listings, reach, keys = _read(code, config, roots)
+            listings, reach, keys = _read(code, config, roots, stubs.listing)
             spellings = {k: name for each in listings for k, name in each.library_names.items()}
-            found += hidden_inputs(reach, spellings, is_whole_program=members is None)
+            found += hidden_inputs(reach, spellings, stubs, is_whole_program=members is None)
             if members:
+                members = members._replace(
+                    every=[*members.every, (STUB_OUTPUTS,)],
+                    outputs=[*members.outputs, (STUB_OUTPUTS,)],
+                )
                 variables = Variables(listings, reach, *keys, members)
                 found += _about_variables(variables, config.target)
     except Exception as error:
@@ -49,17 +54,17 @@ def state_variables(code: TargetCode, config: Config, roots: Roots, members: Mem
     """The names of the variables that hold state, or none if the code cannot be followed."""
     try:
         with deep_recursion(MAX_FRAMES):
-            listings, reach, keys = _read(code, config, roots)
+            listings, reach, keys = _read(code, config, roots, Listing())
             return Variables(listings, reach, *keys, members).state()
     except Exception:
         return []
 
 
 def _read(
-    code: TargetCode, config: Config, roots: Roots
+    code: TargetCode, config: Config, roots: Roots, stubs: Listing
 ) -> tuple[Sequence[Listing], Reach, tuple[str, list[str], list[str]]]:
     """Read the code. Also return the keys of the entry, of what prepares it, and of callbacks."""
-    listings = [part.listing(config) for part in code.parts]
+    listings = [*(part.listing(config) for part in code.parts), stubs]
     routines = {key: routine for each in listings for key, routine in each.routines.items()}
 
     def keys(names: Sequence[str]) -> list[str]:

@@ -1,11 +1,15 @@
 """Finds the values that code takes from elsewhere than its inputs."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from relbound.build.effects.reach import Reach
+from relbound.build.effects.summary import flattened
 from relbound.errors import listed
 from relbound.findings import Finding
+from relbound.languages.operations import Assign, Call, Label, Operation
+from relbound.languages.places import Place
+from relbound.languages.stubs import StubReport
 
 _SEEDED = "rand|random|[dlm]rand48|irand|ran|random_number"
 _RANDOM = (
@@ -43,7 +47,7 @@ _IN_FUNCTIONS = {
 
 
 def hidden_inputs(
-    reach: Reach, spellings: Mapping[str, str], *, is_whole_program: bool
+    reach: Reach, spellings: Mapping[str, str], stubs: StubReport, *, is_whole_program: bool
 ) -> Iterator[Finding]:
     """`spellings` has the name in the source of each key that differs from it."""
     routines = (*reach.routines, *reach.initialisers)
@@ -58,9 +62,36 @@ def hidden_inputs(
         matches = re.compile(pattern).fullmatch
         if names := [shown for shown, name in sorted(used.items()) if matches(name)]:
             sentences.append(f"The code uses {listed(names)}. {meaning}.")
-    if sentences:
+    remedies = ["pass them to the code as inputs"] if sentences else []
+    if about_stubs := list(_from_stubs(reach, stubs)):
+        remedies.append("give them a `range` or `values` in [stubs]")
+    if remedies:
         remedy = (
             "The result holds only if other such values cannot cause a failure. To test them, "
-            "pass them to the code as inputs."
+            f"{', or '.join(remedies)}."
         )
-        yield Finding("hidden-inputs", " ".join([*sentences, remedy]))
+        yield Finding("hidden-inputs", " ".join([*sentences, *about_stubs, remedy]))
+
+
+def _from_stubs(reach: Reach, stubs: StubReport) -> Iterator[str]:
+    """The values that stubs give to the code although the config does not state them."""
+    operations = [operation for routine in reach.routines for operation in flattened(routine.body)]
+    read = {place[0] for operation in operations for place in _reads(operation)}
+    calls = (each for each in operations if isinstance(each, Call) and each.result in read)
+    addressed = (
+        key for routine in (*reach.routines, *reach.initialisers) for key in routine.addressed
+    )
+    used = {*addressed, *(key for call in calls for key in call.callees or ())}
+    if names := [f"{stubs.listing.routines[k].name}()" for k in stubs.implied_results if k in used]:
+        yield f"The code uses the result of {listed(names)}, which [stubs] leaves at 0."
+    if stubs.unfilled:
+        yield f"No stub fills {listed(stubs.unfilled)}, so the code sees what was there before."
+
+
+def _reads(operation: Operation) -> Iterable[Place]:
+    if isinstance(operation, Assign):
+        return operation.value.reads
+    if isinstance(operation, Call):
+        values = [argument.value for argument in operation.arguments]
+        return (place for value in values for place in (*value.reads, *value.pointers))
+    return () if isinstance(operation, Label) else operation.reads

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from relbound._files import digest
 from relbound.config import Config
-from relbound.errors import ConfigError, listed
+from relbound.errors import ConfigError, each, listed
 from relbound.languages.base import GuestCode
 from relbound.languages.calling import Candidate, Exposure, OtherCode, Signature
 from relbound.languages.compiler import CompilerFailed, in_parallel
 from relbound.languages.counters import PlacedFunction
 from relbound.languages.flow import with_iterations
 from relbound.languages.fortran.bridge import Bridge
+from relbound.languages.fortran.externals import Externals
 from relbound.languages.fortran.facts import Question
 from relbound.languages.fortran.linking import Linker
 from relbound.languages.fortran.listing import listing
@@ -27,6 +29,7 @@ from relbound.languages.fortran.variables import Globals
 from relbound.languages.operations import Listing
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
+from relbound.languages.stubs import External
 from relbound.languages.unit import Unit
 from relbound.program import WHOLE_PROGRAM
 
@@ -114,6 +117,16 @@ class FortranCode(GuestCode):
         bridge = Bridge(config, others, self._parsed, like)
         self._glue, self._entry = bridge.glue, bridge.entry
         return bridge.exposure
+
+    @cached_property
+    def _externals(self) -> Externals:
+        return Externals(self._parsed)
+
+    def undefined(self) -> dict[str, str]:
+        return self._externals.symbols
+
+    def externals(self, places: Mapping[str, str]) -> dict[str, External]:
+        return dict(each(lambda name: (name, self._externals.declare(name, places[name])), places))
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         return compile_objects(self._parsed, placed, self._glue, probing)

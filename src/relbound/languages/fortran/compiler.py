@@ -80,8 +80,8 @@ class Gfortran:
         heading: str,
         *,
         within: Path,
-    ) -> None:
-        """Write a loaded text to the file `source`, and compile it in the folder `within`.
+    ) -> str:
+        """Write a loaded text to `source`, and compile it in `within`. Return the output.
 
         gfortran looks for modules in that folder before any other.
         """
@@ -90,7 +90,7 @@ class Gfortran:
         command = [str(self.cwd / first) if os.sep in first else first, *rest]
         arguments = [*flags.for_loaded(self.words, form), *more, "-w", "-x", "f95", str(source)]
         try:
-            Compiler(command, within).run(arguments, heading)
+            return Compiler(command, within).run(arguments, heading)
         except CompilerFailed as failure:
             raise CompilerFailed(heading, _PLACE.sub(self._quoted, failure.diagnostics)) from None
 

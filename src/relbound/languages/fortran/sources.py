@@ -68,11 +68,11 @@ class FortranSources:
 
     def compile(
         self, index: int, text: str, more: Sequence[str], heading: str, folder: Path
-    ) -> None:
-        """Compile a version of one source. Its module files go into `folder`."""
+    ) -> str:
+        """Compile a version of one source, and return the output. Module files go to `folder`."""
         search = [f"-I{folder}" for folder in self.module_folders(index)]
         form, source = self._loaded[index].form, folder / f"{index}.f"
-        self.gfortran.compile(source, text, form, [*search, *more], heading, within=folder)
+        return self.gfortran.compile(source, text, form, [*search, *more], heading, within=folder)
 
     def ask(self, questions: Mapping[int, Sequence[Question]], heading: str) -> dict[Question, int]:
         """Evaluate questions, given by source index. Those that are not constant get no answer."""
