@@ -49,7 +49,7 @@ class TargetCode:
     """The parsed sources. Lists of units hold the host language's first, then each guest's."""
 
     def __init__(self, tools: Tools, exclusions: Exclusions, scratch: Path) -> None:
-        self._exclusions = exclusions
+        self.tools, self._exclusions = tools, exclusions
         self.parts = [files.read(exclusions, scratch) for files in (tools.host, *tools.guests)]
         assert isinstance(self.parts[0], HostCode)
         self.host = self.parts[0]

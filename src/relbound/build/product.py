@@ -41,6 +41,8 @@ class Product(Struct, frozen=True):
     findings: tuple[Finding, ...] = ()
     """What the code does that every result must mention."""
     likeness: Likeness = Likeness()
+    source_flags: tuple[str, ...] = ()
+    """The flags from the compilation database that can change what some source does."""
     stubs: BuiltStubs = BuiltStubs()
 
     @property

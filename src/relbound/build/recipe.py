@@ -123,7 +123,7 @@ class Recipe:
             return product
         config = without_stub_keys(self.config)
         found = source_findings(code, config, code.roots(config, called), members, stubs.report)
-        return structs.replace(product, findings=(*found, *stubs.findings))
+        return structs.replace(product, findings=(*found, *stubs.findings, *self.tools.findings))
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)
@@ -195,10 +195,17 @@ class Recipe:
     def _product(self, units: Sequence[Unit], program: Program, stubs: Stubbing) -> Product:
         target = self.config.target
         settings = ("entry", "init", "cycles", "reset_every", "timeout")
+        by_source = sorted(
+            (Path(name).name, flags.for_identity(words))
+            for name, words in self.tools.source_flags.items()
+        )
+        options = (option for _, words in by_source for option in flags.options(words))
+        source_flags = tuple(word for option in dict.fromkeys(options) for word in option)
+        for_all = shlex.join(flags.for_identity([*self.tools.flags, *target.ldflags]))
         setup = {
             **{f"target.{name}": str(getattr(target, name) or "") for name in settings},
             COMPILER: self.tools.version,
-            FLAGS: shlex.join(flags.for_identity([*self.tools.flags, *target.ldflags])),
+            FLAGS: "; ".join([for_all, *(f"{name}: {shlex.join(own)}" for name, own in by_source)]),
             SYSTEM_HEADERS: digest(*sorted(unit.system_fingerprint for unit in units)),
             LINKED_FILES: digest(*self.linked_digests),
             MEASURED: digest(*sorted(f.fingerprint for f in program.functions)),
@@ -211,7 +218,13 @@ class Recipe:
             folder=str(self.folder),
             program=replace(program, left_out=(*program.left_out, *unmeasured)),
             setup=setup,
-            command=(*self.tools.linking.compiler.command, *self.tools.flags, *target.ldflags),
+            command=(
+                *self.tools.linking.compiler.command,
+                *source_flags,
+                *self.tools.flags,
+                *target.ldflags,
+            ),
+            source_flags=source_flags,
             recording=self.recording,
             stubs=stubs.report.built,
         )

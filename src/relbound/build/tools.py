@@ -1,13 +1,16 @@
 """The compilers of a target, each with the sources and flags of its language."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from relbound.build import sanitizers
+from relbound.build.compile_commands.source_flags import SourceFlags
 from relbound.build.sources import Sources
 from relbound.config import Config
+from relbound.findings import Finding
 from relbound.languages.base import Language, SourceFiles
 from relbound.languages.compiler import is_command_of
+from relbound.languages.flags import options
 from relbound.languages.table import GUESTS, HOST, flags_for
 from relbound.program import WHOLE_PROGRAM
 
@@ -25,12 +28,22 @@ def _for_stubs(names: Collection[str]) -> list[str]:
     return found
 
 
+def _folder_flags(words: Sequence[str]) -> list[str]:
+    return [
+        w for option in options(words) if option[0].startswith(("-I", "-iquote")) for w in option
+    ]
+
+
 class Tools:
     """A compiler for each language in use, and always the host's, which compiles the runtime."""
 
     def __init__(self, config: Config, sources: Sources) -> None:
         cflags, is_library = config.target.cflags, config.target.entry != WHOLE_PROGRAM
-        self.flags = (*DEFAULT_FLAGS, *cflags, *sanitizers.halting_flags(cflags))
+        self._database = SourceFlags(config, sources) if config.target.compile_commands else None
+        self.source_flags: dict[str, list[str]] = {}
+        """The flags of each source from the compilation database, if there is one."""
+        first = self._database.common if self._database else DEFAULT_FLAGS
+        self.flags = (*first, *cflags, *sanitizers.halting_flags(cflags))
         if is_library:
             sanitizers.check_function_flags(cflags, config.places["entry"])
         named = config.target.compiler  # it may be the compiler of any one language
@@ -44,7 +57,14 @@ class Tools:
             flags = flags_for(language, self.flags)
             flags = [*flags, *sanitizers.support_flags(compiler, flags, is_library=is_library)]
             flags += _for_stubs(config.stubs) if language is HOST else []
-            return language.open(sources.written_in(language), compiler, flags, config.folder)
+            names = sources.written_in(language)
+            if self._database:
+                own = {name: self._database.of(name, language, compiler) for name in names}
+                self.source_flags |= own
+                # The config has the last word, and its folders are searched first.
+                before = [*DEFAULT_FLAGS, *_folder_flags(flags)]
+                compiler.source_flags = {name: [*before, *own[name]] for name in names}
+            return language.open(names, compiler, flags, config.folder)
 
         self.host = files_of(HOST)
         self.guests = [files_of(language) for language in GUESTS if sources.written_in(language)]
@@ -55,14 +75,20 @@ class Tools:
         return self.guests[-1] if self.guests else self.host
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The ways in which the sources are not compiled as in the user's build."""
+        return tuple(self._database.findings()) if self._database else ()
+
+    @property
     def version(self) -> str:
         used = [*(files for files in (self.host, *self.guests) if files.names), self.linking]
         return ", ".join(dict.fromkeys(files.compiler.version for files in used))
 
     @property
     def identity(self) -> list[str]:
-        """Everything that decides what the sources compile to, apart from the flags."""
-        return [
+        """Everything that decides what the sources compile to, apart from the config's flags."""
+        own = [repr((self.source_flags, self.flags, self.findings))] if self._database else []
+        return own + [
             text
             for files in (self.host, *self.guests)
             for text in (*files.compiler.command, files.compiler.version, *files.contents())

@@ -2,10 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-
-from msgspec import structs
 
 from relbound._files import digest
 from relbound.build.cache import work_folder
@@ -13,6 +10,7 @@ from relbound.build.likeness import SELF_ORACLE, shared_code, shared_float_flags
 from relbound.build.product import Product
 from relbound.build.sources import Sources
 from relbound.build.target import build
+from relbound.build.variant_config import oracle_config, variant_config
 from relbound.config import Config
 from relbound.config.schema import Fault, Oracle
 from relbound.errors import BuildError, ConfigError, suggest
@@ -22,10 +20,7 @@ from relbound.program.setup import LINKED_FILES
 
 
 def build_oracle(config: Config, oracle: Oracle, like: Product) -> Product:
-    keys = ("sources", "entry", "init", "cflags", "ldflags")
-    changes = {key: value for key in keys if (value := getattr(oracle, key)) is not None}
-    places = {key: config.places[f"oracle.{key}"] for key in keys}
-    return _build_variant(config, like, places, **changes)
+    return build(oracle_config(config, oracle), like)[0]
 
 
 def oracle_findings(config: Config, target: Product, built: Product) -> Iterator[Finding]:
@@ -42,6 +37,7 @@ def oracle_findings(config: Config, target: Product, built: Product) -> Iterator
         if getattr(config.oracle, key) is None
         for flag in getattr(config.target, key)
     ]
+    inherited = [*built.source_flags, *inherited]
     yield from shared_float_flags(inherited, built.likeness)
 
 
@@ -52,6 +48,7 @@ def _code_of(product: Product) -> tuple[str, str]:
 def build_fault(config: Config, name: str, like: Product) -> Product:
     fault, place = config.faults[name], config.places[f"faults.{name}"]
     sources, cflags = fault.sources or config.target.sources, (*config.target.cflags, *fault.cflags)
+    originals = {}
     if fault.file:
         found = Sources(sources, config.folder, place)
         same = [n for n in found.measured if Path(n) == Path(fault.file)]
@@ -59,20 +56,15 @@ def build_fault(config: Config, name: str, like: Product) -> Product:
             hint = suggest(fault.file, found.measured, "sources")
             raise ConfigError(f"{place}: '{fault.file}' is not one of the sources. {hint}")
         edited = _edited(config.folder, same[0], fault, place)
+        originals[edited] = same[0]
         sources = (*(edited if n in same else n for n in found.measured), *found.linked)
         cflags = (language_of(same[0]).include_flag, str(Path(fault.file).parent), *cflags)
     places = dict.fromkeys(("sources", "entry", "init"), place)
     try:
-        return _build_variant(config, like, places, sources=sources, cflags=cflags)
+        variant = variant_config(config, places, originals, sources=sources, cflags=cflags)
+        return build(variant, like)[0]
     except BuildError as error:
         raise BuildError(f"{place}: with the fault '{name}', {error}") from None
-
-
-def _build_variant(
-    config: Config, like: Product, places: dict[str, str], **changes: object
-) -> Product:
-    target = structs.replace(config.target, **changes)
-    return build(replace(config, target=target, places=config.places | places), like)[0]
 
 
 def _edited(folder: Path, name: str, fault: Fault, place: str) -> str:

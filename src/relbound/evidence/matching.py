@@ -17,6 +17,7 @@ from relbound.program.setup import (
     FLAGS,
     LINKED_FILES,
     ORACLE,
+    STUBS,
     SYSTEM_HEADERS,
     describe,
 )
@@ -46,7 +47,7 @@ def difference(old: Subject, new: Subject) -> str | None:
 
 def judging_difference(old: Subject, new: Subject) -> str | None:
     """Describe the changes, other than to the code, that could let a failed test pass."""
-    keys = [key for key in old.setup if key.startswith("target.") or key == ORACLE]
+    keys = [key for key in old.setup if key.startswith("target.") or key in (ORACLE, STUBS)]
     has_more_modes = old.failure_modes.items() < new.failure_modes.items()
     if old.failure_modes and not has_more_modes:
         keys.append(FAILURE_MODES)

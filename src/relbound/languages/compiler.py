@@ -1,11 +1,12 @@
 """Runs a compiler that has the command line of gcc."""
 
+import codecs
 import os
 import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -46,6 +47,8 @@ class Compiler:
     def __init__(self, command: Sequence[str], folder: Path) -> None:
         self.command = tuple(command)
         self._folder = folder
+        self.source_flags: Mapping[str, Sequence[str]] = {}
+        """Flags by source. They come first in any run that reads that source, or its text."""
 
     @classmethod
     def find(cls, named: str | None, folder: Path, variable: str = "CC") -> "Compiler":
@@ -66,7 +69,8 @@ class Compiler:
 
     def run(self, arguments: Sequence[str | Path], heading: str, given: str = "") -> str:
         """Return the standard output, as Latin-1. `heading` starts the message if the run fails."""
-        done = self._execute(arguments, given)
+        read = (own for name, own in self.source_flags.items() if as_path(name) in arguments)
+        done = self._execute([*next(read, ()), *arguments], given)
         if done.returncode:
             raise CompilerFailed(heading, done.stderr.decode("utf-8", "replace"))
         return done.stdout.decode("latin-1")
@@ -109,6 +113,8 @@ class Compiler:
         return "clang" in self.version
 
     def macros(self, cflags: Sequence[str]) -> dict[str, str]:
+        """The predefined macros. If sources have flags of their own, those of the first count."""
+        cflags = [*next(iter(self.source_flags.values()), ()), *cflags]
         arguments = [*flags.for_predefined(cflags), "-dM", "-E", "-w", "-x", "c", os.devnull]
         output = self.run(arguments, "The compiler refuses its flags:")
         return dict(re.findall(r"^#define (\w+) ?(.*)", output, re.MULTILINE))
@@ -157,9 +163,17 @@ class Compiler:
         self, text: str, output: Path, cflags: Sequence[str], heading: str, step: str = "-c"
     ) -> Path:
         """Compile preprocessed text."""
+        cflags = [*self._flags_of_text(text), *cflags]
         arguments = [*flags.for_preprocessed(cflags), "-w", step, "-x", "cpp-output", "-", "-o"]
         self.run([*arguments, output], heading, _without_quotes_in_names(text))
         return output
+
+    def _flags_of_text(self, text: str) -> Sequence[str]:
+        """The flags of the source that the first line marker names."""
+        if not (self.source_flags and (marker := _MARKER.match(text))):
+            return ()
+        name = os.fsdecode(codecs.escape_decode(marker[2].encode("latin-1"))[0])
+        return next((own for s, own in self.source_flags.items() if as_path(s) == name), ())
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
         """Compile a file of csrc/ into a folder."""

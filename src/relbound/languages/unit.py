@@ -120,7 +120,7 @@ def link(units: Sequence[Unit | Description], roots: Sequence[str] | None = None
     Code that cannot run would dilute the scale factor, so it is left out and listed. A function
     in a header is one function, however many units include it.
     """
-    reached = None if roots is None else _reach(units, roots)
+    reached = None if roots is None else reach(units, roots)
     measured: dict[_Identity, Function] = {}
     left_out = [item for unit in units for item in unit.left_out]
     unreached = []
@@ -158,7 +158,7 @@ def _identity(function: Function) -> _Identity:
     return function.name, function.file, function.fingerprint
 
 
-def _reach(units: Sequence[Unit | Description], roots: Iterable[str]) -> set[tuple[int, str]]:
+def reach(units: Sequence[Unit | Description], roots: Iterable[str]) -> set[tuple[int, str]]:
     """Every (unit, name) that is mentioned, directly or not, from the roots."""
     public = defaultdict(list)
     for index, unit in enumerate(units):

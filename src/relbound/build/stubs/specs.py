@@ -1,12 +1,12 @@
 """Fits the stubs into the rest of a config. This module parses nothing, and imports quickly."""
 
+from contextlib import suppress
 from dataclasses import replace
-
-from msgspec import structs
 
 from relbound.build.product import Product
 from relbound.build.sources import Sources
 from relbound.build.tools import Tools
+from relbound.build.variant_config import oracle_config
 from relbound.config import Config, InputSpec
 from relbound.config.stubs import stub_of
 from relbound.errors import ConfigError, ConfigErrors, RelboundError
@@ -41,17 +41,6 @@ def with_stub_inputs(config: Config, product: Product) -> Config:
     return replace(config, inputs=(*without_stub_keys(config).inputs, *specs))
 
 
-def oracle_config(config: Config) -> Config | None:
-    """The config with a compiled oracle in place of the target."""
-    if not (config.oracle and config.oracle.sources):
-        return None
-    keys = ("sources", "entry", "init", "cflags", "ldflags")
-    changes = {key: value for key in keys if (value := getattr(config.oracle, key)) is not None}
-    places = {key: config.places[f"oracle.{key}"] for key in keys}
-    target = structs.replace(config.target, **changes)
-    return replace(config, target=target, places=config.places | places)
-
-
 def stub_identity(config: Config, *, is_variant: bool) -> list[object]:
     """All that decides the code of the stubs, for the key of the build cache.
 
@@ -60,10 +49,9 @@ def stub_identity(config: Config, *, is_variant: bool) -> list[object]:
     found: list[object] = [stub.layout for stub in config.stubs.values()]
     if is_variant or not any(stub.has_values for stub in config.stubs.values()):
         return found
-    if oracle := oracle_config(config):
-        try:
+    if config.oracle and config.oracle.sources:
+        oracle = oracle_config(config, config.oracle)
+        with suppress(RelboundError):  # the oracle's own build reports it
             sources = Sources(oracle.target.sources, oracle.folder, "")
             found += [oracle.target, *Tools(oracle, sources).identity]
-        except RelboundError:  # the oracle's own build reports it
-            pass
     return [*found, bool(config.faults)]

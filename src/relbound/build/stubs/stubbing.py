@@ -12,8 +12,8 @@ from relbound.build.code import Entry, TargetCode
 from relbound.build.product import UNCOMPARED_ARGUMENTS
 from relbound.build.sources import Sources
 from relbound.build.stubs.calls import most_calls, reached_stubs
-from relbound.build.stubs.specs import oracle_config, without_stub_keys
 from relbound.build.tools import Tools
+from relbound.build.variant_config import oracle_config
 from relbound.config import Config, Key
 from relbound.config.schema import Exclude
 from relbound.config.stubs import Stub, stub_of
@@ -176,11 +176,11 @@ def check_names(config: Config, interface: Interface, report: StubReport) -> Non
 
 def _calls_of_oracle(config: Config, scratch: Path) -> dict[str, Calls]:
     """How often a compiled oracle can call each stub. Its own build reports any error in it."""
-    oracle = oracle_config(without_stub_keys(config))
-    if oracle is None:
+    if not (config.oracle and config.oracle.sources):
         return {}
+    oracle = oracle_config(config, config.oracle)
     target = structs.replace(oracle.target, callbacks=(), exclude=Exclude())
-    oracle = replace(oracle, target=target, inputs=(), outputs=None)
+    oracle = replace(oracle, target=target)
     try:
         tools = Tools(oracle, Sources(target.sources, oracle.folder, ""))
         code = TargetCode(tools, Exclusions(), Path(tempfile.mkdtemp(dir=scratch)))

@@ -1,13 +1,18 @@
 """Finds the functions that no source and no library defines, and suggests a stub for each."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from relbound.build.code import TargetCode
+from relbound.build.sources import Sources
+from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.errors import BuildError, ConfigError, listed
+from relbound.languages.compiler import CompilerFailed, as_path
 from relbound.languages.stubs import External
+from relbound.languages.unit import reach
 
 _UNDEFINED = re.compile(r"undefined (?:reference to|symbol:?|hidden symbol:?) .?([\w$]+)")
 
@@ -15,6 +20,33 @@ _UNDEFINED = re.compile(r"undefined (?:reference to|symbol:?|hidden symbol:?) .?
 def undefined_symbols(diagnostics: str) -> list[str]:
     """The symbols that a linker's output says are missing."""
     return list(dict.fromkeys(_UNDEFINED.findall(diagnostics)))
+
+
+def undefined_names(code: TargetCode, config: Config) -> set[str]:
+    """The symbols that the entry may use and no source defines, among a few other names."""
+    called = code.plain_entry(config).roots
+    units = [unit for part in code.parts for unit in part.units]
+    mentioned = {n for at, user in reach(units, called) for n in units[at].references[user]}
+    defined = {name for unit in units for name in unit.references}
+    defined |= {definition.name for unit in units for definition in unit.definitions}
+    linked = {name for part in code.parts for name in part.external_names()}
+    return (mentioned & linked) - defined
+
+
+def missing_symbols(tools: Tools, config: Config, names: Sequence[str], scratch: Path) -> set[str]:
+    """Those of some symbols that no library of the build has."""
+    declared = "".join(f'extern char s{at} __asm__("{name}");' for at, name in enumerate(names))
+    table = f"void *relbound_uses[] = {{{''.join(f'&s{at}, ' for at in range(len(names)))}0}};"
+    uses = tools.host.compiler.compile(declared + table, scratch / "uses.o", ["-fPIC"], "")
+    linked = Sources(config.target.sources, config.folder, "").linked
+    arguments = [uses, *map(as_path, linked), *tools.linking.flags, *config.target.ldflags, "-lm"]
+    try:
+        tools.linking.compiler.run(
+            ["-shared", "-Wl,--no-undefined", *arguments, "-o", scratch / "uses"], ""
+        )
+    except CompilerFailed as failure:
+        return set(undefined_symbols(failure.diagnostics)).intersection(names)
+    return set()
 
 
 def stub_lines(code: TargetCode, symbols: Collection[str]) -> dict[str, str]:

@@ -20,6 +20,16 @@ class CFiles(SourceFiles):
     def contents(self) -> list[str]:
         return self._neutral_texts
 
+    def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
+        """It is assembled too, which fails if it has instructions of another machine."""
+        text = self.compiler.preprocess(name, self.flags)
+        heading, plain = f"{name} does not compile:", [*self.flags, "-O0", "-fno-lto"]
+        built = self.compiler.compile(text, scratch / "symbols.o", plain, heading)
+        table = Compiler(["nm"], self.folder).run(
+            ["-gP", "--defined-only", built], "nm has failed:"
+        )
+        return {words[0]: words[1] not in "WV" for words in map(str.split, table.splitlines())}
+
     def read(self, exclusions: Exclusions, scratch: Path) -> HostCode:
         from relbound.languages.c.code import CCode
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Literal
 
 from pycparser import c_ast
@@ -10,6 +11,7 @@ from relbound.config import Config, InputSpec, Key
 from relbound.languages.c import declarations
 from relbound.languages.c.binding import Binding
 from relbound.languages.c.layout import cannot_be_drawn
+from relbound.languages.c.outline import Outline
 from relbound.languages.c.source import CSource
 from relbound.languages.calling import Candidate
 
@@ -57,3 +59,21 @@ def globals_used(sources: Sequence[CSource], functions: set[str]) -> Iterator[Ca
                 found[name] = declarations.base_name(scope.variables[name].type)
     for name, type_name in found.items():
         yield Candidate(name, "global" if name in defined else "external", type_name)
+
+
+def external_names(outlines: Sequence[Outline]) -> Iterator[str]:
+    """The names that are declared at file scope or as extern, and those that are called."""
+    for outline in outlines:
+        scope, tokens = outline.scope, outline.stream.tokens
+        names = {*outline.prototypes, *outline.library, *scope.variables}
+        is_extern = False
+        for token, after in pairwise(tokens):
+            is_extern = token.type == "EXTERN" or (
+                is_extern and token.type not in ("SEMI", "LBRACE")
+            )
+            if token.type == "ID" and after.type in ("SEMI", "COMMA", "LBRACKET") and is_extern:
+                names.add(token.value)
+        names |= {
+            t.value for t, after in pairwise(tokens) if (t.type, after.type) == ("ID", "LPAREN")
+        }
+        yield from (name for name in names - scope.private if not name.startswith("__builtin"))

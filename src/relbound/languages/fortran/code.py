@@ -122,6 +122,9 @@ class FortranCode(GuestCode):
     def _externals(self) -> Externals:
         return Externals(self._parsed)
 
+    def external_names(self) -> Iterable[str]:
+        return self._externals.symbols.values()
+
     def undefined(self) -> dict[str, str]:
         return self._externals.symbols
 

@@ -3,8 +3,8 @@
 import os
 import re
 import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePath
 
@@ -41,6 +41,12 @@ class Gfortran:
     compiler: Compiler
     words: tuple[str, ...]
     cwd: Path
+    by_source: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    """All the flags of each source that has its own."""
+
+    def of(self, name: str) -> "Gfortran":
+        """The compiler with the flags of one source."""
+        return replace(self, words=self.by_source[name]) if name in self.by_source else self
 
     @cached_property
     def _builtin_folder(self) -> str:

@@ -11,6 +11,7 @@ from relbound.languages.counters import Slots
 from relbound.languages.exclusions import Exclusions
 from relbound.languages.fortran.compiler import Gfortran, find_gfortran
 from relbound.languages.fortran.flags import EXCLUSIVE, SUFFIXES
+from relbound.languages.fortran.outline import outline
 from relbound.languages.fortran.text import Loaded, marker
 from relbound.languages.runtime import MARGIN
 from relbound.languages.standalone import StandaloneSource
@@ -19,16 +20,19 @@ from relbound.languages.standalone import StandaloneSource
 class FortranFiles(SourceFiles):
     @cached_property
     def _gfortran(self) -> Gfortran:
-        return Gfortran(self.compiler, tuple(self.flags), self.folder)
+        """What belongs to no source, such as the glue, is compiled with the flags of the first."""
+        own = {name: (*words, *self.flags) for name, words in self.compiler.source_flags.items()}
+        plain = Compiler(self.compiler.command, self.folder) if own else self.compiler
+        return Gfortran(plain, next(iter(own.values()), tuple(self.flags)), self.folder, own)
 
     @cached_property
     def _loaded(self) -> list[Loaded]:
-        return in_parallel(self._gfortran.load, self.names)
+        return in_parallel(lambda name: self._gfortran.of(name).load(name), self.names)
 
     @cached_property
     def _modules(self) -> dict[str, str]:
         """The digest of each compiled module on the search path, by its name."""
-        searched = (folder for name in self.names for folder in self._gfortran.folders(name)[:-1])
+        searched = (f for name in self.names for f in self._gfortran.of(name).folders(name)[:-1])
         folders = [self.folder / folder for folder in dict.fromkeys([".", *searched])]
         paths = (path for folder in reversed(folders) for path in sorted(folder.glob("*.mod")))
         return {path.stem: file_digest(path) for path in paths if path.is_file()}
@@ -42,6 +46,13 @@ class FortranFiles(SourceFiles):
 
         sources = FortranSources(self._gfortran, self._loaded, self._modules, exclusions, scratch)
         return FortranCode(sources)
+
+    def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
+        from relbound.languages.fortran.sources import FortranSources
+
+        unmeasured = Exclusions(functions=("*",))
+        code = FortranSources(self._gfortran, self._loaded, self._modules, unmeasured, scratch)
+        return dict.fromkeys(code.sources[self.names.index(name)].keyed, True)
 
     def link_flags(self, slots: Slots) -> Sequence[str]:
         """The flags, and a linker symbol for the signature, which then need not be volatile."""
@@ -65,6 +76,9 @@ class Fortran(Language):
 
     def find_compiler(self, named: str | None, folder: Path, variable: str) -> Compiler:
         return find_gfortran(named, folder, variable)
+
+    def modules(self, text: str) -> tuple[set[str], set[str]]:
+        return outline(text)
 
     def line_marker(self, file: str) -> bytes:
         return marker(1, file).encode("latin-1")

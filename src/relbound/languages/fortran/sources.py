@@ -62,7 +62,7 @@ class FortranSources:
             in_parallel(work, stage)
 
     def module_folders(self, index: int) -> list[Path]:
-        gfortran = self.gfortran
+        gfortran = self.gfortran.of(self._loaded[index].name)
         searched = gfortran.folders(self._loaded[index].name)
         return [self._plain, gfortran.cwd, *(gfortran.cwd / folder for folder in searched)]
 
@@ -72,7 +72,8 @@ class FortranSources:
         """Compile a version of one source, and return the output. Module files go to `folder`."""
         search = [f"-I{folder}" for folder in self.module_folders(index)]
         form, source = self._loaded[index].form, folder / f"{index}.f"
-        return self.gfortran.compile(source, text, form, [*search, *more], heading, within=folder)
+        gfortran = self.gfortran.of(self._loaded[index].name)
+        return gfortran.compile(source, text, form, [*search, *more], heading, within=folder)
 
     def ask(self, questions: Mapping[int, Sequence[Question]], heading: str) -> dict[Question, int]:
         """Evaluate questions, given by source index. Those that are not constant get no answer."""

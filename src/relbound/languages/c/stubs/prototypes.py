@@ -18,6 +18,7 @@ from relbound.languages.c.tokens import tokenize
 from relbound.languages.c.tree import Unreadable
 from relbound.languages.calling import GUEST_PREFIX
 from relbound.languages.stubs import External
+from relbound.languages.unit import Unit
 
 INT = c_ast.TypeDecl(None, [], None, c_ast.IdentifierType(["int"]))
 _ASM = ("asm", "__asm", "__asm__")
@@ -63,11 +64,18 @@ def find(sources: Sequence[CSource], names: Set[str], dialect: Dialect) -> dict[
             for name, each in _read(source, index, wanted, dialect, has_bodies=has_bodies):
                 found[name] = max(found.get(name, each), each, key=lambda p: p.detail)
     for name in names - found.keys():  # an implicit declaration
-        call = re.compile(rf"(?<![\w$.>]){re.escape(name)}\s*\(")
         for index, source in enumerate(sources):
-            if source.unit.mentions([name]) and call.search(source.unit.text):
+            if name not in source.scope.private and _calls(source.unit, name):
                 found.setdefault(name, Prototype(name, index, source.scope))
     return found
+
+
+def _calls(unit: Unit, name: str) -> bool:
+    """Whether a unit calls a function. Of an excluded function, only the text is known."""
+    if any(call.callee == name for function in unit.functions for call in function.calls):
+        return True
+    is_mentioned = any(name in unit.references.get(item.function, ()) for item in unit.left_out)
+    return is_mentioned and bool(re.search(rf"(?<![\w$.>]){re.escape(name)}\s*\(", unit.text))
 
 
 def _may_improve(prototype: Prototype) -> bool:
