@@ -1,11 +1,12 @@
 """The names of inputs and outputs: `flux`, `state.mode`, `channel[2].raw`."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from relbound.errors import suggest
+from relbound.errors import MAX_ERRORS_SHOWN, suggest
 from relbound.program import Variable
 
 _PART = re.compile(r"\s*((?:[^\W\d]|\$)[\w$]*)\s*((?:\[\s*[0-9]{1,18}\s*\]\s*)*)")
@@ -63,3 +64,27 @@ class Key:
             return f"there is no value named '{name}'. Did you mean '{ending}'?"
         known = (".".join(v.name.split(".")[: len(self.parts)]) for v in variables)
         return f"there is no value named '{name}'. {suggest(name, known, 'names')}"
+
+
+class VariableIndex:
+    """Finds the variables that a key covers, in a time that does not grow with the others."""
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self._variables, self._explained = variables, 0
+        self._below: defaultdict[tuple[str, ...], list[Variable]] = defaultdict(list)
+        for variable in variables:
+            names = tuple(name for name, _ in variable.parts)
+            for depth in range(len(names)):
+                self._below[names[: depth + 1]].append(variable)
+
+    def covered(self, key: Key) -> list[Variable]:
+        return [v for v in self._below.get(key.names, ()) if key.select(v) is not None]
+
+    def mismatch(self, key: Key) -> str | None:
+        """As `Key.mismatch`. Only the errors that can be shown search for a similar name."""
+        if any(key.select(variable) is not None for variable in self._below.get(key.names, ())):
+            return None
+        self._explained += 1
+        if self._explained > MAX_ERRORS_SHOWN:
+            return f"there is no value named '{key}'."
+        return key.mismatch(self._variables)

@@ -11,8 +11,9 @@ from relbound.config.inputs import InputSpec, Value
 from relbound.config.keys import Key
 from relbound.config.schema import Text
 from relbound.config.tables import Keys, Tables
-from relbound.errors import ConfigError
+from relbound.errors import ConfigError, ConfigErrors, each
 from relbound.models.distributions import SHAPES, Number
+from relbound.program.formula import Formula
 
 _Length = Annotated[int, Meta(ge=0)]
 _SETTINGS: dict[str, Any] = {
@@ -24,6 +25,8 @@ _SETTINGS: dict[str, Any] = {
     **dict.fromkeys(("absolute", "relative"), Annotated[float, Meta(ge=0, le=1e300)]),
     "dist": Text,
     "hold": bool,
+    **dict.fromkeys(("text", "bytes"), Annotated[int, Meta(ge=1)]),
+    **dict.fromkeys(("size", "alphabet"), Text),
 }
 
 
@@ -33,18 +36,21 @@ def read_specs(
     """Read the table `key` of `parent`. `allowed` lists the settings that an entry may have."""
     keys = (*above, key)
     specs: dict[Key, InputSpec] = {}
-    for name, table in tables.table(keys, parent.get(key, {})).items():
-        if not isinstance(table, dict) and "absolute" not in allowed:
-            example = "{ range = [0, 100] }" if "range" in allowed else "{}"
-            raise tables.error((*keys, name), f"write '{name}' as a table: {name} = {example}")
-        for spec in _nested(tables, keys, (name,), table, allowed):
-            if specs.setdefault(spec.key, spec) is not spec:
-                raise ConfigError(f"{spec.place}: '{spec.key}' is given twice. Keep one.")
+    with ConfigErrors() as errors:
+        for name, table in tables.table(keys, parent.get(key, {})).items():
+            if not isinstance(table, dict) and "absolute" not in allowed:
+                example = "{ range = [0, 100] }" if "range" in allowed else "{}"
+                message = f"write '{name}' as a table: {name} = {example}"
+                errors.add(tables.error((*keys, name), message))
+                continue
+            for spec in _nested(tables, keys, (name,), table, allowed, errors):
+                if specs.setdefault(spec.key, spec) is not spec:
+                    errors.add(ConfigError(f"{spec.place}: '{spec.key}' is given twice. Keep one."))
     return tuple(specs.values())
 
 
 def _nested(
-    tables: Tables, above: Keys, names: Keys, table: Any, allowed: Keys
+    tables: Tables, above: Keys, names: Keys, table: Any, allowed: Keys, errors: ConfigErrors
 ) -> Iterator[InputSpec]:
     """Read an entry and its fields. A key that holds a table is a field; others are settings."""
     if len(names) > MAX_DEPTH:
@@ -57,10 +63,11 @@ def _nested(
         }
     settings = {key: value for key, value in table.items() if not isinstance(value, dict)}
     if settings or not table:
-        yield _spec(tables, above + names, ".".join(names), settings, allowed)
+        with errors.caught():
+            yield _spec(tables, above + names, ".".join(names), settings, allowed)
     for name, value in table.items():
         if name not in settings:
-            yield from _nested(tables, above, (*names, name), value, allowed)
+            yield from _nested(tables, above, (*names, name), value, allowed, errors)
 
 
 def _spec(tables: Tables, keys: Keys, name: str, table: dict[str, Any], allowed: Keys) -> InputSpec:
@@ -69,7 +76,9 @@ def _spec(tables: Tables, keys: Keys, name: str, table: dict[str, Any], allowed:
     from_scipy = "dist" in allowed and table.get("dist", "uniform") not in SHAPES
     found: dict[str, Any] = {}
     parameters = {}
-    for setting, value in table.items():
+
+    def read(setting: str) -> None:
+        value = table[setting]
         if setting in allowed:
             found[setting] = tables.value((*keys, setting), value, _SETTINGS[setting])
         elif from_scipy and not isinstance(value, list):
@@ -82,6 +91,15 @@ def _spec(tables: Tables, keys: Keys, name: str, table: dict[str, Any], allowed:
             raise tables.error(keys, message)
         else:
             raise tables.unknown(keys, setting, allowed)
+
+    each(read, table)
+    if alphabet := found.pop("alphabet", None):
+        if found.keys() & {"range", "values"}:
+            raise tables.error(keys, f"'{name}' has an `alphabet`, so it takes no range or values.")
+        if not alphabet.isascii():
+            message = f"the `alphabet` of '{name}' must be ASCII. Give other bytes as `values`."
+            raise tables.error(keys, message)
+        found["values"] = tuple(alphabet.encode())
     if isinstance(found.get("length"), int):
         found["length"] = (found["length"],)
     spec = InputSpec(key, tables.place(*keys), parameters=parameters, **found)
@@ -97,6 +115,14 @@ def _contradiction(spec: InputSpec) -> str | None:
         *(spec.edges or ()),
         *spec.parameters.values(),
     ]
+    if spec.text and spec.bytes:
+        return "has both `text` and `bytes`. Keep one."
+    if (spec.capacity or spec.size) and any(at for _, at in spec.key.parts):
+        return "is an element, but `text`, `bytes` and `size` apply to a whole array."
+    if spec.size and not (size := Formula.parse(spec.size)):
+        return f'has the `size` {spec.size!r}, which is not a name or a formula such as "2*n + 1".'
+    if spec.size and spec.capacity and size and not size.name:
+        return "needs one name as its `size`, since that is set to the number of bytes."
     if spec.values and (spec.range or spec.dist):
         return f"has both `values` and `{'range' if spec.range else 'dist'}`. Keep one."
     if spec.edges and (spec.range or spec.values or spec.dist):

@@ -1,7 +1,7 @@
 """The marginal distribution of each input under each profile, as curves that can be plotted."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from relbound.evidence.input_summary import InputSummary
 from relbound.evidence.store import Store
 from relbound.evidence.values import Evidence, InputSource, Subject
 from relbound.models.density_curves import DensityCurve, mixture_curve
-from relbound.models.distributions import Distribution, Number, Weighted
+from relbound.models.distributions import Distribution, Drawn, Number, Weighted
+from relbound.program import Variable
 
 _LOG_RANGE = 1e-6
 """The lowest density on a logarithmic axis, as a share of the highest."""
@@ -58,7 +59,7 @@ class ProfileInputs:
             if not (summary := self._stored.summary(subject, source)):
                 return None
             self.summaries[name], drawn = summary, summary.histograms
-        for each in drawn:
+        for each in _as_bytes_and_sizes(drawn, subject):
             elements = range(starts[each.name], starts[each.name] + each.count)
             starts[each.name] = elements.stop
             if not isinstance(each.distribution, Weighted) or each.distribution.values:
@@ -68,6 +69,25 @@ class ProfileInputs:
         return found
 
 
+def _as_bytes_and_sizes(drawn: Sequence[Drawn], subject: Subject) -> Iterator[Drawn]:
+    """A choice among whole strings, as the distributions of their bytes and of their size."""
+    chosen = {each.name: each for each in drawn if each.strings}
+    texts = {v.name: chosen.get(v.text.size) for v in subject.interface.inputs if v.text}
+    for each in drawn:
+        choice = chosen.get(each.name) or texts.get(each.name)
+        if not (choice and isinstance(choice.distribution, Weighted)):
+            yield each
+            continue
+        shares = defaultdict[int, float](float)
+        for string, weight in zip(choice.strings, choice.distribution.weights, strict=True):
+            for value in [len(string.encode())] if each.strings else string.encode():
+                shares[value] += weight
+        values, total = tuple(sorted(shares)), sum(shares.values())
+        yield Drawn(
+            each.name, each.count, Weighted(values, tuple(shares[v] / total for v in values))
+        )
+
+
 def _middle_weights(mix: InputSource) -> list[float]:
     """The weights that add up to 1 and lie equally far along each range."""
     low, high = np.array([(part.low, part.high) for part in mix.scenarios]).T
@@ -75,7 +95,9 @@ def _middle_weights(mix: InputSource) -> list[float]:
     return list(low + (high - low) * (np.clip((1 - low.sum()) / room, 0, 1) if room else 0))
 
 
-def groups(by_profile: Mapping[str, Mapping[str, list[Piece]]]) -> dict[Group, list[str]]:
+def groups(
+    by_profile: Mapping[str, Mapping[str, list[Piece]]], inputs: Mapping[str, Variable]
+) -> dict[Group, list[str]]:
     """The inputs that share their marginals. Those on which profiles differ come first."""
     groups = defaultdict(list)
     for variable in dict.fromkeys(name for pieces in by_profile.values() for name in pieces):
@@ -86,10 +108,15 @@ def groups(by_profile: Mapping[str, Mapping[str, list[Piece]]]) -> dict[Group, l
         stated = {piece.elements.start for piece in every if piece.is_stated}
         cuts = sorted({0, *stated, max(piece.elements.stop for piece in every)})
         for first, stop in pairwise(cuts):
-            place = f"{first}..{stop - 1}" if stop - first > 1 else first
             marginals = ((name, _marginal(pieces, first, stop)) for name, pieces in found.items())
-            groups[tuple(marginals)].append(f"{variable}[{place}]" if len(cuts) > 2 else variable)
+            groups[tuple(marginals)].append(label(inputs, variable, range(first, stop)))
     return dict(sorted(groups.items(), key=lambda group: len({m for _, m in group[0]}) == 1))
+
+
+def label(inputs: Mapping[str, Variable], name: str, elements: range) -> str:
+    """The name of some consecutive elements of an input. A whole program has no `inputs`."""
+    variable = inputs.get(name)
+    return variable.span(elements) if variable and elements.stop <= variable.size else name
 
 
 def _marginal(pieces: list[Piece], first: int, stop: int) -> _Marginal:

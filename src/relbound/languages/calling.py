@@ -1,9 +1,10 @@
 """The values that describe how a test calls the entry, shared by the build and the languages."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from relbound.errors import ConfigError
 from relbound.program import Interface, Scalar
 
 GUEST_PREFIX = "relbound_f_"
@@ -55,6 +56,12 @@ class Exposure:
     """The functions to call before each test."""
     guest_type: Callable[[Scalar], Scalar]
     """Converts a scalar type of the declarations to the guest language's type."""
+    dimensions: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The extents of the entry's arrays as formulas, in C's order, where they name variables."""
+    lengths: Mapping[str, str] = field(default_factory=dict)
+    """For each string of the entry whose length varies: the C variable that passes that length."""
+    errors: Mapping[str, ConfigError] = field(default_factory=dict)
+    """The inputs and outputs that cannot be exposed. The host reports them with its own errors."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,19 @@ class Harness:
     warnings: tuple[str, ...]
     runtime_flags: tuple[str, ...]
     """The flags for compiling csrc/target.c."""
+    setup: dict[str, str]
+    """What the inputs and the arguments of target.init add to the build's setup."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The value that a macro, an enumerator or a PARAMETER has in one place."""
+
+    name: str
+    value: int | float
+    place: str
+    is_at_entry: bool
+    """Whether this is what the entry means by the name."""
 
 
 @dataclass(frozen=True)

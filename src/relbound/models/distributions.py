@@ -193,3 +193,5 @@ class Drawn(Struct, frozen=True, omit_defaults=True):
     distribution: Distribution
     held: bool = False
     """Whether each element is drawn once for a test, and not for each cycle."""
+    strings: tuple[str, ...] = ()
+    """If this chooses among the listed strings of a text: the string for each of the values."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from relbound.config import Key
 from relbound.errors import ConfigError
 from relbound.profiles.plan import Slots
+from relbound.profiles.text_conditions import FUNCTION, Expander, String
 from relbound.program import Interface, Scalar, Variable
 from relbound.program.rows import as_stored
 
@@ -20,7 +21,10 @@ MAX_CHARACTERS = 1000
 ROWS = ("slot", "expected", "actual")
 """How a condition's code names the slots of the inputs, the oracle and the target."""
 _NAME = r"(?:[^\W\d]|\$)[\w$]*(?:\s*\[\s*\d+\s*\])*"
-_TOKEN = re.compile(rf"\d[\w.]*|\.\d\w*|(?P<name>{_NAME}(?:(?:\.|->){_NAME})*)|&&|\|\||!(?!=)|\s")
+_QUOTED = r""""(?:[^"\\]|\\[\\"'0nrtx])*"|'(?:[^'\\]|\\[\\"'0nrtx])*'"""
+_TOKEN = re.compile(
+    rf"{_QUOTED}|\d[\w.]*|\.\d\w*|(?P<name>{_NAME}(?:(?:\.|->){_NAME})*)|&&|\|\||!(?!=)|\s"
+)
 _SPELLINGS = {"&&": " and ", "||": " or ", "!": " not ", "true": "1", "false": "0"}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"abs": np.abs, "min": np.minimum, "max": np.maximum}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -57,28 +61,37 @@ class Condition:
         """With `outputs`, it may also name `expected.OUTPUT` and `actual.OUTPUT`."""
         variables = (*interface.outputs, *interface.inputs) if outputs else interface.inputs
         constants = {n: v for variable in variables for n, v in variable.scalar.enumerators}
+        inputs = {variable.parts[0][0] for variable in variables}
+        named = {n: v for n, v in interface.constants if n not in inputs} | constants
+        strings: dict[str, String] = {}
 
         def translated(match: re.Match[str]) -> str:
             word = match[0]
             if word.isspace() or word in _SPELLINGS or not match["name"]:
                 return " " if word.isspace() else _SPELLINGS.get(word, word)
-            is_call = word in _FUNCTIONS and text[match.end() :].lstrip().startswith("(")
-            if is_call or word in ("and", "or", "not"):
+            is_call = text[match.end() :].lstrip().startswith("(")
+            if (is_call and word in (*_FUNCTIONS, FUNCTION)) or word in ("and", "or", "not"):
                 return word
-            if word in constants:
-                return f"({constants[word]})"
-            return _slot(word, interface, place, outputs=outputs)
+            if word in named:
+                return f"({named[word]})"
+            if isinstance(found := _meaning(word, interface, place, outputs=outputs), str):
+                return found
+            strings[name := f"string{len(strings)}"] = found
+            return name
 
         if len(text) > MAX_CHARACTERS:
             raise ConfigError(f"{place}: a condition has {MAX_CHARACTERS:,} characters at most.")
         code = _TOKEN.sub(translated, text).strip()
         try:
-            condition = cls(ast.unparse(ast.parse(code, mode="eval")), interface)
+            condition = cls(
+                ast.unparse(Expander(strings).visit(ast.parse(code, mode="eval"))), interface
+            )
             condition.holds(np.zeros((1, interface.width + interface.output_width), np.uint64))
         except (SyntaxError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
             raise ConfigError(
                 f"{place}: '{text}' is not a condition such as \"flux[0] > 100 && mode != 2\". It "
                 "may have inputs, numbers, + - * / % & |, comparisons, && || !, abs, min and max."
+                + (' A text takes ==, != and startswith(NAME, "…").' if strings else "")
             ) from None
         return condition
 
@@ -89,6 +102,8 @@ class Condition:
     def source_of(self, name: str) -> tuple[str, int, Scalar]:
         """The row, the slot and the type that a name in the code stands for."""
         row = name.rstrip("0123456789")
+        if row not in ROWS:
+            raise ValueError(name)
         slot = int(name.removeprefix(row))
         return row, slot, next(v.scalar for v, at in _slots(self.interface, row) if slot <= at[-1])
 
@@ -139,7 +154,8 @@ def _slots(interface: Interface, row: str) -> Iterator[tuple[Variable, range]]:
         start += size
 
 
-def _slot(name: str, interface: Interface, place: str, *, outputs: bool) -> str:
+def _meaning(name: str, interface: Interface, place: str, *, outputs: bool) -> str | String:
+    """The name of the one slot that a name stands for, or the slots of one string."""
     if (key := Key.parse(name)) is None:
         raise ConfigError(f"{place}: {name} is not an input.")
     row, problem = ROWS[0], key.mismatch(interface.inputs)
@@ -150,12 +166,19 @@ def _slot(name: str, interface: Interface, place: str, *, outputs: bool) -> str:
         problem = f"'{name}' is an output. Write expected.{name} or actual.{name}."
     if problem:
         raise ConfigError(f"{place}: {problem}")
+    places = {variable.name: (variable, at) for variable, at in _slots(interface, row)}
     slots = [
         slot
-        for variable, at in _slots(interface, row)
+        for variable, at in places.values()
         if (index := key.select(variable)) is not None
+        and not (variable.is_size and len(key.parts) < len(variable.parts))
         for slot in np.ravel(np.arange(at.start, at.stop, at.step).reshape(variable.shape)[index])
     ]
+    variable, at = places.get(".".join(key.names), (None, range(0)))
+    if variable and variable.text and key.precision[0] == len(variable.shape) - 1:
+        size = places[variable.text.size][1][(slots[0] - at.start) // len(slots)]
+        codes = [f"{row}{slot}" for slot in slots]
+        return String(codes, f"{row}{size}", variable.text.kind == "bytes")
     if len(slots) > 1:
         raise ConfigError(f"{place}: '{name}' has {len(slots)} values. Name one of them.")
     return f"{row}{slots[0]}"

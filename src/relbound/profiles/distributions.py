@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relbound.config import Config, InputSpec
+from relbound.config import Config, InputSpec, Key
 from relbound.errors import ConfigError, listed, suggest
 from relbound.models.distributions import (
     SHAPES,
@@ -22,8 +22,9 @@ from relbound.models.distributions import (
     Shaped,
     Weighted,
 )
+from relbound.profiles.capacities import ends
 from relbound.profiles.domains import Domain
-from relbound.profiles.plan import is_compiled
+from relbound.profiles.plan import is_compiled, string_code
 
 _log = logging.getLogger(__name__)
 _MIN_KEPT = 1e-200
@@ -33,16 +34,51 @@ _MAX_SUMMED = 65_535
 
 def distribution(domain: Domain, default: Shape, config: Config) -> Distribution:
     """Return a domain's distribution: the profile's, else that of [inputs], else the default."""
+    if domain.strings and domain.variable.text:
+        return Weighted((0,), (1.0,))
+    if domain.strings:
+        codes = [string_code(string) for string in domain.strings.strings]
+        return _weighted(codes, domain.strings, str(domain.strings.key))
+    found = _stated(_with_usual_range(domain), default, config)
+    (low, high), sizing, text = ends(found), domain.sizing, domain.variable.text
+    if spec := domain.override or domain.declared:
+        if sizing and sizing.is_text and not 0 <= low <= high <= sizing.high:
+            raise ConfigError(
+                f"{spec.place}: {domain.name} can be {low if low < 0 else high:,}, but it is the "
+                f"size of {sizing.array}, which has 0 to {sizing.high:,} bytes. Narrow its range, "
+                f"or give {sizing.array} more bytes."
+            )
+        if text and text.end == "zero" and low == 0:
+            raise ConfigError(
+                f"{spec.place}: a zero byte would end the string {domain.variable.name}. Draw its "
+                f"bytes from 1 up, and its length with {domain.variable.name}.size."
+            )
+    return found
+
+
+def _with_usual_range(domain: Domain) -> Domain:
+    """Text is printable ASCII, unless the config says otherwise. See also `Sizing`."""
+    text, sizing, override = domain.variable.text, domain.sizing, domain.override
+    if domain.declared or (override and (override.range or override.values or override.edges)):
+        return domain
+    if text:
+        usual = (32, 126) if text.kind == "text" else (0, 255)
+    elif sizing:
+        most = int(domain.variable.scalar.limits[1])
+        usual = min(sizing.low, most), min(sizing.high, most)
+    else:
+        return domain
+    return replace(domain, declared=InputSpec(Key(()), "", range=usual))
+
+
+def _stated(domain: Domain, default: Shape, config: Config) -> Distribution:
     override, scalar = domain.override, domain.variable.scalar
     if override and override.edges:
         return _binned(domain, override)
     spec = override if override and (override.range or override.values) else domain.declared
     dist = override.dist if override else None
-    for entry in config.inputs:
-        if entry.weights and not entry.values and entry.key.select(domain.variable) is not None:
-            raise ConfigError(
-                f"{entry.place}: {entry.key} has `weights`, so list its `values` too."
-            )
+    if entry := domain.lone_weights:
+        raise ConfigError(f"{entry.place}: {entry.key} has `weights`, so list its `values` too.")
     if spec and spec is override:
         _warn_if_undeclared(domain, spec)
     if spec and spec.range:
@@ -90,12 +126,12 @@ def _natural_values(domain: Domain, config: Config) -> Sequence[Number]:
         return [0, 1]
     if scalar.enumerators:
         return sorted({value for _, value in scalar.enumerators})
-    naming = [spec for spec in config.inputs if spec.key.select(domain.variable) is not None]
-    place = naming[-1].place if naming else config.places["inputs"]
+    place = domain.place or config.places["inputs"]
     key = domain.name if domain.name.isidentifier() else f'"{domain.name}"'
     raise ConfigError(
         f"{place}: the input {domain.name} ({scalar.name}) has no range. Under [inputs], write "
         f"{key} = {{ range = [LOW, HIGH] }} or {{ values = [...] }}."
+        + (" For a string, write { text = BYTES }." if "char" in scalar.name else "")
     )
 
 

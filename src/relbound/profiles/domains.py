@@ -1,17 +1,30 @@
 """The values that [inputs] allows each element of a row to take."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relbound.config import InputSpec
-from relbound.config.inputs import Value
-from relbound.errors import ConfigError, suggest
+from relbound.config.inputs import SpecIndex, Value
+from relbound.config.keys import VariableIndex
+from relbound.errors import ConfigError, ConfigErrors, each, suggest
 from relbound.models.distributions import Number
 from relbound.program import Interface, Variable
+from relbound.program.formula import Formula
+
+
+class Sizing(NamedTuple):
+    """What an input is the size of, and the range that it has unless the config gives one."""
+
+    array: str
+    low: int
+    high: int
+    is_text: bool
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,22 @@ class Domain:
     """The profile's entry for these elements, if it has one."""
     hold: bool | None = None
     """Whether the elements keep one value for all the cycles of a test. None if not stated."""
+    place: str = field(default="", repr=False)
+    """Where [inputs] names the variable, if it does."""
+    lone_weights: InputSpec | None = field(default=None, repr=False)
+    """An entry of [inputs] that has `weights` and no `values`."""
+    sizing: Sizing | None = None
+    declared_strings: InputSpec | None = None
+    """For a text and its size: the entry of [inputs] that lists whole strings."""
+    strings: InputSpec | None = None
+    """For a text and its size: the strings that the profile chooses from, with their weights."""
+    constants: Mapping[str, Number] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def words(self) -> Mapping[str, Number]:
+        """The names that stand for values. An enumeration takes no other type's enumerators."""
+        own = dict(self.variable.scalar.enumerators)
+        return {**self.constants, **own} if own else self.constants
 
     @property
     def count(self) -> int:
@@ -49,30 +78,40 @@ class Domain:
 
     def number(self, value: Value, spec: InputSpec) -> Number:
         """Convert a value of the config to the variable's type."""
-        scalar, subject = self.variable.scalar, f"{spec.place}: {self.variable.name}"
-        if isinstance(value, str):
-            known = dict(scalar.enumerators)
-            if value in known:
-                return known[value]
-            hint = (
-                suggest(value, known, "enumerators") if known else "Write numbers without quotes."
-            )
-            raise ConfigError(f"{subject} is of type {scalar.name}, which has no '{value}'. {hint}")
-        low, high = scalar.limits
-        if not low <= value <= high or (scalar.is_integer and value % 1):
-            holds = f"whole numbers from {low} to {high}" if scalar.is_integer else f"±{high:.4g}"
+        number = self._evaluated(value, spec) if isinstance(value, str) else value
+        return spec.fitted(number, self.variable)
+
+    def _evaluated(self, text: str, spec: InputSpec) -> Number:
+        scalar, words, formula = self.variable.scalar, self.words, Formula.parse(text)
+        subject = f"{spec.place}: {self.variable.name}"
+        if text in words:
+            return words[text]
+        if not (formula and formula.names):
+            remedy = "Write numbers without quotes."
+            if not formula:
+                remedy = "A string needs `text` in [inputs], and constants take + - * / only."
             raise ConfigError(
-                f"{subject} is of type {scalar.name}, which cannot hold {value}. Keep to {holds}."
+                f"{subject} is of type {scalar.name}, which has no '{text}'. {remedy}"
             )
-        return int(value) if scalar.is_integer else float(value)
+        if unknown := [name for name in formula.names if name not in words]:
+            hint = (
+                "No source defines a macro, an enumerator or a PARAMETER of that name as a number."
+            )
+            if scalar.enumerators:
+                hint = suggest(unknown[0], dict(scalar.enumerators), "enumerators")
+            raise ConfigError(
+                f"{subject} is of type {scalar.name}, which has no '{unknown[0]}'. {hint}"
+            )
+        with suppress(ArithmeticError):
+            number: Number = formula.value(words)
+            return number
+        raise ConfigError(f"{subject} cannot be '{text}', which is not a finite number.")
 
     def numbers_of(self, spec: InputSpec) -> list[Number]:
         """Return the two ends of an entry's range, or else its values."""
-        numbers = [self.number(value, spec) for value in spec.range or spec.values or ()]
-        if spec.range and numbers[0] > numbers[1]:
-            raise ConfigError(
-                f"{spec.place}: the range of {spec.key} runs backwards. Write {numbers[::-1]}."
-            )
+        numbers = each(lambda value: self.number(value, spec), spec.range or spec.values or ())
+        if spec.range:
+            spec.check_order(*numbers)
         return numbers
 
     def allows(self, values: NDArray[np.generic]) -> NDArray[np.bool_]:
@@ -124,51 +163,152 @@ def domains(
     interface: Interface, declared: Sequence[InputSpec], overrides: Sequence[InputSpec] = ()
 ) -> list[Domain]:
     """Divide a row into domains. A new one starts wherever another key applies."""
-    for spec in overrides:
-        if problem := spec.key.mismatch(interface.inputs):
-            raise ConfigError(f"{spec.place}: among the inputs, {problem}")
-    found = [
-        domain
-        for variable, slots in interface.input_slots()
-        for domain in _of_variable(variable, slots.start, declared, overrides)
-    ]
-    for domain in found:
-        if domain.declared:
-            domain.numbers_of(domain.declared)  # raises if the type cannot hold them
+    variables, declaring = VariableIndex(interface.inputs), SpecIndex(declared)
+    overriding, constants = SpecIndex(overrides), dict(interface.constants)
+    enumerators = (v.scalar.enumerators for v in (*interface.outputs, *interface.inputs))
+    for_numbers = {name: value for of_type in enumerators for name, value in of_type} | constants
+    sizings, found = _sizings(interface), {}
+    with ConfigErrors() as errors:
+        for spec in overrides:
+            if problem := variables.mismatch(spec.key):
+                errors.add(ConfigError(f"{spec.place}: among the inputs, {problem}"))
+        for variable, slots in interface.input_slots():
+            whole = Domain(variable, slots, 0, None, sizing=sizings.get(variable.name))
+            whole = replace(
+                whole, constants=constants if variable.scalar.enumerators else for_numbers
+            )
+            with errors.caught():
+                specs = declaring.covering(variable), overriding.covering(variable)
+                found[variable.name] = [*_of_variable(whole, *specs)]
+        for domain in (domain for parts in found.values() for domain in parts if domain.declared):
+            with errors.caught():
+                assert domain.declared
+                domain.numbers_of(domain.declared)  # raises if the type cannot hold them
+    texts = [(v.name, v.text.size) for v in interface.inputs if v.text]
+    sizes = [size for _, size in texts]
+    for name, size in texts:
+        found[size] = _like_text(found[size], found[name], is_shared=sizes.count(size) > 1)
+    return [domain for parts in found.values() for domain in parts]
+
+
+def _sizings(interface: Interface) -> dict[str, Sizing]:
+    """A text has any size, a buffer with no `size` is full, and a work array is given whole."""
+    found: dict[str, Sizing] = {}
+    own = {variable.name for variable in interface.inputs if variable.is_size}
+    named = [(Formula.parse(c.size), c) for c in interface.capacities]
+    of_inputs = {n for size, c in named if size and c.is_input for n in size.names}
+    for size, capacity in sorted(named, key=lambda pair: -pair[1].elements):
+        if size and size.name and size.name not in of_inputs:
+            found[size.name] = Sizing(capacity.array, capacity.elements, capacity.elements, False)
+    for variable in sorted(interface.inputs, key=lambda v: -v.shape[-1] if v.text else 0):
+        if text := variable.text:
+            most, is_full = variable.shape[-1], text.kind == "bytes" and text.size in own
+            found[text.size] = Sizing(variable.name, most if is_full else 0, most, True)
     return found
 
 
 def _of_variable(
-    variable: Variable, start: int, declared: Sequence[InputSpec], overrides: Sequence[InputSpec]
+    whole: Domain, declared: Sequence[InputSpec], overrides: Sequence[InputSpec]
 ) -> Iterator[Domain]:
-    holds = np.full(variable.size, -1)
-    for specs in (declared, overrides):
-        stating = [spec for spec in specs if spec.hold is not None]
-        covering = _covering(variable, stating)
-        holds[covering >= 0] = np.array([spec.hold for spec in stating])[covering[covering >= 0]]
+    """`declared` and `overrides` cover parts of the variable. The most precise are the last."""
+    variable, start = whole.variable, whole.slots.start
+    whole = replace(whole, place=declared[-1].place) if declared else whole
+    holding = [spec for spec in (*declared, *overrides) if spec.hold is not None]
+    if variable.text or variable.is_size:  # the range of a structure is not that of its text
+        depth = len(variable.parts)
+        declared, overrides = (
+            [s for s in of if len(s.key.parts) == depth] for of in (declared, overrides)
+        )
+    lone_weights = next((spec for spec in declared if spec.weights and not spec.values), None)
+    whole = replace(whole, lone_weights=lone_weights)
     declared = [spec for spec in declared if spec.range or spec.values]
     overrides = [spec for spec in overrides if not spec.only_holds]
-    by_declared, by_override = _covering(variable, declared), _covering(variable, overrides)
-    changes = np.flatnonzero(np.diff([by_declared, by_override, holds]).any(axis=0)) + 1
+    if variable.text:
+        whole = _with_strings(whole, declared, overrides)
+        declared = [spec for spec in declared if not spec.strings]
+        overrides = [] if whole.strings else overrides
+    every = holding, declared, overrides
+    chosen = [_covering(variable, specs) for specs in every]
+    holds = np.array([*(spec.hold for spec in holding), -1])[chosen[0]]
+    changes = np.flatnonzero(np.diff([holds, *chosen[1:]]).any(axis=0)) + 1
     for first, end in itertools.pairwise([0, *changes.tolist(), variable.size]):
-        yield Domain(
-            variable,
-            slice(start + first, start + end),
-            first,
-            declared[by_declared[first]] if by_declared[first] >= 0 else None,
-            overrides[by_override[first]] if by_override[first] >= 0 else None,
-            bool(holds[first]) if holds[first] >= 0 else None,
+        hold, declaration, override = (
+            specs[index[first]] if index[first] >= 0 else None
+            for specs, index in zip(every, chosen, strict=True)
+        )
+        yield replace(
+            whole,
+            slots=slice(start + first, start + end),
+            first=first,
+            declared=declaration,
+            override=override,
+            hold=hold.hold if hold else None,
         )
 
 
+def _with_strings(
+    text: Domain, declared: Sequence[InputSpec], overrides: Sequence[InputSpec]
+) -> Domain:
+    """Find the entries that list whole strings for a text."""
+    variable = text.variable
+    each(
+        lambda spec: _check_strings(spec, variable),
+        [s for s in (*declared, *overrides) if s.strings],
+    )
+    stated = next((spec for spec in declared if spec.strings), None)
+    chosen = next((spec for spec in overrides if spec.strings), None) or stated
+    for spec in (spec for spec in overrides if not spec.strings):
+        is_whole, has_bytes = not spec.key.precision[0], spec.range or spec.values or spec.edges
+        if chosen and is_whole and has_bytes:
+            chosen = None
+        elif chosen and is_whole and spec.dist in (None, "uniform"):
+            chosen = replace(chosen, weights=spec.weights, place=spec.place)
+        elif chosen:
+            raise _beside_strings(spec, chosen)
+    return replace(text, declared_strings=stated, strings=chosen)
+
+
+def _check_strings(spec: InputSpec, variable: Variable) -> None:
+    subject, width = f"{spec.place}: {spec.key}", variable.shape[-1]
+    if spec.key.precision[0]:
+        raise ConfigError(
+            f"{subject} is a part of a text, which takes no strings. Give it an `alphabet`."
+        )
+    if spec.strings != spec.values:
+        raise ConfigError(f"{subject} has both strings and numbers as `values`. Keep to one kind.")
+    for string in spec.strings:
+        if (size := len(string.encode())) > width:
+            raise ConfigError(
+                f"{subject} has at most {width:,} bytes, but {string!r} has {size:,}."
+            )
+        if "\0" in string and variable.text and variable.text.end == "zero":
+            raise ConfigError(f"{subject} would end at the zero byte in {string!r}. Remove that.")
+
+
+def _beside_strings(spec: InputSpec, strings: InputSpec) -> ConfigError:
+    return ConfigError(
+        f"{spec.place}: {strings.key} is one of the strings in {strings.place}, so {spec.key} "
+        "cannot be drawn as well. Give the strings `weights`, or give the text an `alphabet`."
+    )
+
+
+def _like_text(sizes: list[Domain], text: list[Domain], *, is_shared: bool) -> list[Domain]:
+    """A size is held if its text is, and follows from the text if that is a listed string."""
+    if strings := text[0].strings:
+        if other := next((domain.override for domain in sizes if domain.override), None):
+            raise _beside_strings(other, strings)
+        if is_shared:
+            raise ConfigError(
+                f"{strings.place}: {strings.key} shares its size with another text, so it cannot "
+                "be one of a list of strings. Use a generator."
+            )
+    hold = text[0].hold if all(domain.hold == text[0].hold for domain in text) else None
+    return [replace(d, strings=strings, hold=hold if d.hold is None else d.hold) for d in sizes]
+
+
 def _covering(variable: Variable, specs: Sequence[InputSpec]) -> NDArray[np.int32]:
-    """For each element, the index of the most precise spec that covers it, or −1."""
+    """For each element, the index of the last spec that covers it, or −1."""
     covering = np.full(variable.shape, -1, dtype=np.int32)
-    root = variable.parts[0][0]
-    near = [
-        (spec.key.precision, at) for at, spec in enumerate(specs) if spec.key.parts[0][0] == root
-    ]
-    for _, at in sorted(near):
-        if (index := specs[at].key.select(variable)) is not None:
-            covering[index] = at
+    for at, spec in enumerate(specs):
+        covering[spec.key.select(variable)] = at
     return covering.ravel()

@@ -1,11 +1,13 @@
 """A profile whose inputs come from the user's function `(rng, n) -> arrays by name`."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 from uuid import UUID, uuid4
 
 import numpy as np
@@ -13,12 +15,14 @@ from numpy.typing import NDArray
 
 from relbound._files import digest
 from relbound.config import Key
-from relbound.errors import DataError, listed
+from relbound.errors import MAX_ERRORS_SHOWN, DataError, listed
 from relbound.evidence.values import InputSource
 from relbound.profiles.base import Profile
+from relbound.profiles.capacities import first_excess
 from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import Script, as_numbers
+from relbound.profiles.strings import Misfit, TextInput, as_strings, text_inputs
 from relbound.program import Variable
 
 EXAMINED_SHARDS = 8
@@ -31,6 +35,14 @@ Tests = Slots | list[Any]
 _Batch = TypeVar("_Batch")
 _last_batch: dict[tuple[UUID, int], object] = {}
 """The batch that this process drew last, which the next task often needs again."""
+
+
+class _Sizes(NamedTuple):
+    """The sizes of some strings of a text: their slots, and a row for each call."""
+
+    text: TextInput
+    slots: NDArray[np.intp]
+    values: Slots
 
 
 class SharedScalar(DataError):
@@ -186,46 +198,156 @@ class Generated(Scripted):
             raise self._error(f"must return a dict of arrays, not {type(made).__name__}.")
         rows = np.zeros((tests, self.cycles, self.interface.width), dtype=np.uint64)
         filled, scalars = np.zeros((2, self.interface.width), dtype=bool)
+        problems, sized, has_unknown = list[str](), [], False
         for name, values in made.items():
-            if name not in self._named:
-                self._named[name] = self._slots(name)
-            variable, slots = self._named[name]
-            array = self._shaped(name, values, slots).reshape(tests, self.cycles, -1)
-            self._check(variable, array, slots.ravel())
-            rows[:, :, slots.ravel()] = array.astype(variable.scalar.dtype).view(np.uint64)
-            filled[slots], scalars[slots] = True, np.ndim(values) == 0
-        if missing := [d.name for d in self.domains if not filled[d.slots].all()]:
-            raise self._error(f"returned nothing for {listed(missing)}. It must give every input.")
+            try:
+                variable, slots = self._slots(name)
+            except DataError as error:
+                problems.append(str(error))
+                has_unknown = True
+                continue
+            filled[slots] = True
+            try:
+                if (strings := as_strings(values) if variable.text else None) is not None:
+                    scalars[slots] = strings.ndim == 0
+                    sized.append(self._put_strings(rows, name, values, strings, variable, slots))
+                else:
+                    scalars[slots] = np.ndim(self._put(rows, name, values, variable, slots)) == 0
+            except DataError as error:
+                problems.append(str(error))
+        calls = rows.reshape(-1, self.interface.width)
+        problems += self._put_sizes(calls, sized, filled)
+        missing = (
+            [] if filled.all() else [d.name for d in self.domains if not filled[d.slots].all()]
+        )
+        if missing and not has_unknown:
+            said = f"returned nothing for {listed(missing)}. It must give every input."
+            problems.append(str(self._error(said)))
+        if problems:
+            raise DataError("\n".join(problems[:MAX_ERRORS_SHOWN]))
+        self._check_rows(rows)
+        return rows.reshape(tests, -1), np.tile(scalars, self.cycles)
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Domain]]:
+        found = defaultdict[str, list[Domain]](list)
+        for domain in self.domains:
+            found[domain.variable.name].append(domain)
+        return dict(found)
+
+    @cached_property
+    def _texts(self) -> dict[str, TextInput]:
+        return {text.variable.name: text for text in text_inputs(self.domains)}
+
+    def _slots(self, name: object) -> tuple[Variable, NDArray[np.intp]]:
+        if name in self._named:
+            return self._named[name]
+        if (key := Key.parse(str(name))) is None:
+            raise self._error(f"returned {name!r}, which is not the name of an input.")
+        for first in self._by_name.get(".".join(key.names), ())[:1]:
+            if (at := key.select(variable := first.variable)) is not None:
+                every = first.slots.start + np.arange(variable.size).reshape(variable.shape)
+                return self._named.setdefault(name, (variable, np.asarray(every[at])))
+        problem = key.mismatch(self.interface.inputs) or "Give each of its fields by name."
+        raise self._error(f"returned '{name}': {problem}")
+
+    def _put(
+        self, rows: Slots, name: str, values: Any, variable: Variable, slots: NDArray[np.intp]
+    ) -> NDArray[np.generic]:
+        """Put numbers, or the names of constants, into their slots. Return the numbers."""
+        if (numbers := as_numbers(values)) is None:
+            numbers = self._numbers_of_names(name, values, variable)
+        if numbers.dtype.kind == "b":
+            numbers = numbers.astype(np.int64)
+        array = self._shaped(name, numbers, slots).reshape(*rows.shape[:2], -1)
+        self._check(variable, array, slots.ravel())
+        rows[:, :, slots.ravel()] = array.astype(variable.scalar.dtype).view(np.uint64)
+        return numbers
+
+    def _numbers_of_names(self, name: str, values: Any, variable: Variable) -> NDArray[Any]:
+        words, strings = self._by_name[variable.name][0].words, as_strings(values)
+        if strings is None or variable.text:
+            wanted = "strings, or an array of numbers," if variable.text else "an array of numbers"
+            raise self._error(f"returned something other than {wanted} for '{name}'.")
+        given = [string.decode(errors="replace") for string in strings.ravel().tolist()]
+        if unknown := [word for word in given if word not in words]:
+            raise self._error(
+                f"returned {unknown[0][:40]!r} for '{name}', which takes numbers, its enumerators, "
+                "or constants that the config names. For a string, give it `text` in [inputs]."
+            )
+        return np.array([words[word] for word in given]).reshape(strings.shape)
+
+    def _put_strings(
+        self,
+        rows: Slots,
+        name: str,
+        values: Any,
+        strings: NDArray[np.object_],
+        variable: Variable,
+        slots: NDArray[np.intp],
+    ) -> _Sizes:
+        text = self._texts[variable.name]
+        if slots.shape[-1:] != (text.width,):
+            raise self._error(f"returned a string for '{name}', which is a single byte.")
+        if text.is_buffer and isinstance(values, np.ndarray) and values.dtype.kind in "SU":
+            raise self._error(
+                f"returned an array of NumPy's strings for '{name}', which drop zero bytes from "
+                "their ends. Return a list of `bytes`."
+            )
+        try:
+            codes, sizes = text.encoded(self._shaped(name, strings, slots[..., 0]).ravel().tolist())
+        except Misfit as misfit:
+            raise self._misfit(text, misfit) from None
+        rows[:, :, slots.ravel()] = codes.reshape(*rows.shape[:2], -1)
+        places = text.size_slots.start + (slots[..., 0].ravel() - text.slots.start) // text.width
+        return _Sizes(text, places, sizes.reshape(-1, places.size))
+
+    def _put_sizes(
+        self, calls: Slots, sized: Sequence[_Sizes], filled: NDArray[np.bool_]
+    ) -> Iterator[str]:
+        """Fill in the sizes that the generator may leave out. Yield what contradicts them."""
+        for text, places, sizes in sized:
+            if (differs := (calls[:, places] != sizes) & filled[places]).any():
+                yield (
+                    f"{self.script.reference} gave {text.variable.name} {sizes[differs][0]} bytes, "
+                    f"but its size {text.sizes[0].variable.name} is {calls[:, places][differs][0]}."
+                )
+            calls[:, places], filled[places] = sizes, True
+        for text in self._texts.values():  # given as numbers, it ends at its first zero byte
+            if (is_left := ~filled[text.size_slots]).any():
+                is_end = calls[:, text.slots].reshape(len(calls), -1, text.width) == 0
+                is_end &= not text.is_buffer
+                sizes = np.where(is_end.any(axis=2), is_end.argmax(axis=2), text.width)
+                calls[:, text.size_slots][:, is_left] = sizes[:, is_left]
+                filled[text.size_slots] = True
+        for domain in self.domains:
+            if domain.sizing and not domain.declared and not filled[domain.slots].any():
+                calls[:, domain.slots], filled[domain.slots] = domain.sizing.high, True
+
+    def _check_rows(self, rows: Slots) -> None:
+        calls = rows.reshape(-1, self.interface.width)
+        for text in self._texts.values():
+            try:
+                text.finish(calls)
+            except Misfit as misfit:
+                raise self._misfit(text, misfit) from None
+        if excess := first_excess(self.interface, calls):
+            raise self._error(f"gave {excess[1]}")
         for domain in self.domains:
             if change := domain.first_change(rows):
                 raise self._error(
                     f"changed {change[2]} within a test, but that input has `hold = true`. Return "
                     "it without the axis of cycles."
                 )
-        return rows.reshape(tests, -1), np.tile(scalars, self.cycles)
 
-    def _slots(self, name: object) -> tuple[Variable, NDArray[np.intp]]:
-        if (key := Key.parse(str(name))) is None:
-            raise self._error(f"returned {name!r}, which is not the name of an input.")
-        for variable, slots in self.interface.input_slots():
-            if ".".join(key.names) == variable.name and (at := key.select(variable)) is not None:
-                every = np.arange(slots.start, slots.stop).reshape(variable.shape)
-                return variable, np.asarray(every[at])
-        problem = key.mismatch(self.interface.inputs) or "Give each of its fields by name."
-        raise self._error(f"returned '{name}': {problem}")
+    def _misfit(self, text: TextInput, misfit: Misfit) -> DataError:
+        return self._error(f"gave {misfit.shown} for {text.variable.name}, which {misfit.reason}.")
 
-    def _shaped(self, name: str, values: Any, slots: NDArray[np.intp]) -> NDArray[np.generic]:
+    def _shaped(self, name: str, array: NDArray[Any], slots: NDArray[np.intp]) -> NDArray[Any]:
         """Check that values have the shape (tests, cycles, elements). A single number fills it.
 
         A held input may lack the axis of cycles.
         """
-        if (array := as_numbers(values)) is None:
-            raise self._error(
-                f"returned something other than an array of numbers for '{name}'. An enumerator "
-                "is given by its number."
-            )
-        if array.dtype.kind == "b":
-            array = array.astype(np.int64)
         lead = (self.shard_tests, self.cycles) if self.cycles > 1 else (self.shard_tests,)
         wanted, once = lead + slots.shape, lead[:1] + slots.shape
         is_held = self.cycles > 1 and self._held[slots].all()
@@ -241,7 +363,13 @@ class Generated(Scripted):
     def _check(
         self, variable: Variable, array: NDArray[np.generic], slots: NDArray[np.intp]
     ) -> None:
-        for domain in (domain for domain in self.domains if domain.variable is variable):
+        domains = self._by_name[variable.name]
+        first, last = (
+            bisect_right(domains, at, key=lambda d: d.slots.stop) for at in slots[[0, -1]]
+        )
+        for domain in domains[first : last + 1]:
+            # What follows the end of a text may be any byte.
+            domain = replace(domain, declared=None) if variable.text else domain
             inside = (slots >= domain.slots.start) & (slots < domain.slots.stop)
             values = array if inside.all() else array[:, :, inside]
             if not (allowed := domain.allows(values)).all():

@@ -1,11 +1,13 @@
 """Turns distributions into the tables that the compiled loop (native/draw.h) draws from."""
 
+import hashlib
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +29,22 @@ class _Kind(IntEnum):
     BELL_REAL = 5
     BINNED_INTEGER = 6
     BINNED_REAL = 7
+    END_TEXT = 8
+
+
+class TextSlots(NamedTuple):
+    """One string of a text input, which is cut to its size once the whole row has been drawn."""
+
+    first: int
+    width: int
+    size: int
+    """The slot of its size. If `strings` has any, it is drawn as the `string_code` of one."""
+    strings: Sequence[str]
+
+
+def string_code(string: str) -> int:
+    """A number that stands for a string in every profile: above any size, and exact as a real."""
+    return 1 << 52 | int.from_bytes(hashlib.sha256(string.encode()).digest()[:8]) >> 12
 
 
 @dataclass(frozen=True)
@@ -34,11 +52,16 @@ class Plan:
     """How the compiled loop fills a row of inputs.
 
     `runs` has a row for each run of consecutive slots: kind, count, low, high, the offset in
-    `tables`, and the table's size or whether the bell's halves are swapped.
+    `tables`, and the table's size or whether the bell's halves are swapped. The runs that end
+    a text come last, and have no slots of their own.
     """
 
     runs: Slots
     tables: Slots
+
+    def uncut(self) -> "Plan":
+        """The plan that gives each slot as it is drawn, also beyond the end of a text."""
+        return Plan(self.runs[self.runs[:, 0] != _Kind.END_TEXT], self.tables)
 
 
 def is_compiled(dist: Distribution | None) -> bool:
@@ -48,7 +71,9 @@ def is_compiled(dist: Distribution | None) -> bool:
     return dist is not None
 
 
-def make_plan(runs: Iterable[tuple[int, Distribution | None, bool]]) -> Plan:
+def make_plan(
+    runs: Iterable[tuple[int, Distribution | None, bool]], texts: Iterable[TextSlots] = ()
+) -> Plan:
     """Make a plan. Each run is a number of slots, their distribution, and `is_integer`."""
     rows = []
     words: list[int] = []
@@ -82,7 +107,22 @@ def make_plan(runs: Iterable[tuple[int, Distribution | None, bool]]) -> Plan:
             else:
                 kind = _Kind.UNIFORM_INTEGER if integer else _Kind.UNIFORM_REAL
                 rows.append((kind, count, *ends, 0, 0))
+    for text in texts:
+        if (key := (text.width, *text.strings)) not in starts:
+            starts[key] = len(words), 0
+            words += _strings(text, len(words))
+        rows.append((_Kind.END_TEXT, 0, text.first, text.size, starts[key][0], text.width))
     return Plan(np.array(rows, dtype=np.uint64).reshape(-1, 6), np.array(words, dtype=np.uint64))
+
+
+def _strings(text: TextSlots, start: int) -> list[int]:
+    """The number of strings; the code, the size and the place of each, by code; and their bytes."""
+    coded = sorted({string_code(string): string.encode() for string in text.strings}.items())
+    index, data = [len(coded)], list[int]()
+    for code, string in coded:
+        index += [code, len(string), start + 1 + 3 * len(coded) + len(data)]
+        data += string
+    return index + data
 
 
 def _slot(value: Number, integer: bool = False) -> int:

@@ -32,12 +32,18 @@ def sampled_calls(profile: Profile, tests: Slots, parts: int = 1) -> Slots:
 
 
 def of_calls(profile: Profile, rows: Slots) -> InputSummary:
-    def columns() -> Iterator[tuple[str, NDArray[Any]]]:
+    def columns() -> Iterator[tuple[str, int, NDArray[Any]]]:
+        places = {variable.name: slots for variable, slots in profile.interface.input_slots()}
         for variable, slots in profile.interface.input_slots():
             values = rows[:, slots].view(variable.scalar.dtype)
+            if variable.text:  # one histogram, of the bytes that are in use
+                width, sizes = variable.shape[-1], rows[:, places[variable.text.size]]
+                is_used = np.arange(width) < sizes.reshape(-1, 1)
+                yield variable.name, variable.size, values.reshape(-1, width)[is_used]
+                continue
             is_small = variable.size <= _MAX_ELEMENTS and rows.shape[1] <= _MAX_HISTOGRAMS
             for part in np.hsplit(values, variable.size if is_small else 1):
-                yield variable.name, part
+                yield variable.name, part.shape[1], part
 
     return _summary(len(rows), columns())
 
@@ -45,15 +51,16 @@ def of_calls(profile: Profile, rows: Slots) -> InputSummary:
 def of_runs(sample: Series) -> InputSummary:
     """Summarise those words of a whole program's tests that are numbers, and the lengths."""
     numbers = zip(sample.names[: sample.numbers], sample.values, strict=False)
-    columns = ((name, row[:, None]) for name, row in numbers if row.any())
+    columns = ((name, 1, row) for name, row in numbers if row.any())
     return _summary(sample.values.shape[-1], columns)
 
 
-def _summary(calls: int, columns: Iterable[tuple[str, NDArray[Any]]]) -> InputSummary:
+def _summary(calls: int, columns: Iterable[tuple[str, int, NDArray[Any]]]) -> InputSummary:
+    """Each column has its name, its number of elements, and their values."""
     histograms, not_finite = [], []
-    for name, values in islice(columns, _MAX_HISTOGRAMS):
+    for name, elements, values in islice(columns, _MAX_HISTOGRAMS):
         finite = values[np.isfinite(values)]
-        histograms.append(Drawn(name, values.shape[1], _histogram(finite)))
+        histograms.append(Drawn(name, elements, _histogram(finite)))
         if finite.size < values.size:
             not_finite.append(name)
     return InputSummary(calls, tuple(histograms), tuple(dict.fromkeys(not_finite)))

@@ -1,6 +1,6 @@
 """The structure of the measured code, independent of its language."""
 
-from relbound.program.interface import WHOLE_PROGRAM, Interface, Scalar, Variable
+from relbound.program.interface import WHOLE_PROGRAM, Capacity, Interface, Scalar, Text, Variable
 from relbound.program.structure import (
     Block,
     Call,
@@ -17,6 +17,7 @@ __all__ = [
     "WHOLE_PROGRAM",
     "Block",
     "Call",
+    "Capacity",
     "Decision",
     "Definition",
     "Function",
@@ -26,5 +27,6 @@ __all__ = [
     "Program",
     "Scalar",
     "SourceLine",
+    "Text",
     "Variable",
 ]

@@ -1,14 +1,15 @@
 """The inputs and outputs of one call of the target.
 
 They are passed in rows of 8-byte slots: variable after variable, each in row-major order. A slot
-holds an int64, a uint64 or a double. An output wider than that takes two slots.
+holds an int64, a uint64 or a double. An output wider than that takes two slots. Text takes a slot
+for each byte that it may have, with zeros after its end, and another variable holds its size.
 """
 
 import itertools
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 WHOLE_PROGRAM = "main"
@@ -49,6 +50,17 @@ class Scalar:
 
 
 @dataclass(frozen=True, slots=True)
+class Text:
+    """Marks a variable whose last axis is the bytes of a string or of a buffer."""
+
+    kind: Literal["text", "bytes"]
+    size: str
+    """The variable that holds the number of bytes."""
+    end: Literal["zero", "blank", "size", "full"]
+    """How the code knows the end: by a zero byte, by blanks, by a size, or as all are used."""
+
+
+@dataclass(frozen=True, slots=True)
 class Variable:
     """A scalar, or an array of them, possibly deep inside structures.
 
@@ -58,6 +70,14 @@ class Variable:
 
     parts: tuple[tuple[str, tuple[int, ...]], ...]
     scalar: Scalar
+    text: Text | None = None
+    is_size: bool = False
+    """Whether this is `NAME.size`, the size of the text NAME, for which the code has no name."""
+
+    def __repr__(self) -> str:
+        """Fingerprints include this, so it names only the fields that are in use."""
+        more = f", text={self.text!r}" if self.text else ""
+        return f"Variable(parts={self.parts!r}, scalar={self.scalar!r}{more})"
 
     @property
     def name(self) -> str:
@@ -73,7 +93,8 @@ class Variable:
 
     @property
     def type_name(self) -> str:
-        return self.scalar.name + "".join(f"[{extent}]" for extent in self.shape)
+        name = self.text.kind if self.text else self.scalar.name
+        return name + "".join(f"[{extent}]" for extent in self.shape)
 
     @property
     def output_slots(self) -> int:
@@ -90,6 +111,42 @@ class Variable:
         """The name of every element, in the order of the slots."""
         return map(self.spell, itertools.product(*map(range, self.shape)))
 
+    def span(self, elements: range) -> str:
+        """The name of consecutive elements, such as `raw[1]`, `raw[1][0..2]` or `raw[0..1]`."""
+        first, last = (self._subscripts(at) for at in (elements[0], elements[-1]))
+        depth = len(first)
+        while depth and (first[depth - 1], last[depth - 1]) == (0, self.shape[depth - 1] - 1):
+            depth -= 1
+        if first[: max(0, depth - 1)] != last[: max(0, depth - 1)]:
+            return f"{self.spell(first)} to {self.spell(last)}"
+        pairs = zip(first[:depth], last, strict=False)
+        subscripts = iter(f"[{a}]" if a == b else f"[{a}..{b}]" for a, b in pairs)
+        return ".".join(
+            name + "".join(next(subscripts, "") for _ in extents) for name, extents in self.parts
+        )
+
+    def _subscripts(self, index: int) -> tuple[int, ...]:
+        strides = (math.prod(self.shape[at + 1 :]) for at in range(len(self.shape)))
+        return tuple(index // step % n for step, n in zip(strides, self.shape, strict=True))
+
+    @property
+    def strings(self) -> "Variable":
+        """A text's strings, as a variable with an element for each."""
+        *above, (name, extents) = self.parts
+        return Variable((*above, (name, extents[:-1])), self.scalar)
+
+
+@dataclass(frozen=True, slots=True)
+class Capacity:
+    """An array of which a call uses as many elements as other inputs say."""
+
+    array: str
+    size: str
+    """The number of elements in use, as a formula of inputs."""
+    elements: int
+    """The number of elements that there are."""
+    is_input: bool
+
 
 @dataclass(frozen=True, slots=True)
 class Interface:
@@ -97,6 +154,9 @@ class Interface:
 
     inputs: tuple[Variable, ...]
     outputs: tuple[Variable, ...]
+    capacities: tuple[Capacity, ...] = field(default=(), repr=False)
+    constants: tuple[tuple[str, int | float], ...] = field(default=(), repr=False)
+    """The macros, enumerators and PARAMETERs that the config names, apart from a type's own."""
 
     @property
     def width(self) -> int:
@@ -113,3 +173,9 @@ class Interface:
         for variable in self.inputs:
             yield variable, slice(start, start + variable.size)
             start += variable.size
+
+    def output_places(self) -> Iterator[tuple[Variable, slice]]:
+        """Each output, with its place in a row."""
+        start = 0
+        for variable in self.outputs:
+            yield variable, slice(start, start := start + variable.output_slots)

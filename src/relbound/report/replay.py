@@ -1,26 +1,16 @@
 """The result of `replay`."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 from relbound.document import columns
 from relbound.document.numbers import place
 from relbound.document.parts import Heading, Items, Part, Table, Text
 from relbound.errors import listed
 from relbound.report import common
+from relbound.report.replay_values import values
 from relbound.studies.replay import Replay
 
 _STEPS_SHOWN = 2000
-
-
-def _as_text(value: object) -> object:
-    """A whole program's bytes come as Latin-1. They are shown as UTF-8 where they are that."""
-    if isinstance(value, str):
-        with suppress(UnicodeError):
-            return value.encode("latin-1").decode()
-    if isinstance(value, dict):
-        return {_as_text(key): _as_text(item) for key, item in value.items()}
-    return list(map(_as_text, value)) if isinstance(value, list) else value
 
 
 def replay(report: Replay) -> Iterator[Part]:
@@ -32,14 +22,7 @@ def replay(report: Replay) -> Iterator[Part]:
         yield Text(
             f"It is a demand of '{name}', and {'FAILS' if fails else 'passes'} in that mode."
         )
-    for title, values in (
-        ("Inputs", report.inputs),
-        ("Outputs", report.outputs),
-        ("The oracle's outputs", report.oracle_outputs),
-    ):
-        if values:
-            yield Heading(title)
-            yield Items(common.assignments({n: _as_text(value) for n, value in values.items()}))
+    yield from values(report)
     by_file: dict[str, list[str]] = {block.file: [] for block in report.blocks if block.lines}
     for block in sorted(report.blocks, key=lambda block: (block.lines, block.count)):
         if block.lines:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 from msgspec import Struct, field
 
 from relbound._files import source_lines
@@ -11,10 +12,12 @@ from relbound.build.target import build
 from relbound.campaign.failure_modes import occurred
 from relbound.campaign.job import Task
 from relbound.campaign.measurements import SingleTest
+from relbound.config.inputs import SpecIndex
 from relbound.errors import ArgumentError, counted
 from relbound.evidence.paths import UNFINISHED, path_name
 from relbound.findings import Finding, WithFindings
 from relbound.languages.counters import MAX_EVENTS, Event, events
+from relbound.program.rows import as_stored
 from relbound.studies.workspace import BuiltTarget, Workspace
 
 
@@ -50,6 +53,15 @@ class Replay(WithFindings, frozen=True):
     steps: tuple[PathStep, ...]
     modes: dict[str, bool] = field(default_factory=dict)
     """The failure modes of which the test is a demand, each with whether it fails."""
+    is_whole_program: bool = False
+    cycles: int = 1
+    """If there are several, each input and output is a list with an item for each."""
+    names: dict[str, dict[str, int | float]] = field(default_factory=dict)
+    """For an input or an output: its enumerators, and the constants that the config gives it."""
+    buffers: tuple[str, ...] = ()
+    """The inputs and outputs that are `bytes`."""
+    first_wrong_cycle: int | None = None
+    """The first call whose outputs differ from the oracle's, counted from 0."""
 
 
 def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
@@ -95,6 +107,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         said = f"Only the first {MAX_EVENTS:,} steps of the path are given."
         findings.append(Finding("steps-cut-short", said))
     blocks = zip(built.product.program.blocks(), outcome.counts.total.tolist(), strict=True)
+    variables = (*profile.interface.inputs, *profile.interface.outputs)
     return Replay(
         profile=name,
         seed=profile.seed,
@@ -112,8 +125,33 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         path=None if record.path == UNFINISHED else path_name(record.path),
         steps=tuple(_steps(built, keys)),
         modes=modes,
+        is_whole_program=built.product.is_whole_program,
+        cycles=profile.cycles,
+        names=_names(built, name),
+        buffers=tuple({v.name: None for v in variables if v.text and v.text.kind == "bytes"}),
+        first_wrong_cycle=record.first_wrong_cycle,
         findings=tuple(findings),
     )
+
+
+def _names(built: BuiltTarget, profile: str) -> dict[str, dict[str, int | float]]:
+    """Where two names have one value, the one that the profile or [inputs] lists comes first."""
+    config, interface = built.config, built.product.interface
+    variables = (*interface.outputs, *interface.inputs)
+    known = {n: v for each in variables for n, v in each.scalar.enumerators} | dict(
+        interface.constants
+    )
+    others = (spec for other in config.profiles.values() for spec in other.inputs)
+    tables = [*map(SpecIndex, (config.profiles[profile].inputs, config.inputs, others))]
+    found = {}
+    for variable in (v for v in variables if not (v.text or v.is_size)):
+        specs = (spec for table in tables for spec in table.covering(variable))
+        given = (value for spec in specs for value in spec.values or spec.range or ())
+        names = {name: known[name] for name in given if isinstance(name, str) and name in known}
+        names |= variable.scalar.enumerators
+        stored = (as_stored(np.array(value), variable.scalar).item() for value in names.values())
+        found[variable.name] = dict(zip(names, stored, strict=True))
+    return {name: names for name, names in found.items() if names}
 
 
 def _steps(built: BuiltTarget, keys: list[int]) -> Iterator[PathStep]:

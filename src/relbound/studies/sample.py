@@ -92,7 +92,7 @@ def _text(profile: Profile, batches: Iterable[Tests], path: Path | None) -> Iter
     if isinstance(profile, ProgramProfile):
         yield from _command_lines(profile.name, chain.from_iterable(batches), path)
         return
-    if profile.interface.width > MAX_COLUMNS:
+    if len(texts.csv_header(profile.interface)) > MAX_COLUMNS:
         _log.warning("A `file` profile cannot read more than %s columns back.", f"{MAX_COLUMNS:,}")
     for at, batch in enumerate(batches):
         assert not isinstance(batch, list)

@@ -81,7 +81,8 @@ class FunctionRunner:
         batch = self._children.batch(task)
         scores = batch.column(np.float64)
         counts, aborted = self._children.run(replace(batch, weights=weights, scores=scores))
-        inputs = self._children.inputs(batch, task.start, task.stop)
+        as_drawn = self._children.with_plan(self._job.profile.plan().uncut())
+        inputs = as_drawn.inputs(batch, task.start, task.stop)
         sums = cell_scores(self._job.profile, inputs, batch.counted(scores, counts))
         return Outcome(counts, aborted, sums)
 
@@ -101,7 +102,7 @@ class FunctionRunner:
             self._job.target.interface,
             partial(sample, self._children),
             partial(sample, alone) if alone else None,
-            is_judged=self._job.oracle is not None,
+            self._job.oracle.is_compared if self._job.oracle else None,
         )
 
     def record(
@@ -123,11 +124,13 @@ class FunctionRunner:
             return of_one_test(interface.outputs, slots, cycles, outputs=True)
 
         is_judged = expected is not None or job.oracle is None
+        differing, first_wrong_cycle = self._differing(outputs, expected)
         record = Record(
             inputs=of_one_test(interface.inputs, inputs, cycles),
             outputs=named(outputs),
             expected=named(expected),
-            differing=self._differing(outputs, expected),
+            differing=differing,
+            first_wrong_cycle=first_wrong_cycle,
             path=int(signatures[0]) if signatures.size else UNFINISHED,
             trace=children.library.trace() if job.target.recording.traces else None,
             marks=judge.marks_of(inputs, expected, outputs if is_judged else None),
@@ -144,16 +147,19 @@ class FunctionRunner:
         inputs, slots = partial(self._children.inputs, batch), self._job.profile.slots
         return signatures, paths.read_inputs(signatures, batch.task.start, inputs, slots)
 
-    def _differing(self, outputs: Slots | None, expected: Slots | None) -> list[str]:
-        """Return the names of the outputs that differ in any cycle of one test."""
+    def _differing(
+        self, outputs: Slots | None, expected: Slots | None
+    ) -> tuple[list[str], int | None]:
+        """Return the outputs that differ in any cycle of one test, and the first such cycle."""
         oracle, cycles = self._job.oracle, self._job.profile.cycles
         if oracle is None or outputs is None or expected is None:
-            return []
+            return [], None
+        by_cycle = [row.reshape(cycles, -1) for row in (outputs, expected)]
 
         def differs(slot: int) -> bool:
-            pair = (
-                row.reshape(cycles, -1)[:, slot : slot + 1].copy() for row in (outputs, expected)
-            )
+            pair = (rows[:, slot : slot + 1].copy() for rows in by_cycle)
             return bool(differences(oracle.rules[slot : slot + 1], *pair).any())
 
-        return list(dict.fromkeys(name for at, name in enumerate(self._names) if differs(at)))
+        names = dict.fromkeys(name for at, name in enumerate(self._names) if differs(at))
+        wrong = np.flatnonzero(differences(oracle.rules, *by_cycle))
+        return list(names), int(wrong[0]) if wrong.size else None

@@ -31,21 +31,29 @@ Sampling = Callable[[bool], SampledRun]
 
 
 def sample_outputs(
-    interface: Interface, target: Sampling, oracle: Sampling | None, *, is_judged: bool
+    interface: Interface, target: Sampling, oracle: Sampling | None, is_compared: _Flags | None
 ) -> Outcome[OutputSample]:
-    """`oracle` is None unless it is compiled. A Python oracle gives a value for every output."""
+    """`oracle` is None unless it is compiled. A Python oracle gives a value for every output.
+
+    `is_compared` has a flag for each slot of a call, or is None if there is no oracle.
+    """
     usual = target(False)
-    hashes = hash_rows(usual.outputs[usual.returned])
-    if not is_judged:
+    outputs = usual.outputs[usual.returned]
+    if is_compared is not None and outputs.size:
+        outputs = outputs * np.resize(is_compared, outputs.shape[1])
+    hashes = hash_rows(outputs)
+    if is_compared is None:
         return Outcome(usual.counts, [], OutputSample(hashes))
     left, compared = _left_alone(usual, target(True), interface.output_width)
     unwritten = left
     if oracle and left.any():
         left_too, both = _left_alone(oracle(False), oracle(True), interface.output_width)
         unwritten = left & ~left_too & both[:, None]
-    sometimes, never, start = [], [], 0
-    for variable in interface.outputs:
-        slots = slice(start, start := start + variable.output_slots)
+    sometimes, never = [], []
+    for variable, place in interface.output_places():
+        slots = place.start + np.flatnonzero(is_compared[place])
+        if variable.is_size or not slots.size:
+            continue
         if unwritten[:, slots].any():
             sometimes.append(variable.name)
         if compared.any() and left[compared, slots].all():

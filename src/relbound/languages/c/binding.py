@@ -1,63 +1,26 @@
 """Binds the inputs and outputs that the config names to the parameters and globals of the code."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from relbound._files import digest
 from relbound.config import Config, InputSpec
-from relbound.errors import ConfigError, listed, suggest
+from relbound.config.inputs import SpecIndex
+from relbound.config.keys import VariableIndex
+from relbound.errors import MAX_ERRORS_SHOWN, ConfigError, ConfigErrors, listed, suggest
 from relbound.languages.c import declarations, facts
-from relbound.languages.c.layout import Leaf, Root, RootBuilder
+from relbound.languages.c.bound import Binding, BoundLeaf
+from relbound.languages.c.layout import Root, RootBuilder
+from relbound.languages.c.sizes import with_sizes
 from relbound.languages.c.source import CSource
+from relbound.languages.calling import Exposure
 from relbound.languages.compiler import Compiler
-from relbound.program import Interface, Variable
+from relbound.program.setup import INIT_ARGUMENTS, INPUTS, SIZES
+
+__all__ = ["Binding", "BoundLeaf", "bind", "setup_of"]
 
 MAX_VALUES = 1 << 24
 """The most input values in one test, and the most output values in one call."""
-
-
-@dataclass(frozen=True)
-class BoundLeaf:
-    """A scalar of the code, with the variable that stands for it in a row."""
-
-    root: Root
-    leaf: Leaf
-    variable: Variable
-
-
-@dataclass(frozen=True)
-class Binding:
-    """The entry's parameters, result and globals, from which the harness is generated."""
-
-    entry: int
-    """The index of the source that defines the entry."""
-    parameters: list[Root]
-    returned: Root
-    variables: list[Root]
-    leaves: list[BoundLeaf]
-    inputs: list[BoundLeaf]
-    outputs: list[BoundLeaf]
-    buffers: tuple[int, ...]
-    """The size of each buffer in bytes."""
-
-    @property
-    def roots(self) -> list[Root]:
-        return [*self.parameters, self.returned, *self.variables]
-
-    @property
-    def interface(self) -> Interface:
-        return Interface(
-            tuple(bound.variable for bound in self.inputs),
-            tuple(bound.variable for bound in self.outputs),
-        )
-
-    def warnings(self) -> list[str]:
-        return [
-            f"The pointer '{name}' is passed as null. Name it in [inputs] to give it values."
-            for root in self.parameters
-            if not any(leaf.place.writable for leaf in root.leaves)
-            for name in root.null_pointers
-        ]
 
 
 def bind(
@@ -66,94 +29,121 @@ def bind(
     compiler: Compiler,
     cflags: Sequence[str],
     scratch: Path,
+    guests: Mapping[int, Exposure],
 ) -> Binding:
-    """Find the inputs and outputs.
+    """Find the inputs and outputs. `guests` are keyed by the index of their source.
 
     The inputs are what the config names, and all that the entry takes by value or as const.
     """
-    name = config.target.entry
-    entry = declarations.find_function(sources, name, config.places["entry"])
-    scope = sources[entry].scope
-    types = declarations.parameters(scope.functions[name], scope)
+    entry = declarations.find_function(sources, config.target.entry, config.places["entry"])
     specs = [*config.inputs, *(config.outputs or ())]
     builder = RootBuilder(specs, config.places["inputs"])
-    parameters = [builder.parameter(parameter, types, scope, entry) for parameter in types]
-    arguments = ",".join(root.argument for root in parameters)
-    call = f"{scope.functions[name].decl.name}({arguments})"
-    returns = scope.resolve(scope.functions[name].decl.type)[0].type
-    returned = builder.returned(call, returns, scope, entry)
-    variables = []
-    for root_name, spec in {spec.key.names[0]: spec for spec in specs}.items():
-        if root_name not in types and (root_name != "return" or spec in config.inputs):
-            is_input = spec in config.inputs
-            owner = _source_of_global(spec, sources, entry, list(types), is_input=is_input)
-            variables.append(builder.variable(root_name, sources[owner].scope, owner))
-
-    # A fixed order, so that the order of the keys changes no result.
-    roots = [*parameters, returned, *sorted(variables, key=lambda root: root.name)]
-    answers = {
-        owner: facts.ask(
-            compiler,
-            cflags,
-            sources[owner].unit.text,
-            [root for root in roots if root.source == owner],
-            scratch / f"facts{owner}.o",
-        )
-        for owner in {root.source for root in roots}
-    }
-    leaves = [
-        BoundLeaf(root, leaf, variable)
-        for root in roots
-        for leaf in root.leaves
-        if (variable := facts.variable(leaf, answers[root.source])).size
-    ]
-    for spec in specs:
-        if not spec.length or 0 not in spec.length:
-            _check_key(spec, leaves)
-    builder.check_lengths()
-
-    valued = [spec for spec in config.inputs if spec.range or spec.values or not spec.length]
-    local = {root.name for root in (*parameters, returned)}
-    inputs = [
-        bound
-        for bound in leaves
-        if _covers(valued, bound)
-        or (bound.root.name in types and not bound.leaf.place.writable)
-        or (bound.root.name not in local and _covers(config.inputs, bound))
-    ]
-    if config.outputs is None:
-        outputs = [b for b in leaves if b.root.name in local and b.leaf.place.writable]
-    else:
-        outputs = [bound for bound in leaves if _covers(config.outputs, bound)]
-    sizes = {k: answers[root.source][size] for root in roots for k, size in root.buffers.items()}
-    buffers = tuple(sizes[k] for k in range(builder.buffer_count))
-    binding = Binding(entry, parameters, returned, variables, leaves, inputs, outputs, buffers)
+    with ConfigErrors() as errors:
+        parameters, returned, variables = _roots(config, sources, entry, guests, builder, errors)
+        # A fixed order, so that the order of the keys changes no result.
+        roots = [*parameters, returned, *sorted(variables, key=lambda root: root.name)]
+        answers = {
+            owner: facts.ask(
+                compiler,
+                cflags,
+                sources[owner].unit.text,
+                [root for root in roots if root.source == owner],
+                scratch / f"facts{owner}.o",
+            )
+            for owner in {root.source for root in roots}
+        }
+        leaves = [
+            BoundLeaf(root, leaf, variable)
+            for root in roots
+            for leaf in root.leaves
+            if (variable := facts.variable(leaf, answers[root.source])).size
+        ]
+        sizes = {k: answers[r.source][size] for r in roots for k, size in r.buffers.items()}
+        buffers = tuple(sizes.get(k, 0) for k in range(builder.buffer_count))
+        chosen = _chosen(config, leaves, {root.name for root in parameters})
+        binding = Binding(entry, parameters, returned, variables, leaves, *chosen, buffers)
+        found = {root.name for root in roots}
+        with errors.caught():
+            binding = with_sizes(binding, config, answers, guests)
+        for error in (*_key_errors(specs, found, binding), *builder.unused_lengths(found)):
+            errors.add(error)
+        if errors:
+            _check_numbers(config, binding, errors)
     _check_size(config, binding)
     return binding
 
 
-def _covers(specs: Sequence[InputSpec], bound: BoundLeaf) -> bool:
-    return any(spec.key.select(bound.variable) is not None for spec in specs)
+def _roots(
+    config: Config,
+    sources: Sequence[CSource],
+    entry: int,
+    guests: Mapping[int, Exposure],
+    builder: RootBuilder,
+    errors: ConfigErrors,
+) -> tuple[list[Root], Root, list[Root]]:
+    """The parameters, the result and the globals. Those that have an error are left out."""
+    scope = sources[entry].scope
+    function = scope.functions[config.target.entry]
+    types = declarations.parameters(function, scope)
+    refused = {name: error for guest in guests.values() for name, error in guest.errors.items()}
+    for error in refused.values():
+        errors.add(error)
+    parameters, variables = [], []
+    for name in (name for name in types if name not in refused):
+        with errors.caught():
+            parameters.append(builder.parameter(name, types, scope, entry))
+    returned = Root("", entry)
+    if len(parameters) == len(types):
+        call = f"{function.decl.name}({','.join(root.argument for root in parameters)})"
+        returned = builder.returned(call, scope.resolve(function.decl.type)[0].type, scope, entry)
+    named = {spec.key.names[0]: spec for spec in (*config.inputs, *(config.outputs or ()))}
+    inputs = {id(spec) for spec in config.inputs}
+    wanted = [
+        spec
+        for name, spec in named.items()
+        if name not in types and name not in refused and (name != "return" or id(spec) in inputs)
+    ]
+    known = dict.fromkeys([*types, *(n for source in sources for n in source.scope.variables)])
+    for at, spec in enumerate(spec for spec in wanted if spec.key.names[0] not in known):
+        name = spec.key.names[0]
+        hint = f" {suggest(name, known, 'names')}" if at < MAX_ERRORS_SHOWN else ""
+        message = f"{spec.place}: '{name}' is neither a parameter of the entry nor a global.{hint}"
+        errors.add(ConfigError(message))
+    for spec in (spec for spec in wanted if spec.key.names[0] in known):
+        with errors.caught():
+            owner = _source_of_global(spec, sources, entry, is_input=id(spec) in inputs)
+            variables.append(builder.variable(spec.key.names[0], sources[owner].scope, owner))
+    return parameters, returned, variables
+
+
+def _chosen(
+    config: Config, leaves: Sequence[BoundLeaf], parameters: set[str]
+) -> tuple[list[BoundLeaf], list[BoundLeaf]]:
+    """The leaves that are inputs, and those that are outputs."""
+    named, local = SpecIndex(config.inputs), {*parameters, "return"}
+
+    def is_input(bound: BoundLeaf) -> bool:
+        specs = named.covering(bound.variable)
+        if bound.root.name not in local:
+            return bool(specs)
+        is_read_only = bound.root.name in parameters and not bound.leaf.place.writable
+        return is_read_only or any(spec.is_drawn for spec in specs)
+
+    if config.outputs is None:
+        outputs = [b for b in leaves if b.root.name in local and b.leaf.place.writable]
+    else:
+        listed_outputs = SpecIndex(config.outputs)
+        outputs = [bound for bound in leaves if listed_outputs.covering(bound.variable)]
+    return [*filter(is_input, leaves)], outputs
 
 
 def _source_of_global(
-    spec: InputSpec,
-    sources: Sequence[CSource],
-    entry: int,
-    parameters: list[str],
-    *,
-    is_input: bool,
+    spec: InputSpec, sources: Sequence[CSource], entry: int, *, is_input: bool
 ) -> int:
     """The index of the source that defines a global, or else of one that declares it."""
     name = spec.key.names[0]
     declaring = [index for index, source in enumerate(sources) if name in source.scope.variables]
     defining = [i for i in declaring if name in sources[i].scope.defined] or declaring[:1]
-    if not defining:
-        known = [*parameters, *(n for source in sources for n in source.scope.variables)]
-        raise ConfigError(
-            f"{spec.place}: '{name}' is neither a parameter of the entry nor a global. "
-            + suggest(name, known, "names")
-        )
     private = [index for index in defining if name in sources[index].scope.private]
     if len(defining) > 1 and private:
         files = listed(sources[index].unit.name for index in defining)
@@ -165,9 +155,32 @@ def _source_of_global(
     return owner
 
 
-def _check_key(spec: InputSpec, leaves: Sequence[BoundLeaf]) -> None:
-    if problem := spec.key.mismatch([bound.variable for bound in leaves]):
-        raise ConfigError(f"{spec.place}: {problem}")
+def _key_errors(
+    specs: Sequence[InputSpec], roots: set[str], binding: Binding
+) -> Iterator[ConfigError]:
+    every = (*binding.leaves, *binding.outputs, *binding.inputs)
+    variables = VariableIndex([*{bound.variable.name: bound.variable for bound in every}.values()])
+    texts = {spec.key.names for spec in specs if spec.capacity}
+    for spec in specs:
+        names = spec.key.names
+        is_size = names[-1] == "size" and names[:-1] in texts
+        if names[0] not in roots or 0 in (spec.length or ()):
+            continue
+        if problem := variables.mismatch(spec.key):
+            hint = " If the text has a `size`, give the range to that variable." if is_size else ""
+            yield ConfigError(f"{spec.place}: {problem}{hint}")
+
+
+def _check_numbers(config: Config, binding: Binding, errors: ConfigErrors) -> None:
+    """Add the errors of ranges and values, which would otherwise show only after the build."""
+    specs = SpecIndex(config.inputs)
+    for variable in (bound.variable for bound in binding.inputs if not bound.variable.is_size):
+        for spec in [s for s in specs.covering(variable) if s.range or s.values][-1:]:
+            with errors.caught():
+                given = (n for n in spec.range or spec.values or () if not isinstance(n, str))
+                numbers = [spec.fitted(number, variable) for number in given]
+                if spec.range and len(numbers) == 2:
+                    spec.check_order(*numbers)
 
 
 def _check_size(config: Config, binding: Binding) -> None:
@@ -178,3 +191,18 @@ def _check_size(config: Config, binding: Binding) -> None:
             f"{config.places['inputs']}: one test would take or give more values than the limit "
             f"of {MAX_VALUES:,}. Lower a `length` or target.cycles."
         )
+
+
+def setup_of(config: Config, binding: Binding) -> dict[str, str]:
+    """What a binding adds to the build's setup. The buffers at guard pages follow from the rest."""
+    guarded = {k for g in binding.guards for k in range(g.buffer, g.buffer + g.pointers)}
+    buffers = tuple(size for k, size in enumerate(binding.buffers) if k not in guarded)
+    setup = {INPUTS: digest(repr((binding.interface.inputs, buffers)))}
+    specs = (*config.inputs, *(config.outputs or ()))
+    if sizes := sorted(f"{spec.key} {''.join(spec.size.split())}" for spec in specs if spec.size):
+        setup[SIZES] = ", ".join(sizes)
+    if arguments := config.init_arguments:
+        names = {root.name for root in binding.parameters}
+        words = (a.text if a.name in names or a.value is None else repr(a.value) for a in arguments)
+        setup[INIT_ARGUMENTS] = ", ".join(words)
+    return setup

@@ -8,7 +8,8 @@ from relbound.config import Config
 from relbound.languages import flags
 from relbound.languages.base import HostCode, SourceFiles
 from relbound.languages.c import declarations, guests, survey
-from relbound.languages.c.binding import Binding, bind
+from relbound.languages.c.binding import bind, setup_of
+from relbound.languages.c.bound import Binding
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.harness import harness
 from relbound.languages.c.listing import listing
@@ -17,7 +18,7 @@ from relbound.languages.c.outline import Outline
 from relbound.languages.c.pieces import pieces
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import CSource, instrument
-from relbound.languages.c.variant_binding import bind_like
+from relbound.languages.c.variant_binding import bind_like, with_names_of
 from relbound.languages.calling import Candidate, Exposure, Harness, Signature
 from relbound.languages.compiler import as_path, in_parallel
 from relbound.languages.counters import PlacedFunction
@@ -112,10 +113,11 @@ class CCode(HostCode):
         sources = self._with_guests(exposures)
         binder = partial(self._bind, sources, exposures)
         binding = bind_like(like, config, sources, binder) if like else binder(config)
+        config = with_names_of(like, config, binding) if like else config
         state = self._library_state()
         resets = ["relbound_reset_library"] if state else []
         resets += (reset for exposure in exposures for reset in exposure.resets)
-        self._harness = harness(config, sources, binding, resets)
+        self._harness = harness(config, sources, binding, resets, self._guests(exposures))
         self._exposed = sources[len(self._sources) :]
         return Harness(
             Signature(binding.interface, tuple(root.name for root in binding.parameters)),
@@ -123,6 +125,7 @@ class CCode(HostCode):
             unbounded=tuple(name for root in binding.roots for name in root.unbounded),
             warnings=tuple(binding.warnings()),
             runtime_flags=tuple(f"-DRELBOUND_USES_{part}" for part in state),
+            setup=setup_of(config, binding),
         )
 
     def _with_guests(self, exposures: Sequence[Exposure]) -> list[CSource]:
@@ -131,11 +134,15 @@ class CCode(HostCode):
     def _bind(
         self, sources: Sequence[CSource], exposures: Sequence[Exposure], config: Config
     ) -> Binding:
-        binding = bind(config, sources, self._compiler, self._cflags, self._scratch)
+        exposed = self._guests(exposures)
+        binding = bind(config, sources, self._compiler, self._cflags, self._scratch, exposed)
         groups = (binding.leaves, binding.inputs, binding.outputs)
-        names = ([bound.leaf.place.names for bound in group] for group in groups)
+        names = ([b.leaf.place.names for b in group if b.leaf.place.lvalue] for group in groups)
         self.members = Members([root.name for root in binding.parameters], *names)
-        return guests.with_guest_types(binding, dict(enumerate(exposures, len(self._sources))))
+        return guests.with_guest_types(binding, exposed)
+
+    def _guests(self, exposures: Sequence[Exposure]) -> dict[int, Exposure]:
+        return dict(enumerate(exposures, len(self._sources)))
 
     def _library_state(self) -> list[str]:
         """The parts of the C library whose state the code depends on."""

@@ -60,5 +60,6 @@ def _about_type(leaf: Leaf) -> tuple[str, str, str]:
 
 def _questions(root: Root) -> Iterable[str]:
     yield from root.buffers.values()
+    yield from (pointer.bytes for pointer in root.pointers)
     for leaf in root.leaves:
         yield from (*leaf.place.extents, *_about_type(leaf), *leaf.enumerators)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from relbound.languages.c.binding import Binding, BoundLeaf
+from relbound.languages.c.bound import Binding, BoundLeaf
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.source import CSource, instrument
 from relbound.languages.calling import GUEST_PREFIX, OPEN_EXTENT, Exposure
@@ -35,7 +35,7 @@ def with_guest_types(binding: Binding, exposures: Mapping[int, Exposure]) -> Bin
     """Give guest variables their guest types. `exposures` are keyed by their source's index."""
 
     def typed(bound: BoundLeaf) -> BoundLeaf:
-        if (exposure := exposures.get(bound.root.source)) is None:
+        if (exposure := exposures.get(bound.root.source)) is None or bound.variable.is_size:
             return bound
         scalar = exposure.guest_type(bound.variable.scalar)
         return replace(bound, variable=replace(bound.variable, scalar=scalar))

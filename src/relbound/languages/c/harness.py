@@ -14,31 +14,41 @@ floating-point state.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from relbound.config import Config
-from relbound.errors import ConfigError
-from relbound.languages.c import declarations
-from relbound.languages.c.binding import Binding, BoundLeaf
+from relbound.languages.c import guards
+from relbound.languages.c.bound import Binding, BoundLeaf
 from relbound.languages.c.facts import GENERATED, type_of
-from relbound.languages.c.layout import BUFFERS, INDEX, Link, Place, Root
+from relbound.languages.c.init_call import InitCall
+from relbound.languages.c.layout import BUFFERS, Link, Root
+from relbound.languages.c.snippets import ROW, flat_index, for_each, store
 from relbound.languages.c.source import CSource
+from relbound.languages.calling import Exposure
 
-_ROW = "relbound_row"
-_HEAD = f"(void **__restrict {BUFFERS}, relbound_slot *__restrict {_ROW})"
-_CALL = f"({BUFFERS}, {_ROW});"
+_HEAD = f"(void **__restrict {BUFFERS}, relbound_slot *__restrict {ROW})"
+_CALL = f"({BUFFERS}, {ROW});"
 _PRELUDE = (
     "typedef union { long long i; unsigned long long u; double d; } relbound_slot;\n"
     f"extern void **{BUFFERS};"
 )
+_Lines = dict[str, list[str]]
+"""Statements, by the name of the root that they are for."""
 _MEMBER = {"int64": "i", "uint64": "u", "float64": "d"}
 _EXPORTED = '__attribute__((__visibility__("default")))'
 _HIDDEN = '__attribute__((__visibility__("hidden")))'
+_APART = "static __attribute__((__noinline__))"
+_MAX_STATEMENTS = 64
+"""The most in one function. The time to optimise a function grows faster than its length."""
 
 
 def harness(
-    config: Config, sources: Sequence[CSource], binding: Binding, resets: Sequence[str]
+    config: Config,
+    sources: Sequence[CSource],
+    binding: Binding,
+    resets: Sequence[str],
+    guests: Mapping[int, Exposure],
 ) -> dict[int, str]:
     """The text to add to each source, by its index. `resets` are called before each test."""
     added: defaultdict[int, list[str]] = defaultdict(list)
@@ -48,40 +58,56 @@ def harness(
     def shared(owner: int, name: str, body: list[str]) -> str:
         """Define a function in one source, and return a call to it for the entry's source."""
         is_local = owner == binding.entry
-        added[owner].append(_function("static" if is_local else _HIDDEN, name, body))
+        local = _APART if len(body) == _MAX_STATEMENTS else "static"
+        added[owner].append(_function(local if is_local else _HIDDEN, name, body))
         if not is_local:
             added[binding.entry].append(f"{_HIDDEN} void {name}{_HEAD};")
         return name + _CALL
 
-    def by_source(verb: str, roots: list[Root], lines: dict[str, list[str]]) -> list[str]:
+    def by_source(verb: str, roots: list[Root], lines: _Lines) -> list[str]:
         bodies: defaultdict[int, list[str]] = defaultdict(list)
         for root in roots:
             bodies[root.source] += lines[root.name]
-        return [shared(owner, f"relbound_{verb}{owner}", body) for owner, body in bodies.items()]
+        return [
+            shared(owner, f"relbound_{verb}{owner}_{at}", body[at : at + _MAX_STATEMENTS])
+            for owner, body in bodies.items()
+            for at in range(0, len(body), _MAX_STATEMENTS)
+        ]
 
-    setting, getting = _setting(binding), _getting(binding)
+    slots = _input_slots(binding)
+    setting, (getting, getting_text) = _setting(binding, slots), _getting(binding)
     for root in binding.variables:
         if not any(root.name in source.scope.defined for source in sources):
             setting[root.name].insert(0, _storage(root.name))
     set_parameters = by_source("pass", binding.parameters, setting)
-    start = [*_clearing(binding)]
+    set_variables = by_source("set", binding.variables, setting)
+    clearing, before, after = _guarding(binding, slots, guests.get(binding.entry))
+    start = [*_clearing(binding), *by_source("clear", binding.roots, clearing)]
     start += (f"{{ extern void {reset}(void); {reset}(); }}" for reset in resets)
     exported = {"start": start}
-    exported["invert"] = by_source("invert", binding.roots, _inverting(config, binding))
+    exported["invert"] = by_source("invert", binding.roots, _inverting(config, binding, slots))
     if config.target.init:
-        owner, arguments = _init(config, sources, binding)
-        start += set_parameters if arguments else []
-        init = sources[owner].scope.functions[config.target.init].decl.name
-        exported["initialise"] = [shared(owner, "relbound_init", [f"{init}({arguments});"])]
-        added[owner].append(_external(init))
+        init = InitCall(config, sources, binding, guests)
+        start += set_parameters if init.arguments else []
+        start += set_variables if init.names_globals else []
+        call = f"{init.function}({','.join(init.arguments)});"
+        exported["initialise"] = [shared(init.source, "relbound_init", [call])]
+        added[init.source].append(_external(init.function))
     entry = sources[binding.entry].scope.functions[config.target.entry].decl.name
-    exported["write"] = [*set_parameters, *by_source("set", binding.variables, setting)]
-    exported["call"] = [_call(entry, binding)]
+    exported["write"] = [*set_parameters, *set_variables]
+    exported["call"] = [
+        *by_source("before", binding.roots, before),
+        _call(entry, binding, slots),
+        *by_source("after", binding.roots, after),
+    ]
     exported["read"] = by_source("get", binding.roots, getting)
+    exported["read"] += by_source("get_text", binding.roots, getting_text)
     added[binding.entry].append(_external(entry))
     for name, body in exported.items():
         added[binding.entry].append(_function(_EXPORTED, f"relbound_{name}", body))
-    return {owner: GENERATED + "\n".join([_PRELUDE, *lines, ""]) for owner, lines in added.items()}
+    has_sizes = binding.guards or any(b.storage for b in (*binding.inputs, *binding.outputs))
+    prelude = _PRELUDE + (guards.FUNCTIONS if has_sizes else "")
+    return {owner: GENERATED + "\n".join([prelude, *lines, ""]) for owner, lines in added.items()}
 
 
 def _function(linkage: str, name: str, body: list[str]) -> str:
@@ -98,9 +124,14 @@ def _storage(name: str) -> str:
     return f'__asm__(".comm {name},%c0,64" : : "i"(sizeof {name}));'
 
 
-def _call(entry: str, binding: Binding) -> str:
+def _call(entry: str, binding: Binding, slots: guards.Slots) -> str:
     """Call the entry through an opaque pointer, so that it is compiled as for any other caller."""
-    call = f"relbound_entry({','.join(root.argument for root in binding.parameters)});"
+    moved = {
+        guard.root.name: guards.address(guard, slots)
+        for guard in binding.guards
+        if not guard.pointer.place.lvalue
+    }
+    call = f"relbound_entry({','.join(moved.get(r.name, r.argument) for r in binding.parameters)});"
     if result := binding.returned.argument:
         call = (
             f"relbound_returned relbound_value = {call} "
@@ -112,34 +143,20 @@ def _call(entry: str, binding: Binding) -> str:
     )
 
 
-def _init(config: Config, sources: Sequence[CSource], binding: Binding) -> tuple[int, str]:
-    """The index of target.init's source, and its arguments, taken from the entry's by type."""
-    name, place = str(config.target.init), config.places["init"]
-    owner = declarations.find_function(sources, name, place)
-
-    def signature(source: int, function: str) -> dict[str, tuple[str, str]]:
-        scope = sources[source].scope
-        types: dict[str, Any] = declarations.parameters(scope.functions[function], scope)
-        return {n: (declarations.base_name(t), type(t).__name__) for n, t in types.items()}
-
-    offered = signature(binding.entry, config.target.entry)
-    roots = {root.name: root for root in binding.parameters}
-    arguments = []
-    for parameter, kind in signature(owner, name).items():
-        alike = [other for other in offered if offered[other] == kind and kind[1] == "PtrDecl"]
-        matches = [parameter] if offered.get(parameter) == kind else alike
-        if len(matches) != 1:
-            raise ConfigError(
-                f"{place}: the parameter '{parameter}' of {name} has no counterpart in the entry. "
-                "target.init gets the entry's parameter of the same name and type, or its only "
-                "pointer of that type."
-            )
-        root = roots[matches[0]]
-        by_value = root.argument.startswith("(*")
-        arguments.append(
-            f"*({kind[0]} *){BUFFERS}[{min(root.buffers)}]" if by_value else root.argument
-        )
-    return owner, ",".join(arguments)
+def _guarding(
+    binding: Binding, slots: guards.Slots, guest: Exposure | None
+) -> tuple[_Lines, _Lines, _Lines]:
+    """The statements for the guard pages: before a test, before a call, and after a call."""
+    clearing, before, after = (defaultdict[str, list[str]](list) for _ in range(3))
+    # A pointer may lie in an array that is moved itself, so the innermost comes first.
+    for guard in sorted(binding.guards, key=lambda guard: -guard.pointer.buffer):
+        name = guard.root.name
+        clearing[name].append(guards.clear(guard))
+        before[name].append(guards.before_call(guard, slots))
+        after[name].insert(0, guards.after_call(guard, slots))
+        if guest and name in guest.lengths:
+            before[name].append(f"{guest.lengths[name]} = {guards.elements_in_use(guard, slots)};")
+    return clearing, before, after
 
 
 def _clearing(binding: Binding) -> list[str]:
@@ -153,45 +170,26 @@ def _clearing(binding: Binding) -> list[str]:
     ]
 
 
-def _each(place: Place, statement: str) -> str:
-    indices = [f"{INDEX}{level}" for level in range(len(place.extents))]
-    pairs = list(zip(indices, place.extents, strict=True))
-    loops = "".join(f"for ({i} = 0; {i} < (long){extent}; {i}++) " for i, extent in pairs)
-    declared = f"long {', '.join(indices)}; " if indices else ""
-    return f"{{ {declared}{loops}{{ {statement} }} }}"
-
-
-def _flat_index(place: Place) -> str:
-    index = "0"
-    for level, extent in enumerate(place.extents):
-        index = f"({index}*{extent}+{INDEX}{level})"
-    return index
-
-
-def _store(lvalue: str, value: str, *, is_const_global: bool = False) -> str:
-    """An assignment that also works on a const, packed or volatile object."""
-    # A compiler may drop a store to a const global, unless it loses track of the address.
-    hidden = '__asm__("" : "+r"(relbound_to)); ' if is_const_global else ""
-    return (
-        f"{type_of(lvalue)} relbound_value = {value}; void *relbound_to = (void *)&{lvalue}; "
-        f"{hidden}__builtin_memcpy(relbound_to, &relbound_value, sizeof relbound_value);"
-    )
-
-
 def _link(link: Link) -> str:
     place = link.place
-    address = f"(void *)((char *){BUFFERS}[{link.buffer}]+{_flat_index(place)}*{link.stride})"
-    return _each(place, f"if (!{place.lvalue}) {{ {_store(place.lvalue, address)} }}")
+    address = f"(void *)((char *){BUFFERS}[{link.buffer}]+{flat_index(place)}*{link.stride})"
+    return for_each(place, f"if (!{place.lvalue}) {{ {store(place.lvalue, address)} }}")
 
 
-def _setting(binding: Binding) -> dict[str, list[str]]:
+def _input_slots(binding: Binding) -> guards.Slots:
+    starts = accumulate((bound.variable.size for bound in binding.inputs), initial=0)
+    return {bound.leaf: start for bound, start in zip(binding.inputs, starts, strict=False)}
+
+
+def _setting(binding: Binding, slots: guards.Slots) -> _Lines:
     lines = {root.name: [_link(link) for link in root.links] for root in binding.roots}
-    start = 0
     for bound in binding.inputs:
-        place = bound.leaf.place
-        value = f"{_ROW}[{start}+{_flat_index(place)}].{_MEMBER[bound.variable.scalar.dtype]}"
-        lines[bound.root.name].append(_each(place, _assign(bound, value)))
-        start += bound.variable.size
+        place, member = bound.leaf.place, _MEMBER[bound.variable.scalar.dtype]
+        if bound.storage:
+            lines[bound.root.name].append(guards.put_text(bound, slots))
+        elif place.lvalue:
+            value = f"{ROW}[{slots[bound.leaf]}+{flat_index(place)}].{member}"
+            lines[bound.root.name].append(for_each(place, _assign(bound, value)))
     return lines
 
 
@@ -201,36 +199,46 @@ def _assign(bound: BoundLeaf, value: str) -> str:
         record, _, member = place.lvalue.rpartition(".")
         return f"(({type_of(record)} *)&{record})->{member} = {value};"
     is_const_global = not place.writable and not bound.root.argument
-    return _store(place.lvalue, value, is_const_global=is_const_global)
+    return store(place.lvalue, value, is_const_global=is_const_global)
 
 
-def _inverting(config: Config, binding: Binding) -> dict[str, list[str]]:
+def _inverting(config: Config, binding: Binding, slots: guards.Slots) -> _Lines:
     """Statements that negate the outputs, except behind pointers that target.init may yet set."""
     lines: defaultdict[str, list[str]] = defaultdict(list)
-    for bound in binding.outputs:
+    sized = {guard.root.name: guard for guard in binding.guards if not guard.pointer.place.lvalue}
+    for bound in (bound for bound in binding.outputs if not bound.variable.is_size):
         root, place = bound.root, bound.leaf.place
         if root is binding.returned or not place.writable or (root.links and config.target.init):
             continue
         if root.name not in lines:
             lines[root.name] = [_link(link) for link in root.links]
-        lines[root.name].append(_each(place, _assign(bound, f"!{place.lvalue}")))
+        negate = _assign(bound, f"!{place.lvalue}")
+        if guard := sized.get(root.name):
+            index, used = flat_index(place, guard.dimensions), guards.elements_in_use(guard, slots)
+            negate = f"if ({index} < {used}) {{ {negate} }}"
+        lines[root.name].append(for_each(place, negate))
     return lines
 
 
-def _getting(binding: Binding) -> dict[str, list[str]]:
-    lines: dict[str, list[str]] = {root.name: [] for root in binding.roots}
+def _getting(binding: Binding) -> tuple[_Lines, _Lines]:
+    """The statements that read numbers, and those that read text, whose sizes are among those."""
+    numbers, texts = (defaultdict[str, list[str]](list) for _ in range(2))
     start = 0
-    for bound in binding.outputs:
-        lines[bound.root.name].append(_each(bound.leaf.place, _load(bound, start)))
+    for at, bound in enumerate(binding.outputs):
+        if bound.storage:
+            has_size = bool(binding.outputs[at + 1].leaf.place.lvalue)
+            texts[bound.root.name].append(guards.get_text(bound, start, has_size=has_size))
+        elif bound.leaf.place.lvalue:
+            numbers[bound.root.name].append(for_each(bound.leaf.place, _load(bound, start)))
         start += bound.variable.output_slots
-    return lines
+    return numbers, texts
 
 
 def _load(bound: BoundLeaf, start: int) -> str:
     place, scalar = bound.leaf.place, bound.variable.scalar
     member = _MEMBER[scalar.dtype]
     if scalar.bits <= 64:
-        return f"{_ROW}[{start}+{_flat_index(place)}].{member} = {place.lvalue};"
-    first, second = (f"{_ROW}[{start + k}+2*{_flat_index(place)}].{member}" for k in (0, 1))
+        return f"{ROW}[{start}+{flat_index(place)}].{member} = {place.lvalue};"
+    first, second = (f"{ROW}[{start + k}+2*{flat_index(place)}].{member}" for k in (0, 1))
     rest = f"{place.lvalue} >> 64" if scalar.is_integer else f"{place.lvalue} - {first}"
     return f"{first} = {place.lvalue}; {second} = {rest};"

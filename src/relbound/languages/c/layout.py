@@ -3,7 +3,7 @@
 Sizes stay C expressions here. Only the compiler knows their values: see `facts`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -77,6 +77,22 @@ class Link:
     """The bytes of the buffer that each pointer gets."""
 
 
+@dataclass(frozen=True)
+class Pointer:
+    """A pointer to a buffer of the harness."""
+
+    place: Place
+    """It has no lvalue if the pointer is a parameter."""
+    buffer: int
+    stride: str
+    bytes: str
+    """The size of the elements that the pointer points to."""
+    is_open: bool
+    """Whether it points to a text, and neither the declaration nor a `length` fixes the room."""
+    dimensions: tuple[str, ...] = ()
+    """The extents, as a parameter's declaration has them."""
+
+
 @dataclass
 class Root:
     """A parameter, a global or the returned value."""
@@ -88,6 +104,8 @@ class Root:
     argument: str = ""
     leaves: list[Leaf] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
+    pointers: list[Pointer] = field(default_factory=list)
+    """The outermost is the first."""
     buffers: dict[int, str] = field(default_factory=dict)
     """The size in bytes of each buffer that the root needs, by the buffer's index."""
     null_pointers: list[str] = field(default_factory=list)
@@ -103,6 +121,14 @@ class RootBuilder:
         self._named = {s.key.names[:n] for s in specs for n in range(1, len(s.key.names) + 1)}
         self._lengths = {spec.key.names: spec for spec in specs if spec.length is not None}
         self._left = {names: list(spec.length or ()) for names, spec in self._lengths.items()}
+        self._texts: dict[tuple[str, ...], InputSpec] = {}
+        """The entry that needs the most room, for each text. An input comes before an output."""
+        self._grows: set[tuple[str, ...]] = set()
+        """The texts that are longer as an output than as an input."""
+        for spec in (spec for spec in specs if spec.capacity):
+            if (spec.capacity or 0) > (self._texts.setdefault(spec.key.names, spec).capacity or 0):
+                self._texts[spec.key.names] = spec
+                self._grows.add(spec.key.names)
         self.buffer_count = 0
         self._scope = FileScope()
         self._root = Root("", 0)
@@ -118,15 +144,21 @@ class RootBuilder:
         # Each array that has no fixed extent takes the next `length`.
         given = self._left.get(place.names, [])
         extents = {}
+        room = self._room(place, resolved)
+        if isinstance(resolved, c_ast.ArrayDecl) and room:
+            is_variable = declarations.is_variable(resolved.dim, scope, list(types))
+            room = room if is_variable else None
         for at, array in enumerate(declarations.arrays(node), isinstance(node, c_ast.PtrDecl)):
             if at < len(given):
                 extents[array] = given[at]
+            elif room:
+                extents[array] = room
             elif declarations.is_variable(array.dim, scope, list(types)):
                 raise self._error(
                     place,
                     f"the declaration does not fix the size of the array '{name}'. Give its "
                     f"`length` in [inputs], such as {name} = {{ length = 8 }}, with a `range` if "
-                    "it is an input.",
+                    "it is an input. For a string or a buffer, give `text` or `bytes` instead.",
                 )
         root.declaration = f"typedef {declarations.spell(node, alias, extents)};"
         if not isinstance(resolved, (c_ast.PtrDecl, c_ast.ArrayDecl)):
@@ -134,10 +166,11 @@ class RootBuilder:
             self._walk(node, replace(place, lvalue=root.argument))
             return root
         element = self._element_type(resolved, f"(*({alias} *)0)")
-        extent = self._length(place)
+        extent = str(room) if room else self._length(place)
         if extent is None and isinstance(resolved, c_ast.ArrayDecl):
             extent = f"(sizeof({alias})/sizeof({element}))"
         del given[: len(extents) - (node in extents)]
+        self._note_pointer(place, resolved, element, extent, room, _dimensions(node))
         root.argument = self._buffer(self._bytes(resolved, element, extent))
         place = replace(place, writable=not (const and isinstance(resolved, c_ast.ArrayDecl)))
         self._pointee(resolved, place, f"(({element} *){root.argument})", extent)
@@ -161,11 +194,11 @@ class RootBuilder:
             self._walk(node, Place((("return", ()),), root.argument, writable=True))
         return root
 
-    def check_lengths(self) -> None:
+    def unused_lengths(self, roots: Container[str]) -> Iterator[ConfigError]:
         for names, left in self._left.items():
-            if left:
+            if left and names[0] in roots:
                 spec = self._lengths[names]
-                raise ConfigError(
+                yield ConfigError(
                     f"{spec.place}: '{spec.key}' has no pointer or open array for the `length` "
                     f"{left[0]}. Its declaration fixes its shape, so leave that out."
                 )
@@ -186,6 +219,30 @@ class RootBuilder:
     def _length(self, place: Place) -> str | None:
         left = self._left.get(place.names)
         return str(left.pop(0)) if left else None
+
+    def _room(self, place: Place, pointer: Any) -> int | None:
+        """The elements for a text that has no `length`, with one for a zero byte after a string."""
+        spec = self._texts.get(place.names)
+        if not spec or self._left.get(place.names):
+            return None
+        if not isinstance(pointer, (c_ast.PtrDecl, c_ast.ArrayDecl)):
+            return None
+        is_innermost = isinstance(self._scope.resolve(pointer.type)[0], c_ast.IdentifierType)
+        return (spec.text + 1 if spec.text else spec.bytes) if is_innermost else None
+
+    def _note_pointer(
+        self,
+        place: Place,
+        pointer: Any,
+        element: str,
+        extent: str | None,
+        room: int | None,
+        dimensions: tuple[str, ...] = (),
+    ) -> None:
+        """Record a pointer that gets the next buffer."""
+        is_open = bool(room) and place.names not in self._grows
+        sizes = self._bytes(pointer, element, extent), f"(sizeof({element})*{extent or 1})"
+        self._root.pointers.append(Pointer(place, self.buffer_count, *sizes, is_open, dimensions))
 
     def _is_null(self, place: Place, resolved: Any) -> bool:
         """Whether the config asks for a null pointer. A pointer that cannot be drawn must be."""
@@ -244,7 +301,9 @@ class RootBuilder:
         if place.names not in self._named:
             self._root.null_pointers.append(place.name)
         elif not self._is_null(place, pointer):
-            element, extent = self._element_type(pointer, place.lvalue), self._length(place)
+            element, room = self._element_type(pointer, place.lvalue), self._room(place, pointer)
+            extent = str(room) if room else self._length(place)
+            self._note_pointer(place, pointer, element, extent, room)
             stride = self._bytes(pointer, element, extent)
             self._root.links.append(Link(place, self.buffer_count, stride))
             self._buffer("*".join([stride, *place.extents]))
@@ -273,6 +332,17 @@ class RootBuilder:
             return (*place.names, member.name) in self._named
         inner = getattr(self._scope.resolve(member.type)[0], "decls", None) or ()
         return any(self._is_named(m, place) for m in inner if isinstance(m, c_ast.Decl))
+
+
+def _dimensions(node: Any) -> tuple[str, ...]:
+    """The extents of a parameter that is declared as an array, if all are given."""
+    found = []
+    while isinstance(node, c_ast.ArrayDecl):
+        if node.dim is None:
+            return ()
+        found.append(expression(node.dim))
+        node = node.type
+    return tuple(found)
 
 
 def _enumerators(resolved: Any) -> tuple[str, ...]:

@@ -3,12 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from relbound.config import Config
-from relbound.errors import ConfigError, suggest
+from relbound.errors import MAX_ERRORS_SHOWN, ConfigError, each, suggest
 from relbound.languages.calling import EntryPoint, Exposure, OtherCode, Signature
 from relbound.languages.fortran import glue
+from relbound.languages.fortran.arguments import Passed, Sizes
 from relbound.languages.fortran.changes import Changes
 from relbound.languages.fortran.scopes import Scope
 from relbound.languages.fortran.shapes import Declared, Shape, Shapes
@@ -16,6 +16,7 @@ from relbound.languages.fortran.source import Procedure
 from relbound.languages.fortran.sources import FortranSources
 from relbound.languages.fortran.stub import NAME, Stub, as_fortran, has_c_type
 from relbound.languages.fortran.variables import Globals, find_procedure
+from relbound.program.formula import Formula
 
 _TRAPS = {"invalid": 1, "denormal": 2, "zero": 4, "overflow": 8, "underflow": 16, "inexact": 32}
 """The bit of each floating-point trap in libgfortran."""
@@ -28,18 +29,23 @@ class Bridge:
         self, config: Config, others: OtherCode, code: FortranSources, like: Signature | None
     ) -> None:
         self.config, self._others, self._code, self._like = config, others, code, like
-        self.entry, self.init = self._find("entry"), self._find("init")
+        self.entry, self.init = each(self._find, ("entry", "init"))
         self.glue: defaultdict[Scope | None, list[str]] = defaultdict(list)
         """The statements to add to each module. The key None stands for a separate file."""
         self._specs = [*config.inputs, *(config.outputs or ())]
+        self._sizes = Sizes(self._specs)
         self._count = 0
+        self._dimensions: dict[str, list[str]] = {}
+        self._lengths: dict[str, str] = {}
+        self._errors: dict[str, ConfigError] = {}
         self._shapes = Shapes(code, config.places["entry"])
         variables = (*like.interface.inputs, *like.interface.outputs) if like else ()
         paths = [*(v.name.split(".") for v in variables), *(spec.key.names for spec in self._specs)]
         self._spellings = {name.lower(): name for path in paths for name in path}
         self._stub = Stub(self._spell, is_packed="-fpack-derived" in code.gfortran.words)
         entry_points, resets = self._build(), self._add_reset()
-        self.exposure = Exposure(NAME, self._stub.text(), entry_points, resets, as_fortran)
+        about = self._dimensions, self._lengths, self._errors
+        self.exposure = Exposure(NAME, self._stub.text(), entry_points, resets, as_fortran, *about)
 
     def _add_reset(self) -> list[str]:
         """Add the glue that resets libgfortran. Return the functions to call before each test."""
@@ -72,7 +78,13 @@ class Bridge:
         parameters = self._parameter_names()
         variables = dict(self._variables(list(parameters.values())))
         wanted = [v for p in called.values() for v in self._dummies(p)]
-        wanted += (member for v in variables.values() for member in _common(v) or [v])
+        groups: defaultdict[tuple[Scope, str | None], dict[str, Declared]] = defaultdict(dict)
+        for name, variable in variables.items():
+            is_in_module = variable.scope.kind == "module"
+            groups[variable.scope, None if is_in_module else variable.symbol.common][name] = (
+                variable
+            )
+        wanted += (v for group in groups.values() for v in _common(group) or group.values())
         shapes = dict(zip(wanted, self._shapes.of(wanted), strict=True))
         for variable, shape in shapes.items():
             if not has_c_type(shape):
@@ -85,10 +97,9 @@ class Bridge:
             ):
                 names[key] += f"_{key}"
             arguments = [shapes[dummy] for dummy in self._dummies(procedure)]
-            self._expose_procedure(names[key], procedure, arguments, parameters)
-        for name, variable in variables.items():
-            common = [shapes[member] for member in _common(variable)]
-            self._expose_variable(name, variable, shapes[variable], common)
+            self._expose_procedure(key, names[key], procedure, arguments, parameters)
+        for group in groups.values():
+            self._expose_variables(group, shapes)
         if called:
             self._enable_traps()
         return {key: EntryPoint(names[key], p.key, p.function) for key, p in called.items()}
@@ -104,22 +115,28 @@ class Bridge:
         return {name: self._spell(name) for name in dummies}
 
     def _variables(self, parameters: Sequence[str]) -> Iterator[tuple[str, Declared]]:
-        foreign = self._others.variables
         known = Globals(self._code)
         others = self._like.parameters if self._like else ()
-        for spec in self._specs:
-            name = spec.key.names[0]
-            if name in (*parameters, *others, *foreign, "return"):
-                continue
+        elsewhere = {*parameters, *others, *self._others.variables, "return"}
+
+        def find(name: str, place: str) -> Declared:
             if name != self._spell(name.lower()):
-                raise ConfigError(f"{spec.place}: write '{self._spell(name.lower())}' throughout.")
-            if not (found := known.find(name, self.entry, spec.place)):
-                hint = suggest(name, [*parameters, *known.names, *foreign], "names")
-                raise ConfigError(
-                    f"{spec.place}: '{name}' is neither an argument of the entry nor a COMMON or "
-                    f"module variable. {hint}"
-                )
-            yield name, found
+                raise ConfigError(f"{place}: write '{self._spell(name.lower())}' throughout.")
+            if found := known.find(name, self.entry, place):
+                return found
+            names = [*parameters, *known.names, *self._others.variables]
+            hint = suggest(name, names, "names") if len(self._errors) < MAX_ERRORS_SHOWN else ""
+            raise ConfigError(
+                f"{place}: '{name}' is neither an argument of the entry nor a COMMON or "
+                f"module variable. {hint}"
+            )
+
+        for spec in self._specs:
+            if (name := spec.key.names[0]) not in elsewhere:
+                try:
+                    yield name, find(name, spec.place)
+                except ConfigError as error:
+                    self._errors.setdefault(name, error)
 
     def _dummies(self, procedure: Procedure) -> list[Declared]:
         """The dummy arguments of a procedure, followed by its result if it is a function."""
@@ -145,7 +162,12 @@ class Bridge:
         return self._code.sources[0].form.symbol(name)
 
     def _expose_procedure(
-        self, name: str, procedure: Procedure, shapes: list[Shape], parameters: dict[str, str]
+        self,
+        key: str,
+        name: str,
+        procedure: Procedure,
+        shapes: list[Shape],
+        parameters: dict[str, str],
     ) -> None:
         scope, signature = procedure.scope, procedure.signature
         result = shapes.pop() if signature.result else None
@@ -155,14 +177,58 @@ class Bridge:
         if len(shapes) < len(signature.dummies):
             result = Shape("return", "integer", 4, ())
         names = [parameters.get(shape.name) or self._spell(shape.name) for shape in shapes]
-        sized = [self._sized(s, n, procedure) for s, n in zip(shapes, names, strict=True)]
+        if key == "entry":
+            passed = [self._of_entry(s, n, procedure) for s, n in zip(shapes, names, strict=True)]
+            self._note_sizes(dict(zip(names, passed, strict=True)), parameters)
+        else:
+            passed = self._of_init(shapes, names, procedure)
         changes = Changes(self._code.procedures)
         is_changed = [changes.can_change(procedure, shape.name) for shape in shapes]
-        lengths = [s.length or 0 for s in (*sized, result) if s and s.base == "character"]
+        lengths: list[int | str] = [
+            self._lengths.get(n, one.length) if key == "entry" else one.length
+            for n, one in zip(names, passed, strict=True)
+            if one.in_fortran.base == "character"
+        ]
+        lengths += [result.length or 0] if result and result.base == "character" else []
         in_fortran, symbol = self._new_glue(scope.host)
-        arguments = list(zip(shapes, names, is_changed, strict=True))
+        arguments = list(zip((one.in_c for one in passed), names, is_changed, strict=True))
         self._stub.function(name, self._stub.glue(in_fortran, symbol), arguments, result, lengths)
+        sized = [one.in_fortran for one in passed]
         self.glue[scope.host] += glue.calling(in_fortran, procedure, sized, result)
+
+    def _of_entry(self, shape: Shape, name: str, procedure: Procedure) -> Passed:
+        try:
+            return self._sizes.passed(shape, name, procedure)
+        except ConfigError as error:
+            self._errors[name] = error
+            return Passed(shape, shape)
+
+    def _of_init(self, shapes: list[Shape], names: list[str], procedure: Procedure) -> list[Passed]:
+        """An argument of target.init has the size of the entry's argument that it is given."""
+        given = [self._spell((a.name or "").lower()) for a in self.config.init_arguments or ()]
+        found = []
+        for shape, name in zip(shapes, given if len(given) == len(names) else names, strict=True):
+            passed = self._of_entry(shape, name, procedure)
+            is_needed = glue.is_assumed_shape(procedure.scope.symbols[shape.name])
+            is_open = shape.base == "character" and not passed.length
+            if is_open or (is_needed and None in passed.in_fortran.row_major):
+                raise ConfigError(
+                    f"{self.config.places['init']}: the size of '{name or shape.name}' is open. "
+                    "Name it as the entry's argument is named, so that it gets that `length`."
+                )
+            found.append(passed)
+        return found
+
+    def _note_sizes(self, passed: dict[str, Passed], parameters: dict[str, str]) -> None:
+        for name, one in passed.items():
+            if one.in_fortran.base == "character" and one.in_fortran.length is None:
+                self._lengths[name] = self._stub.length(name, one.length)
+            parsed = [Formula.parse(text or "") for text in one.in_c.formulas]
+            if all(parsed):
+                self._dimensions[name] = [
+                    f.with_names({n: parameters.get(n) or self._spell(n) for n in f.names})
+                    for f in filter(None, parsed)
+                ]
 
     def _enable_traps(self) -> None:
         """Apply -ffpe-trap as the library loads. gfortran does that only in a main program."""
@@ -171,50 +237,24 @@ class Bridge:
         if bits := sum({_TRAPS.get(name, 0) for name in listed}):
             self._stub.on_load(f"{{ void _gfortran_set_fpe(int); _gfortran_set_fpe({bits}); }}")
 
-    def _sized(self, shape: Shape, name: str, procedure: Procedure) -> Shape:
-        """Complete a shape with the config's `length`, where the declaration leaves sizes open."""
-        spec = next((s for s in self._specs if s.length and s.key.names == (name,)), None)
-        extents = list(shape.row_major)
-        if spec is None or not spec.length:
-            is_needed = glue.is_assumed_shape(procedure.scope.symbols[shape.name])
-            if procedure is self.init and None in (extents if is_needed else [shape.length or 1]):
-                raise ConfigError(
-                    f"{self.config.places['init']}: the size of '{name}' is open. Name it as the "
-                    "entry's argument is named, so that it gets that `length`."
-                )
-            return shape
-        given = spec.length if spec.length != (0,) else [extent or 0 for extent in extents]
-        fits = len(given) <= len(extents) and all(
-            extent in (None, length) for extent, length in zip(extents, given, strict=False)
-        )
-        if not fits or None in extents[len(given) :]:
-            form = ", ".join("N" if extent is None else str(extent) for extent in extents)
-            remedy = "Leave it out"
-            if None in extents:
-                remedy = f"Write length = [{form}], the last subscript first"
-            raise ConfigError(
-                f"{spec.place}: this `length` does not fit the declaration of '{name}' at "
-                f"{procedure.place}. {remedy}."
-            )
-        extents[: len(given)] = given
-        length = extents.pop() if shape.base == "character" else None
-        return replace(shape, extents=tuple(reversed(extents)), length=length)
-
-    def _expose_variable(
-        self, name: str, variable: Declared, shape: Shape, common: list[Shape]
-    ) -> None:
-        module = None if common else variable.scope
+    def _expose_variables(self, group: dict[str, Declared], shapes: dict[Declared, Shape]) -> None:
+        """Expose the variables of one module, or of one COMMON block."""
+        common, variables = [shapes[member] for member in _common(group)], list(group.values())
+        module = None if common else variables[0].scope
         in_fortran, symbol = self._new_glue(module)
-        receiver = self._external(f"{in_fortran}at")
-        self._stub.variable(shape, name, self._stub.glue(in_fortran, symbol), receiver)
-        self.glue[module] += glue.locating(in_fortran, variable, common)
+        self._stub.on_load(f"{self._stub.glue(in_fortran, symbol)}();")
+        for at, (name, variable) in enumerate(group.items()):
+            receiver = self._external(glue.receiver(in_fortran, at))
+            self._stub.variable(self._sizes.in_c(shapes[variable], name), name, receiver)
+        self.glue[module] += glue.locating(in_fortran, variables, common)
 
 
-def _common(variable: Declared) -> list[Declared]:
-    """The members of a variable's COMMON block up to that variable. Empty inside a module."""
-    scope, symbol = variable.scope, variable.symbol
-    if symbol.common is None or scope.kind == "module":
+def _common(group: dict[str, Declared]) -> list[Declared]:
+    """The members of a COMMON block, up to the last of some. Empty inside a module."""
+    first = next(iter(group.values()))
+    scope, block = first.scope, first.symbol.common
+    if block is None or scope.kind == "module":
         return []
-    names = scope.commons[symbol.common]
-    members = names[: names.index(symbol.name) + 1]
-    return [Declared(variable.source, scope, scope.symbols[name]) for name in members]
+    names, wanted = scope.commons[block], {variable.symbol.name for variable in group.values()}
+    last = max(at for at, name in enumerate(names) if name in wanted)
+    return [Declared(first.source, scope, scope.symbols[name]) for name in names[: last + 1]]

@@ -14,6 +14,7 @@ from relbound.languages.fortran.source import Procedure
 NAME = "relboundglue"
 """The prefix of glue subroutines. It has no underscore, so a linker symbol ends in at most one."""
 RESET = "relbound_reset_fortran"
+_NAMES_IN_LINE = 100
 _PASSING = ("value", "optional", "target", "contiguous")
 _SEEDING = (
     "call random_seed(size=n)",
@@ -88,7 +89,9 @@ def _needs_type(shape: Shape, symbol: Symbol, scope: Scope) -> bool:
 def _type(shape: Shape) -> str:
     if shape.base == "type":
         return f"type({shape.type_name})"
-    return f"{shape.base}({shape.length if shape.base == 'character' else shape.kind})"
+    if shape.base == "character":
+        return f"character({'*' if shape.length is None else shape.length})"
+    return f"{shape.base}({shape.kind})"
 
 
 def _variable(shape: Shape, name: str) -> str:
@@ -118,23 +121,30 @@ def _interface(
     yield from (f"end {scope.kind}", "end interface")
 
 
-def locating(name: str, variable: Declared, common: Sequence[Shape]) -> Iterator[str]:
-    """A subroutine that passes a variable's address to the C function `name` + "at".
+def locating(name: str, variables: Sequence[Declared], common: Sequence[Shape]) -> Iterator[str]:
+    """A subroutine that passes the address of each variable to the C function `receiver` names.
 
-    `common` has the members of the variable's COMMON block, if it is in one.
+    The variables are of one module, or of one COMMON block, whose members are then in `common`.
     """
-    scope, symbol = variable.scope, variable.symbol
+    scope, symbol = variables[0].scope, variables[0].symbol
     members = {shape.name: f"relbound_{at}" for at, shape in enumerate(common)}
     yield f"subroutine {name}"
     if common:
         yield from _uses(scope)
         yield from (_variable(shape, members[shape.name]) for shape in common)
-        yield f"common/{symbol.common}/{','.join(members.values())}"
+        listed = list(members.values())
+        for at in range(0, len(listed), _NAMES_IN_LINE):
+            yield f"common/{symbol.common}/{','.join(listed[at : at + _NAMES_IN_LINE])}"
         if (label := scope.common_labels.get(str(symbol.common))) is not None:
             yield f'bind(c,name="{label}")::/{symbol.common}/'
-    yield f"external {name}at"
-    yield f"call {name}at({members.get(symbol.name, symbol.name)})"
+    yield from (f"external {receiver(name, at)}" for at in range(len(variables)))
+    for at, declared in enumerate(variable.symbol.name for variable in variables):
+        yield f"call {receiver(name, at)}({members.get(declared, declared)})"
     yield "end subroutine"
+
+
+def receiver(name: str, index: int) -> str:
+    return f"{name}at{index}"
 
 
 def resetting(*, seeds: bool, closes: bool) -> Iterator[str]:

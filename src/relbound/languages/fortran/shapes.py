@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from relbound.errors import ConfigError
+from relbound.errors import ConfigError, each
 from relbound.languages.fortran.facts import Question
 from relbound.languages.fortran.grammar import inside, split
 from relbound.languages.fortran.scopes import Scope, Symbol, base_type
 from relbound.languages.fortran.sources import FortranSources
+from relbound.program.formula import Formula
 
 _Answer = Callable[[Question], int | None]
 _INDIRECT = {
@@ -44,6 +45,8 @@ class Shape:
     fields: tuple["Shape", ...] = ()
     """The components of a derived type. In an extended type, the first is the parent."""
     type_key: Scope | None = None
+    formulas: tuple[str | None, ...] = ()
+    """`row_major` as formulas of variables. None is an extent that no such formula gives."""
 
     @property
     def row_major(self) -> tuple[int | None, ...]:
@@ -71,8 +74,7 @@ class Shapes:
         def noting(source: int) -> _Answer:
             return lambda question: questions[source].append(question)
 
-        for variable in variables:
-            self._shape(variable, variable.symbol.name, noting)
+        each(lambda variable: self._shape(variable, variable.symbol.name, noting), variables)
         known = self._code.ask(questions, "The types of the inputs and outputs cannot be used:")
         return [self._shape(v, v.symbol.name, lambda _: known.get) for v in variables]
 
@@ -87,32 +89,46 @@ class Shapes:
         kinds = [what for word, what in _INDIRECT.items() if word in symbol.attributes]
         if kinds or symbol.name in scope.interfaces:
             raise self.refusal(variable, path, kinds[0] if kinds else "a procedure")
-        unit = next(each for each in scope.chain() if each.kind != "type")
+        unit = next(outer for outer in scope.chain() if outer.kind != "type")
         where = unit if unit.kind == "module" else unit.opening
 
         def value(code: str) -> int | None:
             return None if code in ("", "*", ":") else ask(Question(where, code))
 
-        def extent(bounds: str) -> int | None:
+        def span(bounds: str) -> str:
             if bounds == "..":
                 raise self.refusal(variable, path, "of any rank")
             low, high = ["1", *split(bounds, ":")][-2:]
-            found = None if high in ("", "*") else value(f"({high})-({low})+1")
+            return high if high in ("", "*") or low == "1" else f"({high})-({low})+1"
+
+        def extent(code: str) -> int | None:
+            found = int(code) if code.isascii() and code.isdigit() else value(code)
             return found and max(0, found)
+
+        def formula(code: str) -> str | None:
+            if (known := extent(code)) is not None:
+                return str(known)
+            if not (parsed := Formula.parse(re.sub(r"\b0+(?=\d)", "", code))):
+                return None
+            constants = {name: value(name) for name in parsed.names}
+            return parsed.with_names({n: v for n, v in constants.items() if v is not None})
 
         type_ = scope.type_of(symbol)
         if base_type(type_) == "type" and base_type(inside(type_)) in _INTRINSIC:
             type_ = inside(type_) if not self._definition(variable, inside(type_)) else type_
         base = _SAME_AS.get(base_type(type_), base_type(type_))
-        extents = tuple(map(extent, symbol.extents))
+        spans = [*map(span, symbol.extents)]
+        extents, formulas = tuple(map(extent, spans)), tuple(map(formula, reversed(spans)))
         if base == "character":
             length, kind = _selector(type_, symbol.length)
             if (value(kind) or 1) != 1:
                 raise self.refusal(variable, path, "a string of wide characters")
-            return Shape(symbol.name, base, 1, extents, value(length))
+            formulas += (formula(length),)
+            return Shape(symbol.name, base, 1, extents, value(length), formulas=formulas)
         if base in _INTRINSIC:
             type_ = f"{base}*{symbol.length}" if symbol.length else type_
-            return Shape(symbol.name, base, ask(Question(where, type_, True)) or 0, extents)
+            bytes_ = ask(Question(where, type_, True)) or 0
+            return Shape(symbol.name, base, bytes_, extents, formulas=formulas)
         found = self._definition(variable, inside(type_)) if base != "record" else None
         if found is None or "parameterized" in found[1].prefixes:
             what = "parameterized" if found else "of a type that no source defines with TYPE"
@@ -124,7 +140,8 @@ class Shapes:
             self._shape(Declared(source, definition, field), f"{path}%{field.name}", asker)
             for field in (*parent, *definition.symbols.values())
         )
-        return Shape(symbol.name, "type", 0, extents, None, inside(type_), fields, definition)
+        name = inside(type_)
+        return Shape(symbol.name, "type", 0, extents, None, name, fields, definition, formulas)
 
     def _definition(self, variable: Declared, name: str) -> tuple[int, Scope] | None:
         names = self._code.sources[variable.source].names

@@ -79,12 +79,12 @@ class Stub:
         glue: str,
         arguments: Sequence[tuple[Shape, str, bool]],
         result: Shape | None,
-        lengths: Sequence[int],
+        lengths: Sequence[int | str],
     ) -> None:
         """Define a C function that calls `glue`.
 
         Each argument comes with its name and whether it can be changed. `lengths` are the lengths
-        of the strings.
+        of the strings, or the variables that hold them.
         """
         parameters, given = [], []
         for shape, argument, is_changed in arguments:
@@ -107,13 +107,17 @@ class Stub:
         head = f"{returned} {GUEST_PREFIX}{name}({','.join(parameters) or 'void'})"
         self._lines.append(f"{head} {{ {body} }}")
 
-    def variable(self, shape: Shape, name: str, glue: str, receiver: str) -> None:
-        """Declare a pointer to a variable, which the glue sets when the library is loaded."""
+    def length(self, name: str, initial: int) -> str:
+        """Declare a variable for the length of a string, which the harness sets for each call."""
+        self._lines.append(f"static unsigned long relbound_length_{name} = {initial};")
+        return f"relbound_length_{name}"
+
+    def variable(self, shape: Shape, name: str, receiver: str) -> None:
+        """Declare a pointer to a variable, which the glue sets by calling `receiver`."""
         self._lines += [
             f"static {self._declared(shape, f'(*{GUEST_PREFIX}{name})')};",
             f"void {receiver}(void *address) {{ {GUEST_PREFIX}{name} = address; }}",
         ]
-        self._start.append(f"{glue}();")
 
     def on_load(self, statement: str) -> None:
         """Run a C statement when the library is loaded."""

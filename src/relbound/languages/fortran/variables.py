@@ -52,10 +52,13 @@ class Globals:
         """The variables by name, and then by their module or their place in a COMMON block."""
         for index, source in enumerate(code.sources):
             for scope in (each for unit in source.scopes for each in unit.descendants()):
+                positions = {
+                    n: at for block in scope.commons.values() for at, n in enumerate(block)
+                }
                 for symbol in scope.symbols.values() if scope.kind != "data" else ():
                     declared = Declared(index, scope, symbol)
                     if symbol.common is not None:
-                        position = scope.commons[symbol.common].index(symbol.name)
+                        position = positions[symbol.name]
                         self._all[symbol.name].setdefault((symbol.common, position), declared)
                     elif scope.kind == "module" and not symbol.attributes & _NO_VARIABLE:
                         self._all[symbol.name][scope] = declared

@@ -10,7 +10,8 @@
 typedef unsigned __int128 wide;
 typedef struct { uint64_t s[4]; } stream;
 typedef struct { uint64_t kind, count, low, high, table, detail; } run;
-enum { GIVEN, TABLE, UNIFORM_INTEGER, UNIFORM_REAL, BELL_INTEGER, BELL_REAL, BINNED_INTEGER, BINNED_REAL };
+enum { GIVEN, TABLE, UNIFORM_INTEGER, UNIFORM_REAL, BELL_INTEGER, BELL_REAL, BINNED_INTEGER, BINNED_REAL,
+       END_TEXT };
 
 static inline double as_real(uint64_t slot) { double x; memcpy(&x, &slot, 8); return x; }
 static inline uint64_t as_slot(double x) { uint64_t slot; memcpy(&slot, &x, 8); return slot; }
@@ -118,6 +119,21 @@ static inline uint64_t between(double position, double low, double high)
     return as_slot(x > high ? high : x);
 }
 
+/* Zero the slots after a text. A size beyond `width` is the code of one of the listed strings. */
+static void end_text(uint64_t *text, uint64_t width, uint64_t *size, const uint64_t *list,
+                     const uint64_t *tables)
+{
+    if (*size > width && list[0]) {
+        const uint64_t *entry = list + 1;
+        for (uint64_t left = list[0]; left > 1; left -= left / 2)
+            if (entry[3 * (left / 2)] <= *size)
+                entry += 3 * (left / 2);
+        memcpy(text, tables + entry[2], 8 * (*size = entry[1]));
+    }
+    if (*size < width)
+        memset(text + *size, 0, 8 * (width - *size));
+}
+
 static inline void draw_row(stream *shared, const run *runs, size_t run_count,
                             const uint64_t *tables, const uint64_t *given, uint64_t *row)
 {
@@ -165,6 +181,9 @@ static inline void draw_row(stream *shared, const run *runs, size_t run_count,
         case BELL_REAL:
             for (; at < end; at++)
                 row[at] = between(bell(&g, table, r.detail), as_real(r.low), as_real(r.high));
+            break;
+        case END_TEXT:
+            end_text(row + r.low, r.detail, row + r.high, table, tables);
             break;
         }
     }
