@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from relbound.config.columns import CellRules, Column
 from relbound.config.inputs import InputSpec
 from relbound.config.stubs import Stubs
 from relbound.models.distributions import Shape
@@ -83,6 +84,13 @@ class PathSettings(Struct, frozen=True):
     distinct: bool = False
 
 
+class Mutants(Struct, frozen=True):
+    """The table [mutants]."""
+
+    equivalent: dict[str, Annotated[str, Meta(pattern=r"\S")]] = {}
+    """The reason why a mutant cannot change any output, by its id."""
+
+
 class FailureMode(Struct, frozen=True):
     """One table of [failure_modes]. Each key is a condition, or names a Python function."""
 
@@ -131,6 +139,10 @@ class ProfileSpec:
     """The name of each scenario, with the least and the greatest weight that it may have."""
     batch_size: int | None = None
     """The number of tests that the generator is asked for in one call."""
+    columns: tuple[Column, ...] = ()
+    cells: CellRules = CellRules()  # noqa: RUF009
+    """How the file's cells are read, unless their column's entry says otherwise."""
+    is_module: bool = False
 
 
 @dataclass(frozen=True)
@@ -151,6 +163,7 @@ class Config:
     paths: PathSettings = field(default_factory=PathSettings)
     failure_modes: dict[str, FailureMode] = field(default_factory=dict)
     claims: dict[str, Claim] = field(default_factory=dict)
+    mutants: Mutants = field(default_factory=Mutants)
     stubs: Stubs = field(default_factory=dict)
     modules: dict[str, "Config"] = field(default_factory=dict)
     """The module tests. Each has the same code, an inner function as its entry, and one profile."""

@@ -19,6 +19,7 @@ from relbound.evidence.history import History
 from relbound.evidence.known_failures import KnownFailures
 from relbound.evidence.matching import difference, identities, module_difference
 from relbound.evidence.maximum import check_counts
+from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooled_paths import PathTable
@@ -38,6 +39,13 @@ class CurrentProject(Protocol):
     order: tuple[str, ...]
     """The names of the project's profiles and modules."""
     claims: dict[str, Claim]
+
+    @property
+    def mutant_settings(self) -> MutantSettings | None:
+        """None if they are as they were stored with the mutants."""
+
+    def read(self, file: str) -> bytes | None:
+        """The content of one of the project's files, if it is at hand."""
 
     def subject_of(self, name: str) -> Subject: ...
     def source_of(self, name: str) -> InputSource | None: ...
