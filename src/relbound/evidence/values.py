@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from relbound.errors import listed
 from relbound.evidence.block_mapping import block_order
 from relbound.evidence.independence import Independence
+from relbound.evidence.log_notes import LogNotes
 from relbound.evidence.mode_counts import ModeCounts, ModeDefinition, added
 from relbound.evidence.operands import not_counted
 from relbound.findings import Finding
@@ -134,6 +135,18 @@ class InputSource(Struct, frozen=True):
     cautions: tuple[str, ...] = ()
     scenarios: tuple["Scenario", ...] = ()
     """The parts of a mix. None of them is a mix whose weights are ranges."""
+    log: LogNotes | None = None
+    """How a file's rows became tests, unless each is one as it stands."""
+
+    def logs(self, profile: str) -> dict[str, LogNotes]:
+        """The notes on this log, or on those in a mix, by the name of the profile."""
+        if self.log:
+            return {profile: self.log}
+        return {n: log for each in self.scenarios for n, log in each.source.logs(each.name).items()}
+
+    def findings(self, profile: str) -> Iterator[Finding]:
+        for name, log in self.logs(profile).items():
+            yield from log.findings(name)
 
     @property
     def traits(self) -> Traits:
@@ -309,12 +322,19 @@ class Evidence:
         found = self.independence
         return found.violation(self.profile, self._trials) if found else None
 
+    @property
+    def rows_left_out(self) -> dict[str, int]:
+        """The number of rows that were left out, for each log that has any."""
+        logs = self.source.logs(self.profile)
+        return {name: log.rows_left_out for name, log in logs.items() if log.rows_left_out}
+
     def independence_findings(self) -> Iterator[Finding]:
         if self.independence:
             yield from self.independence.findings(self.profile, self._trials)
 
     def campaign_findings(self) -> Iterator[Finding]:
         """The findings on the inputs and the outputs of these tests."""
+        yield from self.source.findings(self.profile)
         yield from self.independence_findings()
         yield from self.remarks
 
