@@ -5,7 +5,9 @@ from support import need, write
 from support.remarks import remarks
 from support.stubs import drawn, failures, stubbed
 
-from relbound import CampaignError, ConfigError
+from relbound import BuildError, CampaignError, ConfigError
+from relbound.build.target import build
+from relbound.config import load
 
 pytestmark = pytest.mark.slow
 
@@ -17,6 +19,8 @@ HAL = """
     typedef struct { int16_t x; float gain[2]; unsigned flag : 1; } sample_t;
     typedef struct { volatile uint32_t out; } port_t;
     typedef struct { port_t *port; int state; } uart_t;
+    #define RAW_MAX 4095
+    #define SWITCH_OPEN (1 - 1)
     int read_switch(void);
     uint16_t read_adc(void);
     uint16_t read_channel(int channel);
@@ -47,11 +51,15 @@ def project(folder, code, stubs, oracle=None, **more):
 @pytest.mark.parametrize("flags", ["gcc", "clang", "gcc -flto -std=c99"])
 def test_a_constant_an_input_and_a_sink(tmp_path, flags):
     compiler, *cflags = flags.split()
-    code = "void step(void) { if (read_switch()) return; if (read_adc() > %d) set_relay(1); else set_relay(0); }"
+    code = """
+        void step(void) {
+            if (read_switch()) return;
+            if (read_adc() > %d) set_relay(1); else set_relay(0);
+        }"""
     made = project(
         tmp_path,
         code % 3100,
-        ADC + "read_switch = { returns = 0 }\nset_relay = {}",
+        'read_adc.range = [0, "RAW_MAX"]\nread_switch.returns = "SWITCH_OPEN"\nset_relay = {}',
         code.replace("read_adc() > %d", "3000 < read_adc()"),
         target=f'compiler = "{need(compiler)}"\ncflags = {cflags}',
         rest="""
@@ -242,8 +250,10 @@ def test_what_sinks_are_given_is_compared(tmp_path):
             uart_send(&uart, text, 3);
             log_printf("%%d at %%s", x == 2 && %(wrong)d ? 0 : x, "start");
             show(x == 3 && %(wrong)d ? "trip" : "tripped");
-            if (x == 4 && %(wrong)d) { set_relay(2); set_relay(1); } else { set_relay(1); set_relay(2); }
-            if (x == 5 && %(wrong)d) { kick(); pin_write(0, 0, 0); } else { pin_write(0, 0, 0); kick(); }
+            if (x == 4 && %(wrong)d) { set_relay(2); set_relay(1); }
+            else { set_relay(1); set_relay(2); }
+            if (x == 5 && %(wrong)d) { kick(); pin_write(0, 0, 0); }
+            else { pin_write(0, 0, 0); kick(); }
             if (x == 6 && %(wrong)d) set_relay(0);
             if (x == 7 && %(wrong)d) reset();
         }"""
@@ -339,9 +349,6 @@ def test_the_analysis_of_the_source_knows_the_stubs(tmp_path):
 
 
 def test_only_what_the_code_can_call_enters_the_setup(tmp_path):
-    from relbound.build.target import build
-    from relbound.config import load
-
     def identity(stubs, code="int step(void) { return read_switch() + read_adc(); }"):
         product, compiled = build(load(project(tmp_path, code, stubs).config_path))
         return product.identity, compiled
@@ -416,8 +423,6 @@ def test_stubs_that_do_not_fit_the_code(tmp_path, stubs, messages):
 
 
 def test_the_lines_of_a_link_error_can_be_pasted(tmp_path):
-    from relbound import BuildError
-
     code = """
         int step(void) {
             int32_t value; sample_t s; uint8_t bytes[4];

@@ -85,7 +85,9 @@ class TargetCode:
         """The entry and target.init as functions of the units, for code that is never called."""
         named = {"entry": config.target.entry, "init": config.target.init}
         setup = {
-            f"target.{key}": self._functions(name.rpartition("::")[2], config.places[key])[0]
+            f"target.{key}": self._functions(
+                name.partition("(")[0].strip().rpartition("::")[2], config.places[key]
+            )[0]
             for key, name in named.items()
             if name
         }

@@ -1,5 +1,6 @@
 """The result of a build."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from msgspec import Struct
@@ -53,9 +54,10 @@ class Product(Struct, frozen=True):
     def signature(self) -> Signature:
         """The entry's part of the interface, which is all but the stubs' variables."""
         inputs, outputs = self.interface.inputs, self.interface.outputs
-        own = Interface(
-            inputs[: len(inputs) - len(self.stubs.interface.inputs)],
-            outputs[: len(outputs) - len(self.stubs.interface.outputs)],
+        own = replace(
+            self.interface,
+            inputs=inputs[: len(inputs) - len(self.stubs.interface.inputs)],
+            outputs=outputs[: len(outputs) - len(self.stubs.interface.outputs)],
         )
         return Signature(own, self.parameters)
 

@@ -14,8 +14,8 @@ from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
 from relbound.build.product import BINARY, Product
 from relbound.build.sources import Sources
-from relbound.build.stubs.specs import without_stub_keys
-from relbound.build.stubs.stubbing import Stubbing, add_stubs, check_names
+from relbound.build.stub_specs import without_stub_keys
+from relbound.build.stubs.stubbing import Stubbing, add_stubs, check_interface
 from relbound.build.stubs.undefined import link_error, undefined_symbols
 from relbound.build.tools import Tools
 from relbound.config import Config
@@ -28,7 +28,7 @@ from relbound.languages.runtime import CODE_FLAGS, MARGIN, Probing, is_threaded
 from relbound.languages.table import NAMES
 from relbound.languages.unit import Linked, Unit, link
 from relbound.program import WHOLE_PROGRAM, LeftOut, Program
-from relbound.program.setup import COMPILER, FLAGS, INPUTS, LINKED_FILES, MEASURED, SYSTEM_HEADERS
+from relbound.program.setup import COMPILER, FLAGS, LINKED_FILES, MEASURED, SYSTEM_HEADERS
 
 _LIBRARY = ("-shared", "-Wl,--gc-sections,--no-undefined,-Bsymbolic,-z,now,-z,relro")
 _EXECUTABLE = ("-Wl,--gc-sections,--wrap=main,-z,now",)
@@ -73,7 +73,7 @@ class Recipe:
         entry = code.entry(without_stub_keys(self.config), like)
         stubs = self._stubs(code, units, entry)
         harness = code.host.add_harness(entry.config, entry.exposures, like)
-        check_names(self.config, harness.signature.interface, stubs.report)
+        check_interface(self.config, harness.signature.interface, stubs.report)
         linked = self._measured(code, units, entry.roots)
         objects = self._compile(code, units, linked)
         objects.append(self._runtime("target.c", linked, harness.runtime_flags))
@@ -81,10 +81,9 @@ class Recipe:
         self._link(objects, linked, _LIBRARY, code, stubs)
         product = self._product(units, linked.program, stubs)
         product = self._with_findings(product, code, entry.roots, code.host.members, stubs)
-        inputs = digest(repr((harness.signature.interface.inputs, harness.buffers)))
         return structs.replace(
             product,
-            setup={**product.setup, INPUTS: inputs, **entry.setup},
+            setup={**product.setup, **harness.setup, **entry.setup},
             interface=harness.signature.interface,
             parameters=harness.signature.parameters,
             buffers=harness.buffers,

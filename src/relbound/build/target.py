@@ -5,9 +5,10 @@ from pathlib import Path
 
 from relbound._files import digest
 from relbound.build.cache import cached
+from relbound.build.constants import with_constants, with_init_call, with_stub_constants
 from relbound.build.product import Product
 from relbound.build.sources import Sources
-from relbound.build.stubs.specs import stub_identity
+from relbound.build.stub_specs import stub_identity, with_stub_inputs
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.languages.counters import Recording
@@ -25,7 +26,8 @@ def build(
     recording = recording or Recording(0 if like else config.paths.loop_iterations)
     sources = Sources(target.sources, config.folder, config.places["sources"])
     tools = Tools(config, sources)
-    compiled = tools.identity
+    config = with_stub_constants(with_init_call(config, tools, like), tools, like)
+    compiled = [*tools.identity, repr(config.init_arguments)]
     linked = sources.linked_digests([*tools.flags, *target.ldflags])
     named = [[spec.layout for spec in specs or ()] for specs in (config.inputs, config.outputs)]
 
@@ -39,4 +41,7 @@ def build(
     shape = like and (like.signature, like.stubs)
     stubs = stub_identity(config, is_variant=bool(like))
     key = digest(repr((target, named, shape, recording, linked, PAGE, stubs)), *compiled)
-    return cached(config.folder, key, make)
+    product, is_new = cached(config.folder, key, make)
+    if not like:
+        product = with_constants(product, with_stub_inputs(config, product), tools)
+    return product, is_new

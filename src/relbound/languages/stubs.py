@@ -1,5 +1,6 @@
 """The values that describe a build's stubs, shared by the build and the languages."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +19,12 @@ DEFAULT_CALLS = 64
 DEFAULT_LENGTH = 64
 DEFAULT_TEXT = 128
 """The elements of a buffer, and the bytes of a string, that there is room for in one call."""
+SIZE_NAME = re.compile(
+    r"(\w*_)?(n|num|number|nbytes|nb|cnt|count|len|length|size|sz|bytes|nmemb)"
+    r"|(n|nb|num|number)_\w+|\w*(len|length|size|count|bytes)",
+    re.IGNORECASE,
+)
+"""Matches the name of a parameter that is likely to give the size of a buffer."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from msgspec import Struct, structs
 
 from relbound._files import digest, readable
 from relbound.build.float_state import has_startup_flag
-from relbound.build.stubs.specs import with_stub_inputs
+from relbound.build.stub_specs import with_stub_inputs
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement

@@ -4,8 +4,9 @@ import os
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 
 from relbound.build.compile_commands.database import Entry, read_database
@@ -35,7 +36,8 @@ class SourceFlags:
         self._entries: defaultdict[Path, list[Entry]] = defaultdict(list)
         for entry in read_database(config.folder / self._file, self._place):
             self._entries[entry.file].append(entry)
-        originals, of_target = {}, sources.measured
+        originals: Mapping[str, str] = {}
+        of_target = sources.measured
         if isinstance(config, VariantConfig):
             originals = config.originals
             of_target = Sources(config.target_sources, config.folder, self._place).measured
@@ -159,7 +161,8 @@ def _refused(
 
 def shared_parts(one: str, other: str) -> int:
     """The number of folders with which two paths start alike."""
-    return len(os.path.commonprefix([Path(one).parts[:-1], Path(other).parts[:-1]]))
+    pairs = zip(Path(one).parent.parts, Path(other).parent.parts, strict=False)
+    return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 
 
 def nearest_file(name: str, others: Sequence[str]) -> str:

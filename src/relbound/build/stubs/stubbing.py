@@ -25,6 +25,8 @@ from relbound.languages.unit import Unit
 from relbound.program import WHOLE_PROGRAM, Interface
 from relbound.program.setup import STUBS
 
+MAX_VALUES = 1 << 24
+
 
 @dataclass(frozen=True)
 class Stubbing:
@@ -160,8 +162,13 @@ def _check_declared(
             errors.add(ConfigError(f"{stub.place}: {message}"))
 
 
-def check_names(config: Config, interface: Interface, report: StubReport) -> None:
-    """Refuse a parameter or a global whose name is the first name of a stub's variable."""
+def check_interface(config: Config, interface: Interface, report: StubReport) -> None:
+    """Refuse stubs that are too large, or whose name is also that of a parameter or a global."""
+    if max(interface.width * config.target.cycles, interface.output_width) > MAX_VALUES:
+        raise ConfigError(
+            f"{config.places['inputs']}: with the stubs, one test would take or give more values "
+            f"than the limit of {MAX_VALUES:,}. Lower a `calls`, a `length` or target.cycles."
+        )
     stubs = (*report.built.interface.inputs, *report.built.interface.outputs)
     taken = {variable.parts[0][0]: variable for variable in stubs}
     for variable in {*interface.inputs, *interface.outputs}.difference(stubs):

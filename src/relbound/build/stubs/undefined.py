@@ -13,6 +13,7 @@ from relbound.errors import BuildError, ConfigError, listed
 from relbound.languages.compiler import CompilerFailed, as_path
 from relbound.languages.stubs import External
 from relbound.languages.unit import reach
+from relbound.program import WHOLE_PROGRAM
 
 _UNDEFINED = re.compile(r"undefined (?:reference to|symbol:?|hidden symbol:?) .?([\w$]+)")
 
@@ -39,7 +40,13 @@ def missing_symbols(tools: Tools, config: Config, names: Sequence[str], scratch:
     table = f"void *relbound_uses[] = {{{''.join(f'&s{at}, ' for at in range(len(names)))}0}};"
     uses = tools.host.compiler.compile(declared + table, scratch / "uses.o", ["-fPIC"], "")
     linked = Sources(config.target.sources, config.folder, "").linked
-    arguments = [uses, *map(as_path, linked), *tools.linking.flags, *config.target.ldflags, "-lm"]
+    arguments = [
+        str(uses),
+        *map(as_path, linked),
+        *tools.linking.flags,
+        *config.target.ldflags,
+        "-lm",
+    ]
     try:
         tools.linking.compiler.run(
             ["-shared", "-Wl,--no-undefined", *arguments, "-o", scratch / "uses"], ""
@@ -49,7 +56,7 @@ def missing_symbols(tools: Tools, config: Config, names: Sequence[str], scratch:
     return set()
 
 
-def stub_lines(code: TargetCode, symbols: Collection[str]) -> dict[str, str]:
+def stub_lines(code: TargetCode, symbols: Collection[str], config: Config) -> dict[str, str]:
     """A line of [stubs] for each of the symbols that is a function."""
     externals: dict[str, External] = {}
     for guest in code.guests:
@@ -57,13 +64,15 @@ def stub_lines(code: TargetCode, symbols: Collection[str]) -> dict[str, str]:
             with suppress(ConfigError):
                 externals |= guest.externals({name: ""}) if symbol in symbols else {}
     names = {external.symbol: name for name, external in externals.items()}
-    lines = code.host.suggest_stubs(set(symbols) - names.keys(), externals)
+    is_program = config.target.entry == WHOLE_PROGRAM
+    others = set(symbols) - names.keys()
+    lines = code.host.suggest_stubs(others, externals, are_constant=is_program)
     ordered = sorted(symbols, key=lambda symbol: names.get(symbol, symbol))
     return {s: lines[name] for s in ordered if (name := names.get(s, s)) in lines}
 
 
 def link_error(config: Config, code: TargetCode, symbols: list[str]) -> BuildError:
-    lines = stub_lines(code, symbols)
+    lines = stub_lines(code, symbols, config)
     names = [lines[s].partition(" ")[0] if s in lines else s for s in symbols]
     message = (
         f"{config.places['sources']}: the code uses {listed(names)}, which no source defines. Add "

@@ -33,8 +33,13 @@ def demo(name: str, as_json: bool, **settings: Any) -> int:
 
 
 @click.command()
-@click.argument("sources", nargs=-1, required=True)
+@click.argument("sources", nargs=-1)
 @click.option("--entry", required=True, metavar="F", help="The function that one test calls.")
+@click.option(
+    "--compile-commands",
+    metavar="FILE",
+    help="Your build's compile_commands.json, which has the sources and their flags.",
+)
 @click.option("-I", "folders", multiple=True, metavar="DIR", help="A folder of headers.")
 @click.option("-D", "macros", multiple=True, metavar="NAME[=VALUE]", help="A macro.")
 @click.option("--cflag", "others", multiple=True, metavar="FLAG", help="Any other compiler flag.")
@@ -43,18 +48,24 @@ def demo(name: str, as_json: bool, **settings: Any) -> int:
 def init(
     sources: tuple[str, ...],
     entry: str,
+    compile_commands: str | None,
     folders: tuple[str, ...],
     macros: tuple[str, ...],
     others: tuple[str, ...],
     config: Path | None,
     as_json: bool,
 ) -> None:
-    """Write a commented relbound.toml from the entry's declaration."""
+    """Write a commented relbound.toml from the entry's declaration.
+
+    With a compilation database, SOURCES can be left out: those that the entry needs are found.
+    """
     from relbound import init
     from relbound.document.parts import Text
 
     cflags = [*(f"-I{folder}" for folder in folders), *(f"-D{macro}" for macro in macros), *others]
-    path = init(sources, entry=entry, cflags=cflags, path=config or ".")
+    path = init(
+        sources, entry=entry, cflags=cflags, path=config or ".", compile_commands=compile_commands
+    )
     said = f"Wrote {path}. Complete it as its comments say, then: relbound check, or relbound run"
     show({"config": str(path)}, lambda _: [Text(said)], as_json)
 

@@ -1,10 +1,13 @@
 """C as the build sees it before parsing: its file names, compilers and flags."""
 
 import re
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from relbound.languages.base import HostCode, Language, SourceFiles
+from relbound.languages.c import constants
+from relbound.languages.calling import Constant
 from relbound.languages.compiler import Compiler, in_parallel
 from relbound.languages.exclusions import Exclusions
 from relbound.languages.standalone import StandaloneSource
@@ -19,6 +22,12 @@ class CFiles(SourceFiles):
 
     def contents(self) -> list[str]:
         return self._neutral_texts
+
+    def macro_definitions(self) -> list[str]:
+        return constants.macro_definitions(self)
+
+    def constants(self, names: Sequence[str], entry: str, scratch: Path) -> Iterable[Constant]:
+        return constants.evaluate(self, names, entry, scratch)
 
     def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
         """It is assembled too, which fails if it has instructions of another machine."""

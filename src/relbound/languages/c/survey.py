@@ -13,7 +13,10 @@ from relbound.languages.c.binding import Binding
 from relbound.languages.c.layout import cannot_be_drawn
 from relbound.languages.c.outline import Outline
 from relbound.languages.c.source import CSource
+from relbound.languages.c.tree import expression
 from relbound.languages.calling import Candidate
+
+_ENDS_HEAD = ("SEMI", "LBRACE", "LPAREN")
 
 
 def parameters(
@@ -56,9 +59,21 @@ def globals_used(sources: Sequence[CSource], functions: set[str]) -> Iterator[Ca
         references, scope = source.unit.references, source.scope
         for name in sorted({name for f in functions for name in references.get(f, ())}):
             if name in scope.variables and not (name in defined and scope.is_constant(name)):
-                found[name] = declarations.base_name(scope.variables[name].type)
+                found[name] = _type_name(scope.variables[name].type)
     for name, type_name in found.items():
         yield Candidate(name, "global" if name in defined else "external", type_name)
+
+
+def _type_name(node: Any) -> str:
+    """A type with its extents, such as `int[2][3]`."""
+    pointers, extents = "", ""
+    while isinstance(node, (c_ast.PtrDecl, c_ast.ArrayDecl)):
+        if isinstance(node, c_ast.PtrDecl):
+            pointers += "*"
+        else:
+            extents += f"[{expression(node.dim)[1:-1] if node.dim else ''}]"
+        node = node.type
+    return f"{declarations.base_name(node)} {pointers}".rstrip() + extents
 
 
 def external_names(outlines: Sequence[Outline]) -> Iterator[str]:
@@ -68,12 +83,7 @@ def external_names(outlines: Sequence[Outline]) -> Iterator[str]:
         names = {*outline.prototypes, *outline.library, *scope.variables}
         is_extern = False
         for token, after in pairwise(tokens):
-            is_extern = token.type == "EXTERN" or (
-                is_extern and token.type not in ("SEMI", "LBRACE")
-            )
-            if token.type == "ID" and after.type in ("SEMI", "COMMA", "LBRACKET") and is_extern:
+            is_extern = token.type == "EXTERN" or (is_extern and token.type not in _ENDS_HEAD)
+            if token.type == "ID" and (is_extern or after.type == "LPAREN"):
                 names.add(token.value)
-        names |= {
-            t.value for t, after in pairwise(tokens) if (t.type, after.type) == ("ID", "LPAREN")
-        }
         yield from (name for name in names - scope.private if not name.startswith("__builtin"))

@@ -1,11 +1,12 @@
 """Fortran as the build sees it before parsing: its file names, compilers and flags."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from relbound._files import file_digest
 from relbound.languages.base import GuestCode, Language, SourceFiles
+from relbound.languages.calling import Constant
 from relbound.languages.compiler import Compiler, in_parallel
 from relbound.languages.counters import Slots
 from relbound.languages.exclusions import Exclusions
@@ -46,6 +47,14 @@ class FortranFiles(SourceFiles):
 
         sources = FortranSources(self._gfortran, self._loaded, self._modules, exclusions, scratch)
         return FortranCode(sources)
+
+    def constants(self, names: Sequence[str], entry: str, scratch: Path) -> Iterable[Constant]:
+        from relbound.languages.fortran.constants import evaluate
+        from relbound.languages.fortran.sources import FortranSources
+
+        unmeasured = Exclusions(functions=("*",))
+        sources = FortranSources(self._gfortran, self._loaded, self._modules, unmeasured, scratch)
+        return evaluate(sources, names, entry)
 
     def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
         from relbound.languages.fortran.sources import FortranSources

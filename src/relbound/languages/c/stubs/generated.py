@@ -9,7 +9,7 @@ from relbound.config import Key
 from relbound.config.stubs import Stub, stub_of
 from relbound.errors import ConfigError, ConfigErrors, counted
 from relbound.languages.c import facts
-from relbound.languages.c.binding import Binding, BoundLeaf
+from relbound.languages.c.bound import Binding, BoundLeaf
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.layout import Root
 from relbound.languages.c.scope import FileScope
@@ -57,8 +57,7 @@ class GeneratedStubs:
         self, request: StubRequest, sources: Sequence[CSource], dialect: Dialect, ask: Ask
     ) -> None:
         self._request, self._ask = request, ask
-        found = prototypes.find(sources, request.stubs.keys() - request.externals.keys(), dialect)
-        found |= {name: prototypes.of_external(e) for name, e in request.externals.items()}
+        found = prototypes.find(sources, request.stubs.keys(), dialect, request.externals)
         self._stubs: list[_Stubbed] = []
         with ConfigErrors() as errors:
             for number, stub in enumerate(request.stubs.values()):
@@ -227,9 +226,9 @@ class GeneratedStubs:
         return stops
 
     def _report(self, stops: list[Stop]) -> StubReport:
-        variables = (tuple(b.variable for b in group) for group in (self._inputs, self._outputs))
+        inputs, outputs = (tuple(b.variable for b in g) for g in (self._inputs, self._outputs))
         plans = {stub.roles.stub.name: stub.plan for stub in self._stubs}
-        report = StubReport(BuiltStubs(plans, Interface(*variables), tuple(stops)))
+        report = StubReport(BuiltStubs(plans, Interface(inputs, outputs), tuple(stops)))
         report.listing.named = {STUB_OUTPUTS: (STUB_OUTPUTS,)}
         for roles in (stub.roles for stub in self._stubs):
             stub, prototype = roles.stub, roles.prototype

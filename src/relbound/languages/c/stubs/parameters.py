@@ -1,6 +1,5 @@
 """Tells from a prototype what each parameter carries: a value, a buffer, a string or a handle."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -13,17 +12,13 @@ from relbound.languages.c.scope import FileScope
 from relbound.languages.c.stubs.prototypes import Prototype
 from relbound.languages.c.tree import descendants, expression
 from relbound.languages.calling import GUEST_PREFIX
+from relbound.languages.stubs import SIZE_NAME
 
 HIDDEN = "relbound_"
 """The prefix of a parameter that a guest's compiler adds, such as the length of a string."""
 COUNT, CALLED, POSITION, TEXT = "calls", "called", "position", "text"
 """The names of the outputs that are not parameters."""
 BYTE = c_ast.TypeDecl(None, [], None, c_ast.IdentifierType(["unsigned", "char"]))
-_SIZE = re.compile(
-    r"(\w*_)?(n|num|number|nbytes|nb|cnt|count|len|length|size|sz|bytes|nmemb)"
-    r"|(n|nb|num|number)_\w+|\w*(len|length|size|count|bytes)",
-    re.IGNORECASE,
-)
 
 Kind = Literal["value", "pointer", "string", "register", "handle", "opaque"]
 """A `register` points to volatile memory, and a `handle` to a struct that has pointers. What an
@@ -193,7 +188,9 @@ def _with_sizes(parameters: list[Parameter], prototype: Prototype) -> Iterator[P
     """Pair each buffer with an integer that is named like a size: the next, or the one before."""
 
     def is_size(other: Parameter) -> bool:
-        is_named = _SIZE.fullmatch(other.name) or declarations.base_name(other.declared) == "size_t"
+        is_named = (
+            SIZE_NAME.fullmatch(other.name) or declarations.base_name(other.declared) == "size_t"
+        )
         return bool(is_named) and other.is_single and other.is_integer(prototype.scope)
 
     def may_be_buffer(each: Parameter) -> bool:

@@ -50,10 +50,8 @@ def _number(roles: Roles, value: Value, scalar: Scalar) -> int | float:
     subject = f"in the stub {roles.stub.name}, the type {scalar.name}"
     if isinstance(value, str):
         known = dict(scalar.enumerators)
-        if value not in known:
-            hint = suggest(value, known, "enumerators") if known else "Write a number."
-            raise roles.error(f"{subject} has no '{value}'. {hint}")
-        return known[value]
+        hint = suggest(value, known, "enumerators") if known else "Write a number."
+        raise roles.error(f"'{value}' is not a constant of the sources. {hint}")
     low, high = scalar.limits
     if not low <= value <= high or (scalar.is_integer and value % 1):
         holds = f"whole numbers from {low} to {high}" if scalar.is_integer else f"±{high:.4g}"

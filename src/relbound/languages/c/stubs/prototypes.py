@@ -1,7 +1,7 @@
 """Finds how the sources declare a function that they do not define."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -49,9 +49,12 @@ class Prototype:
         return self.parameters is not None, complete, named
 
 
-def find(sources: Sequence[CSource], names: Set[str], dialect: Dialect) -> dict[str, Prototype]:
+def find(
+    sources: Sequence[CSource], names: Set[str], dialect: Dialect, externals: Mapping[str, External]
+) -> dict[str, Prototype]:
     """The prototypes of those of the names that are declared, in any scope, or that are called."""
-    found: dict[str, Prototype] = {}
+    found = {name: _of_external(external) for name, external in externals.items()}
+    names = names - found.keys()
     for has_bodies in (False, True):
         for index, source in enumerate(sources):
             wanted = {
@@ -86,7 +89,7 @@ def _may_improve(prototype: Prototype) -> bool:
     return prototype.detail != (True, pointers, len(prototype.parameters or ()))
 
 
-def of_external(external: External) -> Prototype:
+def _of_external(external: External) -> Prototype:
     raw = tokenize(f"{external.types}\n{external.prototype}\n")
     tree = Parser(raw, simplify(raw, Dialect()), lambda *_: True).read()
     scope, node = FileScope.of(tree), tree.externals[-1].nodes[0]

@@ -1,20 +1,17 @@
 """Guesses an entry of [stubs] from a function's prototype and name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator
 from typing import Any
 
 from pycparser import c_ast
 
 from relbound.config.writer import as_key, quoted
 from relbound.languages.c import declarations
-from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.scope import FileScope
-from relbound.languages.c.source import CSource
-from relbound.languages.c.stubs import prototypes
 from relbound.languages.c.stubs.parameters import HIDDEN, Parameter, parameters_of, result_of
 from relbound.languages.c.stubs.prototypes import Prototype
-from relbound.languages.stubs import DEFAULT_LENGTH, External
+from relbound.languages.stubs import DEFAULT_LENGTH
 from relbound.program import Scalar
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
@@ -24,18 +21,13 @@ _FAILS = re.compile(r"assert\w*|panic|fatal|abort")
 _BITS = {"char": 8, "short": 16}
 
 
-def suggestions(
-    sources: Sequence[CSource], names: Set[str], externals: Mapping[str, External], dialect: Dialect
-) -> dict[str, str]:
-    """A line of TOML for each function among the names, and for each external."""
-    found = prototypes.find(sources, names, dialect)
-    found |= {name: prototypes.of_external(external) for name, external in externals.items()}
-    return {name: _line(name, prototype) for name, prototype in found.items()}
-
-
-def _line(name: str, prototype: Prototype) -> str:
+def suggestion(name: str, prototype: Prototype, *, is_constant: bool) -> str:
+    """A line of TOML. With `is_constant`, the stub has neither inputs nor outputs."""
     parameters = [p for p in parameters_of(prototype) if not p.name.startswith(HIDDEN)]
     settings, remark = _entry(name, prototype, parameters)
+    if is_constant and settings != ["fails = true"]:
+        settings = ["returns = 0" if result_of(prototype) else "outputs = false"]
+        remark = "a whole program's stubs are constant"
     table = f"{{ {', '.join(settings)} }}" if settings else "{}"
     names = [*(p.name for p in parameters), *(["..."] if prototype.is_variadic else [])]
     return f"{as_key(name)} = {table}    # ({', '.join(names)}): {remark}"

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,8 +20,9 @@ from relbound.build.stubs.undefined import missing_symbols, undefined_names
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.errors import BuildError, ConfigError, listed
+from relbound.languages.compiler import is_command_of
 from relbound.languages.exclusions import Exclusions
-from relbound.languages.table import LANGUAGES, language_of
+from relbound.languages.table import HOST, LANGUAGES, language_of
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Needed:
     sources: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     """What the user should know about the choice."""
+    compiler: str | None = None
 
 
 def needed_sources(config: Config) -> Needed:
@@ -43,13 +46,22 @@ class _Search:
         self._errors: dict[str, BuildError] = {}
         home = Path(os.path.realpath(config.folder))
         database = config.folder / str(config.target.compile_commands)
-        self._outputs = {
-            os.path.relpath(entry.file, home): read_command(entry, home).output
+        commands = {
+            os.path.relpath(entry.file, home): read_command(entry, home)
             for entry in reversed(read_database(database, config.places["compile_commands"]))
             if any(language.is_source(entry.file.name) for language in LANGUAGES)
             if entry.file.is_file() and is_driver_run(entry)
         }
+        self._outputs = {name: command.output for name, command in commands.items()}
         """The object file of each source."""
+        used = {
+            c.compiler
+            for name, c in commands.items()
+            if language_of(name) is HOST and not c.machine
+        }
+        if len(used) == 1 and is_command_of(name := used.pop(), ["clang"]) and shutil.which(name):
+            self._needed.compiler = name
+            self._config = replace(config, target=structs.replace(config.target, compiler=name))
 
     @cached_property
     def _texts(self) -> dict[str, str]:
