@@ -207,6 +207,7 @@ FIRMWARE = {
     "app/main.c": "void step(void); void boot(void) {} int main(void) { for (;;) step(); }",
     "test/fake.c": "int filter(int x) { return 0; }",
     "hal/hal.h": "unsigned char read_adc(void); void set_relay(int on);",
+    "hal/relay.c": "void set_relay(int on) { *(volatile unsigned *)0x40020014 = on; }",
     "hal/hal.c": 'unsigned char read_adc(void) { __asm__("cpsid i"); return 0; }',
 }
 
@@ -226,7 +227,8 @@ def test_init_finds_the_sources_and_the_stubs(tmp_path):
         f"app/{n}.c" for n in ("filter", "hooks", "tables", "trip")
     ]
     assert config["stubs"] == {"read_adc": {"range": [0, 255]}, "set_relay": {}}
-    assert "hal/hal.c is left out" in text
+    assert "hal/hal.c is left out, because it does not compile" in text
+    assert "hal/relay.c is left out, because it seems to use the hardware's registers" in text
     assert "app/filter.c was chosen over test/fake.c" in text
     replay = relbound.Project(tmp_path).replay("uniform", 0)
     assert replay.outputs["set_relay.on"] == (int(replay.inputs["read_adc"] ** 0.5 * 2) > 21)

@@ -320,8 +320,11 @@ def test_the_analysis_of_the_source_knows_the_stubs(tmp_path):
     code = """
         static int32_t filled, left; static int sent, logged;
         int spi(uint8_t *byte);
+        struct command { char *name; union { char small; long large; } as; };
+        void receive(struct command *command), ids(int *id);
         void step(void) {
-            uint8_t byte = 0;
+            uint8_t byte = 0; int pair[2]; struct command command;
+            ids(pair); receive(&command);
             hal_read(1, &filled); spi(&byte);
             sent = filled + byte + read_channel(2); logged = filled;
             if (uart_send(0, "", 0) == OK) set_relay(sent);
@@ -330,6 +333,8 @@ def test_the_analysis_of_the_source_knows_the_stubs(tmp_path):
     stubs = """
         hal_read = { returns = "OK", value.range = [0, 9], outputs = ["ch"] }
         spi = { returns = 0 }
+        ids = { id.range = [0, 9] }
+        receive = { command.as.large.range = [0, 1000] }
         read_channel = { range = [0, 9] }
         uart_send = { outputs = ["data"] }
         set_relay = {}
@@ -342,7 +347,8 @@ def test_the_analysis_of_the_source_knows_the_stubs(tmp_path):
         *("hidden-inputs", "uncompared-arguments", "uncompared-variables", "unused-stubs")
     }
     assert "result of uart_send(), " in found["hidden-inputs"]
-    assert "No stub fills spi.byte, " in found["hidden-inputs"]
+    assert "first element of the array ids.id is" in found["hidden-inputs"]
+    assert "No stub fills receive.command.name, spi.byte, " in found["hidden-inputs"]
     assert "compares read_channel.channel with" in found["uncompared-arguments"]
     assert "writes logged, but" in found["uncompared-variables"]
     assert "No source calls kick," in found["unused-stubs"]

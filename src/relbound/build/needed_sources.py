@@ -16,10 +16,11 @@ from relbound.build.compile_commands.database import read_database
 from relbound.build.compile_commands.options import is_driver_run, read_command
 from relbound.build.compile_commands.source_flags import shared_parts
 from relbound.build.sources import Sources
-from relbound.build.stubs.undefined import missing_symbols, undefined_names
+from relbound.build.stubs.undefined import missing_symbols, undefined_names, used_names
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.errors import BuildError, ConfigError, listed
+from relbound.languages.base import SourceFiles
 from relbound.languages.compiler import is_command_of
 from relbound.languages.exclusions import Exclusions
 from relbound.languages.table import HOST, LANGUAGES, language_of
@@ -54,6 +55,7 @@ class _Search:
         }
         self._outputs = {name: command.output for name, command in commands.items()}
         """The object file of each source."""
+        self._for_other_machines = {name for name, command in commands.items() if command.machine}
         used = {
             c.compiler
             for name, c in commands.items()
@@ -85,8 +87,9 @@ class _Search:
             for symbol in wanted:
                 if not any(self._symbols[name].get(symbol) for name in added):
                     added += self._definer(symbol, is_missing=symbol in missing)
+            used = used_names(code, config)
             for name in found.sources:  # a weak definition gives way to any other
-                weak = {s for s, is_strong in self._defined(name).items() if not is_strong}
+                weak = {s for s, strong in self._defined(name).items() if s in used and not strong}
                 for symbol in sorted(weak - searched):
                     added += self._definer(symbol, is_missing=False, is_weak=True)
                 searched |= weak
@@ -155,27 +158,36 @@ class _Search:
             files,
             key=lambda n: max((shared_parts(self._outputs[n], o) for o in outputs), default=0),
         )
+        if self._is_for_hardware(best):
+            self._remark(f"{best} is left out, because it seems to use the hardware's registers.")
+            return []
         others = [name for name in files if name != best]
-        remark = f"{best} was chosen over {listed(others)}, which defines some of the same names."
-        if others and remark not in self._needed.remarks:
-            self._needed.remarks.append(remark)
+        if others:
+            self._remark(f"{best} was chosen over {listed(others)}, with some of the same names.")
         return [best]
+
+    def _is_for_hardware(self, name: str) -> bool:
+        return name in self._for_other_machines and self._files_of(name).uses_registers(name)
 
     def _note_failures(self, names: Iterable[str]) -> None:
         for name in filter(self._errors.__contains__, names):
             lines = str(self._errors[name]).splitlines()
             cause = next((line for line in lines if "error" in line.lower()), lines[0]).strip()
-            remark = f"{name} is left out, because it does not compile on this machine: {cause}"
-            if remark not in self._needed.remarks:
-                self._needed.remarks.append(remark)
+            self._remark(f"{name} is left out, because it does not compile here: {cause}")
+
+    def _remark(self, text: str) -> None:
+        if text not in self._needed.remarks:
+            self._needed.remarks.append(text)
+
+    def _files_of(self, name: str) -> SourceFiles:
+        tools = self._tools(self._with_modules([name]))
+        return next(files for files in (tools.host, *tools.guests) if name in files.names)
 
     def _defined(self, name: str) -> dict[str, bool]:
         """The symbols that a source defines, and whether each is strong. None if it fails."""
         if name not in self._symbols:
             try:
-                tools = self._tools(self._with_modules([name]))
-                files = next(each for each in (tools.host, *tools.guests) if name in each.names)
-                self._symbols[name] = files.symbols(name, self._folder())
+                self._symbols[name] = self._files_of(name).symbols(name, self._folder())
             except BuildError as error:
                 self._symbols[name], self._errors[name] = {}, error
         return self._symbols[name]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from relbound._files import file_digest
-from relbound.errors import ConfigError, suggest
+from relbound.errors import ConfigError, each, suggest
 from relbound.languages import flags
 from relbound.languages.base import Language
 from relbound.languages.table import NAMES, language_of
@@ -20,7 +20,9 @@ class Sources:
 
     def __init__(self, patterns: Sequence[str], folder: Path, place: str) -> None:
         self._folder = folder
-        names = (name for pattern in patterns for name in self._expand(pattern, place))
+        names = (
+            name for found in each(lambda p: self._expand(p, place), patterns) for name in found
+        )
         unique = {(folder / name).resolve(): name for name in names}.values()
         self.measured = [name for name in unique if not name.endswith(_LINKED_UNCHANGED)]
         self.linked = [name for name in unique if name.endswith(_LINKED_UNCHANGED)]

@@ -148,12 +148,10 @@ def _named_files(
 
     The database may be among the sources. If there are neither, it is looked for.
     """
-    given: Sequence[str | PathLike[str]] = (
-        [sources] if isinstance(sources, (str, PathLike)) else sources
-    )
+    given = [sources] if isinstance(sources, (str, PathLike)) else sources
     databases = [*filter(None, [database]), *(s for s in given if Path(s).suffix == ".json")]
     if not (given or databases):
-        databases = [usual for usual in _USUAL_DATABASES if Path(usual).is_file()][:1]
+        databases.extend([usual for usual in _USUAL_DATABASES if Path(usual).is_file()][:1])
     if not (given or databases):
         raise ArgumentError(f"Name at least one source file, or your build's {FILE_NAME}.")
     if len(databases) > 1:

@@ -36,6 +36,7 @@ class SourceFlags:
         self._entries: defaultdict[Path, list[Entry]] = defaultdict(list)
         for entry in read_database(config.folder / self._file, self._place):
             self._entries[entry.file].append(entry)
+        self._read: dict[str, list[Command]] = {}
         originals: Mapping[str, str] = {}
         of_target = sources.measured
         if isinstance(config, VariantConfig):
@@ -55,8 +56,10 @@ class SourceFlags:
         }
 
     def _commands(self, name: str) -> list[Command]:
-        entries = self._entries.get(Path(os.path.realpath(self._folder / name)), ())
-        return [read_command(entry, self._home) for entry in entries if is_driver_run(entry)]
+        if name not in self._read:
+            entries = self._entries.get(Path(os.path.realpath(self._folder / name)), ())
+            self._read[name] = [read_command(e, self._home) for e in entries if is_driver_run(e)]
+        return self._read[name]
 
     def _choose(self, name: str, listed_names: Sequence[str]) -> Command:
         """Of several commands, take the one whose object lies among those of the other sources."""

@@ -8,7 +8,7 @@ from relbound.build.effects.summary import flattened
 from relbound.errors import listed
 from relbound.findings import Finding
 from relbound.languages.operations import Assign, Call, Label, Operation
-from relbound.languages.places import Place
+from relbound.languages.places import ELEMENTS, Place
 from relbound.languages.stubs import StubReport
 
 _SEEDED = "rand|random|[dlm]rand48|irand|ran|random_number"
@@ -84,6 +84,17 @@ def _from_stubs(reach: Reach, stubs: StubReport) -> Iterator[str]:
     used = {*addressed, *(key for call in calls for key in call.callees or ())}
     if names := [f"{stubs.listing.routines[k].name}()" for k in stubs.implied_results if k in used]:
         yield f"The code uses the result of {listed(names)}, which [stubs] leaves at 0."
+    arrays = {
+        stubs.first_elements[key, at]: None
+        for call in operations
+        if isinstance(call, Call)
+        for key in call.callees or ()
+        for at, argument in enumerate(call.arguments)
+        if (key, at) in stubs.first_elements
+        if any(pointer[-1] == ELEMENTS for pointer in argument.value.pointers)
+    }
+    if arrays:
+        yield f"With no `length`, only the first element of the array {listed(arrays)} is filled."
     if stubs.unfilled:
         yield f"No stub fills {listed(stubs.unfilled)}, so the code sees what was there before."
 

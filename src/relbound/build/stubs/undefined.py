@@ -23,15 +23,20 @@ def undefined_symbols(diagnostics: str) -> list[str]:
     return list(dict.fromkeys(_UNDEFINED.findall(diagnostics)))
 
 
+def used_names(code: TargetCode, config: Config) -> set[str]:
+    """Every name that is mentioned in the code that the entry reaches."""
+    units = [unit for part in code.parts for unit in part.units]
+    reached = reach(units, code.plain_entry(config).roots)
+    return {name for at, user in reached for name in units[at].references[user]}
+
+
 def undefined_names(code: TargetCode, config: Config) -> set[str]:
     """The symbols that the entry may use and no source defines, among a few other names."""
-    called = code.plain_entry(config).roots
     units = [unit for part in code.parts for unit in part.units]
-    mentioned = {n for at, user in reach(units, called) for n in units[at].references[user]}
     defined = {name for unit in units for name in unit.references}
     defined |= {definition.name for unit in units for definition in unit.definitions}
     linked = {name for part in code.parts for name in part.external_names()}
-    return (mentioned & linked) - defined
+    return (used_names(code, config) & linked) - defined
 
 
 def missing_symbols(tools: Tools, config: Config, names: Sequence[str], scratch: Path) -> set[str]:

@@ -39,6 +39,11 @@ class CFiles(SourceFiles):
         )
         return {words[0]: words[1] not in "WV" for words in map(str.split, table.splitlines())}
 
+    def uses_registers(self, name: str) -> bool:
+        from relbound.languages.c.registers import uses_registers
+
+        return uses_registers(self.compiler.preprocess(name, self.flags))
+
     def read(self, exclusions: Exclusions, scratch: Path) -> HostCode:
         from relbound.languages.c.code import CCode
 

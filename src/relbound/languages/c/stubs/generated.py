@@ -67,6 +67,8 @@ class GeneratedStubs:
         self.roots: list[Root] = []
         self._inputs: list[BoundLeaf] = []
         self._outputs: list[BoundLeaf] = []
+        self._pointers: dict[bool, list[str]] = {True: [], False: []}
+        """The pointers within structs, which are not followed: in inputs, and in outputs."""
         self._bind()
         self._match(request.like.interface) if request.like else self._select_outputs()
         self.texts: dict[int, str] = {}
@@ -137,6 +139,10 @@ class GeneratedStubs:
             root.declaration = types + root.declaration
         for roles, store, root in made:
             self.roots.append(root)
+            names = ".".join(filter(None, [*(name for name, _ in store.owner), store.name]))
+            self._pointers[store.is_input] += (
+                name.replace(store.symbol, names) for name in root.null_pointers
+            )
             for leaf in root.leaves:
                 variable = store.variable(facts.variable(leaf, answers[roles.prototype.source]))
                 if (external := roles.prototype.external) and store.is_argument:
@@ -229,6 +235,7 @@ class GeneratedStubs:
         inputs, outputs = (tuple(b.variable for b in g) for g in (self._inputs, self._outputs))
         plans = {stub.roles.stub.name: stub.plan for stub in self._stubs}
         report = StubReport(BuiltStubs(plans, Interface(inputs, outputs), tuple(stops)))
+        report.unfilled, report.uncompared = self._pointers[True], self._pointers[False]
         report.listing.named = {STUB_OUTPUTS: (STUB_OUTPUTS,)}
         for roles in (stub.roles for stub in self._stubs):
             stub, prototype = roles.stub, roles.prototype
@@ -238,6 +245,11 @@ class GeneratedStubs:
             if any(self._request.calls[stub.name]):
                 report.uncompared += roles.uncompared
                 report.unfilled += roles.unfilled
+                report.first_elements |= {
+                    (key, roles.parameters.index(each.parameter)): f"{stub.name}.{each.name}"
+                    for each in roles.fields
+                    if each.is_input and each.parameter is not roles.result and not each.length
+                }
                 report.implied_results += _implied_result(roles, key)
         return report
 

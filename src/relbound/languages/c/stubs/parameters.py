@@ -1,5 +1,6 @@
 """Tells from a prototype what each parameter carries: a value, a buffer, a string or a handle."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -19,6 +20,8 @@ HIDDEN = "relbound_"
 COUNT, CALLED, POSITION, TEXT = "calls", "called", "position", "text"
 """The names of the outputs that are not parameters."""
 BYTE = c_ast.TypeDecl(None, [], None, c_ast.IdentifierType(["unsigned", "char"]))
+_INDEX = re.compile(r"(\w*_)?(n|nb|num|number)", re.IGNORECASE)
+"""Matches a name that, before a pointer, is as likely to be a channel's as a size's."""
 
 Kind = Literal["value", "pointer", "string", "register", "handle", "opaque"]
 """A `register` points to volatile memory, and a `handle` to a struct that has pointers. What an
@@ -201,6 +204,7 @@ def _with_sizes(parameters: list[Parameter], prototype: Prototype) -> Iterator[P
         if may_be_buffer(each) and not size:
             # In (address, data, length, context), the length is that of the data alone.
             is_taken = at > 1 and may_be_buffer(parameters[at - 2])
-            beside = [*parameters[at + 1 : at + 2], *([] if is_taken else parameters[:at][-1:])]
+            before = (p for p in parameters[:at][-1:] if not (is_taken or _INDEX.fullmatch(p.name)))
+            beside = [*parameters[at + 1 : at + 2], *before]
             size = next((other.name for other in beside if is_size(other)), None)
         yield replace(each, size=size)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, Self
 
 from pycparser import c_ast
 
+from relbound.config import InputSpec, Key
 from relbound.config.stubs import INIT, RESULT
+from relbound.errors import ConfigError
 from relbound.languages.c.layout import Root, RootBuilder
 from relbound.languages.c.scope import FileScope
 from relbound.languages.c.stubs.parameters import CALLED, COUNT, POSITION
@@ -42,6 +44,8 @@ class Store:
     """The next name. The result has none, if it is a stub's only input."""
     length: str | None = None
     is_argument: bool = False
+    members: tuple[tuple[str, ...], ...] = ()
+    """The members that the config names. They decide which member of a union is used."""
 
     @property
     def _extents(self) -> list[str]:
@@ -59,7 +63,12 @@ class Store:
             node = c_ast.ArrayDecl(node, None, [])
         declared = c_ast.Decl(self.symbol, [], [], [], [], node, None, None)
         scope = replace(scope, variables={**scope.variables, self.symbol: declared})
-        root = RootBuilder((), place).variable(self.symbol, scope, source)
+        keys = (Key(tuple((name, ()) for name in (self.symbol, *names))) for names in self.members)
+        builder = RootBuilder([InputSpec(key, place) for key in keys], place)
+        root = builder.variable(self.symbol, scope, source)
+        if root.links:
+            member = root.links[0].place.names[-1]
+            raise ConfigError(f"{place}: a stub cannot fill the pointer '{member}'. Leave it out.")
         root.declaration = self.declaration
         return root
 
@@ -109,7 +118,17 @@ def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Pha
         type_ = Type(field.parameter.element, field.parameter.element_type)
         name = "" if field.name == RESULT and stub.draws_only_result else field.name
         type_ = _NUMBER if field.form == "address" else type_
-        return Store(f"{symbol}_{at}", type_, field.is_input, of_call, name, field.length, True)
+        members = tuple(s.key.names[1:] for s in stub.drawn if s.key.names[0] == field.name)
+        return Store(
+            f"{symbol}_{at}",
+            type_,
+            field.is_input,
+            of_call,
+            name,
+            field.length,
+            is_argument=True,
+            members=members,
+        )
 
     count = Store(f"{symbol}_count", _NUMBER, owner=of_channel, name=COUNT)
     if stub.is_level:

@@ -48,7 +48,9 @@ def _entry(name: str, prototype: Prototype, parameters: list[Parameter]) -> tupl
         filled = filled[-1:] if reads and not result else []
     if filled and not writes and (reads or prototype.external):
         tables = [f"{as_key(p.name)} = {_table(p, prototype)}" for p in filled]
-        return [*(["returns = 0"] if result else []), *tables], "fills inputs; check each range"
+        may_be_array = any(not (p.is_single or p.size or p.length) for p in filled)
+        remark = f"fills inputs; check each range{', and give an array its length' * may_be_array}"
+        return [*(["returns = 0"] if result else []), *tables], remark
     if result is None or writes:
         remark = "its arguments are outputs" if parameters else "its calls are counted"
         return (["returns = 0", "outputs = true"] if result else []), remark
