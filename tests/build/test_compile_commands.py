@@ -8,6 +8,7 @@ import tomllib
 import pytest
 from support import call, cli, need, write
 from support.remarks import remarks
+from test_docs import follow
 
 import relbound
 from relbound import ConfigError
@@ -276,6 +277,12 @@ def test_fortran_from_cmake(tmp_path):
     assert sorted(sources) == ["initial.f90", "limits.f90", "scale.f", "step.F90"]
     outputs = relbound.Project(tmp_path).replay("uniform", 0).outputs
     assert outputs == {"return": 51234, "relay.calls": 1, "relay.arg1": 50000}
+
+
+@pytest.mark.slow
+def test_the_guide_leads_from_a_build_to_a_claim(tmp_path):
+    need("cmake")
+    assert follow("guide/embedded.md", tmp_path)
 
 
 @pytest.mark.slow

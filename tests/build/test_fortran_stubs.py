@@ -75,7 +75,7 @@ def test_implicit_interfaces(tmp_path):
                 "relay.calls": trips,
                 "relay.arg1": trips * (level + 1),
                 "relay.arg2": trips,
-                "relay.arg3": trips[:, None] * np.frombuffer(b"TRIP", np.uint8),
+                "relay.arg3": np.where(trips, "TRIP", ""),
                 "relay.arg4": trips[:, None] * buffer,
             }
     """
@@ -85,7 +85,7 @@ def test_implicit_interfaces(tmp_path):
         rdbuf = { arg1 = { values = [0.5, 2] } }
         gain = { values = [1, 0.25] }
         isw = { returns = 4 }
-        relay = { arg3 = { length = 4 } }
+        relay = {}
     """
     made = stubbed(tmp_path, {"t.f": IMPLICIT, "spec.py": spec}, stubs, sources=["t.f"])
     assert made.build().inputs == {

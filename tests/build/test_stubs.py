@@ -93,6 +93,9 @@ def test_each_call_of_each_cycle_and_of_init_has_its_own_value(tmp_path):
         }"""
     spec = """
         import numpy as np
+        def tests(rng, n):
+            adc = rng.integers(9, size=(n, 3, 4))
+            return {"read_adc": adc, "init.read_adc": rng.integers(9, size=n)}
         def expected(given):
             adc, offset = given["read_adc"], given["init.read_adc"].astype(int)
             totals, total = np.zeros(offset.shape, int), 0
@@ -119,6 +122,8 @@ def test_each_call_of_each_cycle_and_of_init_has_its_own_value(tmp_path):
         rest="""
             [profiles.low]
             inputs.read_adc = { range = [0, 9] }
+            [profiles.generated]
+            generator = "spec.py:tests"
             [profiles.log]
             file = "log.csv"
         """,
@@ -129,7 +134,7 @@ def test_each_call_of_each_cycle_and_of_init_has_its_own_value(tmp_path):
     assert max(max(map(max, test["read_adc"])) for test in drawn(made, 50, "low")) == 9
     run = made.run(tests=300, jobs=2)
     assert {name: (p.tests, p.failures) for name, p in run.profiles.items()} == dict.fromkeys(
-        ("uniform", "low", "log"), (300, 0)
+        ("uniform", "low", "generated", "log"), (300, 0)
     )
     assert "unwritten-outputs" not in {finding.id for finding in run.findings}
 
@@ -271,9 +276,7 @@ def test_what_sinks_are_given_is_compared(tmp_path):
     )
     xs = [test["x"] for test in drawn(made, 200)]
     assert failures(made, 200) == sum(1 <= x <= 7 for x in xs)
-    assert bytes(made.replay("uniform", xs.index(9)).outputs["log_printf.text"]).startswith(
-        b"9 at start\0"
-    )
+    assert made.replay("uniform", xs.index(9)).outputs["log_printf.text"] == "9 at start"
     assert made.replay("uniform", xs.index(7)).failure == "called reset"
     assert "Nothing compares uart_send.uart with" in remarks(tmp_path)["uncompared-arguments"]
 
@@ -364,6 +367,22 @@ def test_only_what_the_code_can_call_enters_the_setup(tmp_path):
     assert identity(ADC + "read_switch.returns = 1")[0] != first
     alone = "int step(int x) { return x; } void other(void) { kick(); }"
     assert identity("", alone)[0] == identity("kick = {}", alone)[0]
+
+
+def test_outputs_can_name_parts_of_a_sink_and_others_stay_compared(tmp_path):
+    code = """
+        int step(int x) { set_relay(x); pin_write(0, x, x > 7); show(x ? "on" : ""); return x; }"""
+    spec = """
+        def expected(g):
+            x = g["x"]
+            words = ["on" if each > 1 else "" for each in x]
+            sunk = {"set_relay.calls": 1, "set_relay.on": x, "show.calls": 1, "show.arg1": words}
+            return {"return": x, "pin_write.level": x > 8, **sunk}
+    """
+    rest = '[inputs]\nx.range = [0, 9]\n[outputs]\nreturn = {}\n"pin_write.level" = {}'
+    stubs = "set_relay = {}\npin_write = {}\nshow = {}"
+    made = project(tmp_path, code, stubs, files={"spec.py": spec}, rest=rest)
+    assert failures(made) == sum(test["x"] in (1, 8) for test in drawn(made))
 
 
 def test_a_module_test_has_only_the_stubs_that_it_calls(tmp_path):

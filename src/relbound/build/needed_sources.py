@@ -13,7 +13,7 @@ from msgspec import structs
 
 from relbound.build.code import TargetCode
 from relbound.build.compile_commands.database import read_database
-from relbound.build.compile_commands.options import is_driver_run, read_command
+from relbound.build.compile_commands.options import Command, read_command
 from relbound.build.compile_commands.source_flags import shared_parts
 from relbound.build.sources import Sources
 from relbound.build.stubs.undefined import missing_symbols, undefined_names, used_names
@@ -45,32 +45,34 @@ class _Search:
         self._config, self._scratch, self._needed = config, scratch, Needed()
         self._symbols: dict[str, dict[str, bool]] = {}
         self._errors: dict[str, BuildError] = {}
-        home = Path(os.path.realpath(config.folder))
+        self._home = Path(os.path.realpath(config.folder))
         database = config.folder / str(config.target.compile_commands)
-        commands = {
-            os.path.relpath(entry.file, home): read_command(entry, home)
+        self._entries = {
+            os.path.relpath(entry.file, self._home): entry
             for entry in reversed(read_database(database, config.places["compile_commands"]))
-            if any(language.is_source(entry.file.name) for language in LANGUAGES)
-            if entry.file.is_file() and is_driver_run(entry)
+            if any(language.is_source(entry.named) for language in LANGUAGES)
+            if entry.file.is_file()
         }
-        self._outputs = {name: command.output for name, command in commands.items()}
-        """The object file of each source."""
-        self._for_other_machines = {name for name, command in commands.items() if command.machine}
-        used = {
-            c.compiler
-            for name, c in commands.items()
-            if language_of(name) is HOST and not c.machine
-        }
-        if len(used) == 1 and is_command_of(name := used.pop(), ["clang"]) and shutil.which(name):
-            self._needed.compiler = name
-            self._config = replace(config, target=structs.replace(config.target, compiler=name))
+        first = next((name for name in reversed(self._entries) if language_of(name) is HOST), None)
+        if first and not (command := self._command(first)).machine:
+            self._prefer(command.compiler)
+
+    def _prefer(self, compiler: str) -> None:
+        """Take the build's compiler, if it is clang. The default is gcc."""
+        if is_command_of(compiler, ["clang"]) and shutil.which(compiler):
+            self._needed.compiler = compiler
+            target = structs.replace(self._config.target, compiler=compiler)
+            self._config = replace(self._config, target=target)
+
+    def _command(self, name: str) -> Command:
+        return read_command(self._entries[name], self._home)
 
     @cached_property
     def _texts(self) -> dict[str, str]:
         """The sources in lower case, to rule out most of them without a compiler."""
         folder = self._config.folder
         return {
-            n: (folder / n).read_bytes().decode("latin-1").lower() for n in sorted(self._outputs)
+            n: (folder / n).read_bytes().decode("latin-1").lower() for n in sorted(self._entries)
         }
 
     def run(self) -> Needed:
@@ -153,10 +155,12 @@ class _Search:
                 self._note_failures(tried)
         if not files:
             return []
-        outputs = [self._outputs[name] for name in chosen if name in self._outputs]
+        outputs = [self._command(name).output for name in chosen if name in self._entries]
         best = max(
             files,
-            key=lambda n: max((shared_parts(self._outputs[n], o) for o in outputs), default=0),
+            key=lambda n: max(
+                (shared_parts(self._command(n).output, o) for o in outputs), default=0
+            ),
         )
         if self._is_for_hardware(best):
             self._remark(f"{best} is left out, because it seems to use the hardware's registers.")
@@ -167,7 +171,7 @@ class _Search:
         return [best]
 
     def _is_for_hardware(self, name: str) -> bool:
-        return name in self._for_other_machines and self._files_of(name).uses_registers(name)
+        return bool(self._command(name).machine) and self._files_of(name).uses_registers(name)
 
     def _note_failures(self, names: Iterable[str]) -> None:
         for name in filter(self._errors.__contains__, names):

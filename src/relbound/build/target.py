@@ -8,7 +8,7 @@ from relbound.build.cache import cached
 from relbound.build.constants import with_constants, with_init_call, with_stub_constants
 from relbound.build.product import Product
 from relbound.build.sources import Sources
-from relbound.build.stub_specs import stub_identity, with_stub_inputs
+from relbound.build.stub_specs import stub_identity, with_stub_inputs, without_stub_keys
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.languages.counters import Recording
@@ -29,7 +29,8 @@ def build(
     config = with_stub_constants(with_init_call(config, tools, like), tools, like)
     compiled = [*tools.identity, repr(config.init_arguments)]
     linked = sources.linked_digests([*tools.flags, *target.ldflags])
-    named = [[spec.layout for spec in specs or ()] for specs in (config.inputs, config.outputs)]
+    inputs = without_stub_keys(config).inputs
+    named = [[spec.layout for spec in specs or ()] for specs in (inputs, config.outputs)]
 
     def make(folder: Path) -> Product:
         from relbound.build.recipe import Recipe

@@ -60,6 +60,8 @@ class StubPlan(Struct, frozen=True):
     """With `calls`, the room for the calls of one channel. It is 0 where no code makes any."""
     constant: int | float = 0
     channels: tuple[int, ...] = ()
+    buffers: dict[str, tuple[str | None, str | None]] = {}
+    """The length and the size parameter that the target's declaration gives to each array."""
 
 
 class Stop(Struct, frozen=True):

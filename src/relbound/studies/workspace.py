@@ -65,9 +65,9 @@ class BuiltTarget:
     """One entry of the code, with its oracle and its profiles."""
 
     def __init__(self, config: Config, *, records_paths: bool, is_module: bool = False) -> None:
-        self.config = config
         recording = Recording(config.paths.loop_iterations if records_paths else 0)
         self.product, self.compiled = build(config, recording=recording)
+        self.config = with_stub_inputs(config, self.product)
         for warning in self.product.warnings:
             _log.warning("%s", warning)
         null_pointers = (Finding("null-pointer", text) for text in self.product.warnings)
@@ -111,8 +111,7 @@ class BuiltTarget:
             if spec.mix:  # so that no scenario is read, or warned about, twice
                 made = mix_of(spec, [self.profile(part, seed) for part, _, _ in spec.mix], seed)
             else:
-                config = with_stub_inputs(self.config, self.product)
-                made = resolve(config, spec, self.product.interface, seed)
+                made = resolve(self.config, spec, self.product.interface, seed)
             self._profiles[name, seed] = made
         return self._profiles[name, seed]
 

@@ -6,7 +6,7 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,21 @@ class Paths:
     is_windows: bool
     old_root: Path = Path("/")
     new_root: Path = Path("/")
+    _found: dict[tuple[str, Path], Path] = field(default_factory=dict, init=False, compare=False)
 
     def find(self, text: str, folder: Path) -> Path:
+        """The real path that some text means in a folder."""
+        if (text, folder) not in self._found:
+            self._found[text, folder] = Path(os.path.realpath(folder / self._moved(text)))
+        return self._found[text, folder]
+
+    def _moved(self, text: str) -> str | Path:
         if self.is_windows:
             text = _DRIVE.sub("", text.replace("\\", "/"))
-        path = Path(text)
-        if path.is_absolute() and Path(os.path.normpath(path)).is_relative_to(self.old_root):
-            path = self.new_root / os.path.relpath(path, self.old_root)
-        return Path(os.path.realpath(folder / path))
+        if self.old_root == self.new_root or not text.startswith("/"):
+            return text
+        is_inside = Path(os.path.normpath(text)).is_relative_to(self.old_root)
+        return self.new_root / os.path.relpath(text, self.old_root) if is_inside else text
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,14 @@ class Entry:
 
     place: str
     folder: Path
-    file: Path
+    named: str
+    """The file, as the database names it."""
     command: str | Sequence[str]
     paths: Paths
+
+    @property
+    def file(self) -> Path:
+        return self.path(self.named)
 
     @cached_property
     def words(self) -> list[str]:
@@ -97,19 +109,20 @@ def read_database(path: Path, place: str) -> list[Entry]:
             folder = paths.find(item.get("directory", "."), here)
             command = item.get("arguments") or item["command"]
             where = f"{place}: in {file.name}, entry {number} ({item['file']})"
-            yield Entry(where, folder, paths.find(item["file"], folder), command, paths)
+            yield Entry(where, folder, item["file"], command, paths)
 
     found = list(entries(paths := Paths(is_windows)))
-    if any(here.is_relative_to(e.folder) or e.folder.is_relative_to(here) for e in found):
+    folders = {entry.folder for entry in found}
+    if any(here.is_relative_to(folder) or folder.is_relative_to(here) for folder in folders):
         return found
-    roots = _moved_roots([entry.file for entry in found], here)
+    roots = _moved_roots([e.file for e in found[:: -(-len(found) // _SAMPLED_FILES)]], here)
     return list(entries(replace(paths, old_root=roots[0], new_root=roots[1]))) if roots else found
 
 
 def _moved_roots(files: Sequence[Path], here: Path) -> tuple[Path, Path] | None:
     """The folder that held the files when the build ran, and the one that holds them now."""
     votes: Counter[tuple[Path, Path]] = Counter()
-    for file in files[:: -(-len(files) // _SAMPLED_FILES)]:
+    for file in files:
         pairs = ((old, new) for new in (here, *here.parents) for old in reversed(file.parents))
         if found := next((p for p in pairs if os.path.isfile(p[1] / file.relative_to(p[0]))), None):  # noqa: PTH113
             votes[found] += 1

@@ -33,9 +33,9 @@ class SourceFlags:
         self._place = config.places["compile_commands"]
         self._folder, self._file = config.folder, str(config.target.compile_commands)
         self._home = Path(os.path.realpath(config.folder))
-        self._entries: defaultdict[Path, list[Entry]] = defaultdict(list)
+        self._entries: defaultdict[str, list[Entry]] = defaultdict(list)
         for entry in read_database(config.folder / self._file, self._place):
-            self._entries[entry.file].append(entry)
+            self._entries[re.split(r"[\\/]", entry.named)[-1]].append(entry)
         self._read: dict[str, list[Command]] = {}
         originals: Mapping[str, str] = {}
         of_target = sources.measured
@@ -57,7 +57,9 @@ class SourceFlags:
 
     def _commands(self, name: str) -> list[Command]:
         if name not in self._read:
-            entries = self._entries.get(Path(os.path.realpath(self._folder / name)), ())
+            file = Path(os.path.realpath(self._folder / name))
+            alike = (e for n in {file.name, Path(name).name} for e in self._entries.get(n, ()))
+            entries = (entry for entry in alike if entry.file == file)
             self._read[name] = [read_command(e, self._home) for e in entries if is_driver_run(e)]
         return self._read[name]
 

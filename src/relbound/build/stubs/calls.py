@@ -1,7 +1,7 @@
 """Finds how often a test can call each stub, from the control flow of the sources."""
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,32 +22,35 @@ def most_calls(
     """`keys` has the name by which units refer to each stub."""
     config = entry.config
     units = [*units, _unit_of(list(keys.values()))]
-    program = code.measured(config, units, entry.roots).program
-    maxima = {
-        key: Maxima(program, Calling(entry.setup.get(f"target.{key}", name)), Stated())
-        for key, name in (("entry", config.target.entry), ("init", config.target.init))
-        if name
-    }
+    whole = code.measured(config, units, entry.roots).program
     callbacks = code.roots(config, entry.roots).callbacks
-    of_entry, of_init = (_reached(units, roots) for roots in (entry.roots[:1], entry.roots[1:]))
-    of_entry |= _reached(units, callbacks)
+    of_entry = _reached(units, [entry.roots[0], *callbacks])
+    of_init = _reached(units, entry.roots[1:])
+    # The entry may call through a pointer that target.init has set, but not the other way round.
+    early = replace(link(units, entry.roots[1:]).program, escaping=whole.escaping)
+    in_cycle, in_init = (
+        Maxima(program, Calling(entry.setup.get(f"target.{key}", name or "")), Stated())
+        for key, name, program in (
+            ("entry", config.target.entry, whole),
+            ("init", config.target.init, early),
+        )
+    )
 
     def calls(key: str) -> Calls:
         if key not in of_entry | of_init:
             return Calls()
-        weights = np.array([float(_is_stub(f, key)) for _, f, _ in program.blocks()])
-        in_cycle = _count(maxima["entry"], weights, is_reached=key in of_entry)
-        return Calls(in_cycle, key in of_init and _count(maxima["init"], weights, is_reached=True))
+        # A function that is mentioned, yet seems never to be called, gets room for one call.
+        return Calls(
+            max(key in of_entry, _most(in_cycle, key)),
+            max(1, _most(in_init, key)) if key in of_init else 0,
+        )
 
     return {name: calls(key) for name, key in keys.items()}
 
 
-def _count(maxima: Maxima, weights: np.ndarray, *, is_reached: bool) -> float:
-    most = maxima.longest_path(weights)
-    # A function that is mentioned, yet seems never to be called, may be in dead code.
-    return max(1.0, math.ceil(most - 1e-9) if math.isfinite(most) else most) * bool(
-        most or is_reached
-    )
+def _most(maxima: Maxima, key: str) -> float:
+    weights = [float(_is_stub(function, key)) for _, function, _ in maxima.program.blocks()]
+    return maxima.longest_path(np.array(weights))
 
 
 def reached_stubs(

@@ -73,7 +73,8 @@ def _type_name(node: Any) -> str:
         else:
             extents += f"[{expression(node.dim)[1:-1] if node.dim else ''}]"
         node = node.type
-    return f"{declarations.base_name(node)} {pointers}".rstrip() + extents
+    base = "function" if isinstance(node, c_ast.FuncDecl) else declarations.base_name(node)
+    return f"{base} {pointers}".rstrip() + extents
 
 
 def external_names(outlines: Sequence[Outline]) -> Iterator[str]:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from relbound.errors import counted
-from relbound.languages.c import declarations
 from relbound.languages.c.stubs.parameters import Parameter
 from relbound.languages.c.stubs.roles import Field, Roles
 from relbound.languages.c.stubs.storage import Phase, Store
@@ -129,8 +128,7 @@ class Function:
             if field.size:
                 yield f"long long {store.symbol}_size = {field.size.value};"
         for field, store in sorted(phase.fields, key=lambda pair: pair[0].is_input):
-            element = store.symbol + index
-            yield f"{{ {_at(element)} {' '.join(self._copying(field, store, element))} }}"
+            yield from ("{", _at(store.symbol + index), *self._copying(field, store, index), "}")
         if phase.position:
             yield f"{phase.position.symbol}{index} = ++relbound_stub_order;"
         yield "}"
@@ -140,8 +138,9 @@ class Function:
             what = f"called {stub.name} more than {counted(phase.room, 'time')} {when}{whose}"
             yield "else " + self._overrun(what, "Give the stub a larger `calls` in [stubs].")
 
-    def _copying(self, field: Field, store: Store, element: str) -> Iterator[str]:
-        """Copy one argument or result. `element` is its storage, to which _AT points."""
+    def _copying(self, field: Field, store: Store, index: str) -> Iterator[str]:
+        """Copy one argument or result. _AT points to the element `index` of its storage."""
+        element = store.symbol + index
         variable, size = field.parameter.variable, f"sizeof {element}"
         subject = f"{self.roles.stub.name}.{field.name}"
         remedy = f"Give '{field.parameter.name}' a larger `length` in [stubs]."
@@ -154,6 +153,7 @@ class Function:
             return
         if self.roles.stub.is_level and not field.is_input:
             yield f"__builtin_memset({_AT}, 0, {size});"
+            yield f"{store.size.symbol}{index} = 0;" if field.is_text else ""
         pointer = f"(void *)&{variable}" if field.form == "value" else variable
         yield f"if ({pointer}) {{"
         if field.form in ("string", "formatted"):
@@ -168,6 +168,8 @@ class Function:
             yield f"if ({count} < 0 || {count} > {field.length})"
             yield self._overrun(what, remedy, count)
             size = f"{count} * sizeof {element}[0]"
+        if field.is_text:
+            yield f"{store.size.symbol}{index} = {size};"
         ends = (pointer, _AT) if field.is_input else (_AT, pointer)
         yield f"__builtin_memcpy({ends[0]}, {ends[1]}, {size}); }}"
 
@@ -191,9 +193,7 @@ def _at(lvalue: str) -> str:
 
 
 def _type(parameter: Parameter) -> str:
-    if "va_list" in declarations.base_name(parameter.declared):
-        return "__builtin_va_list"
-    return "void *" if parameter.is_pointer else parameter.element_type
+    return parameter.passed_as if parameter.is_pointer else parameter.element_type
 
 
 def _declaration(parameter: Parameter) -> str:

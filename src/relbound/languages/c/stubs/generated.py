@@ -92,7 +92,7 @@ class GeneratedStubs:
     def _lay_out(self, stub: Stub, prototype: Prototype, number: int) -> _Stubbed:
         like = self._request.like
         plan = like.plans.get(stub.name) if like else None
-        roles = assign_roles(stub, prototype, plan.parameters if plan else ())
+        roles = assign_roles(stub, prototype, plan)
         if plan is None:
             plan = plan_of(roles, self._request.calls[stub.name], partial(self._scalar, roles))
         elif (
@@ -145,7 +145,7 @@ class GeneratedStubs:
             )
             for leaf in root.leaves:
                 variable = store.variable(facts.variable(leaf, answers[roles.prototype.source]))
-                if (external := roles.prototype.external) and store.is_argument:
+                if (external := roles.prototype.external) and store.content == "argument":
                     variable = replace(variable, scalar=external.guest_type(variable.scalar))
                 if variable.size:
                     self._add(BoundLeaf(root, leaf, variable), is_input=store.is_input)

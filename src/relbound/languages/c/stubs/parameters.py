@@ -1,7 +1,7 @@
 """Tells from a prototype what each parameter carries: a value, a buffer, a string or a handle."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from relbound.languages.c.scope import FileScope
 from relbound.languages.c.stubs.prototypes import Prototype
 from relbound.languages.c.tree import descendants, expression
 from relbound.languages.calling import GUEST_PREFIX
-from relbound.languages.stubs import SIZE_NAME
+from relbound.languages.stubs import SIZE_NAME, StubPlan
 
 HIDDEN = "relbound_"
 """The prefix of a parameter that a guest's compiler adds, such as the length of a string."""
@@ -48,6 +48,8 @@ class Parameter:
     """The parameter that seems to give the number of elements."""
     is_single: bool = False
     """Whether it is certain to point to one element."""
+    passed_as: str = "void *"
+    """The type that the generated function gives it, unless it is a value."""
 
     @property
     def is_pointer(self) -> bool:
@@ -83,8 +85,9 @@ def by_position(position: int) -> str:
     return f"arg{position + 1}"
 
 
-def parameters_of(prototype: Prototype, names: Sequence[str] = ()) -> list[Parameter]:
-    """`names` are the target's names for the parameters, which a variant's take."""
+def parameters_of(prototype: Prototype, like: StubPlan | None = None) -> list[Parameter]:
+    """In a variant, the parameters take their names and their sizes from the target's plan."""
+    names, buffers = (like.parameters, like.buffers) if like else ((), {})
     declared = prototype.parameters or ()
     own = [name for name, _ in declared]
     given = [
@@ -96,7 +99,14 @@ def parameters_of(prototype: Prototype, names: Sequence[str] = ()) -> list[Param
         _parameter(name, f"relbound_a{at}", node, prototype, renamed)
         for at, (name, (_, node)) in enumerate(zip(given, declared, strict=True))
     ]
-    return list(_with_sizes(found, prototype))
+
+    def like_target(each: Parameter) -> Parameter:
+        length, size = buffers.get(each.name, (None, None))
+        if each.kind not in ("pointer", "string") or not (length or size in given):
+            return each
+        return replace(each, length=length, size=size, is_single=False)
+
+    return list(map(like_target, _with_sizes(found, prototype)))
 
 
 def result_of(prototype: Prototype) -> Parameter | None:
@@ -110,7 +120,9 @@ def _parameter(
 ) -> Parameter:
     scope = prototype.scope
     resolved, is_const_array = scope.resolve(node)
-    if declarations.is_void(resolved) or isinstance(resolved, c_ast.FuncDecl):  # void is a va_list
+    if declarations.is_void(resolved):  # which is what the parser makes of a va_list
+        return Parameter(name, variable, node, "opaque", passed_as="__builtin_va_list")
+    if isinstance(resolved, c_ast.FuncDecl):
         return Parameter(name, variable, node, "opaque")
     if not isinstance(resolved, (c_ast.PtrDecl, c_ast.ArrayDecl)):
         return Parameter(name, variable, node, "value", node, is_single=True)
@@ -191,10 +203,9 @@ def _with_sizes(parameters: list[Parameter], prototype: Prototype) -> Iterator[P
     """Pair each buffer with an integer that is named like a size: the next, or the one before."""
 
     def is_size(other: Parameter) -> bool:
-        is_named = (
+        return (other.is_single and other.is_integer(prototype.scope)) and bool(
             SIZE_NAME.fullmatch(other.name) or declarations.base_name(other.declared) == "size_t"
         )
-        return bool(is_named) and other.is_single and other.is_integer(prototype.scope)
 
     def may_be_buffer(each: Parameter) -> bool:
         return each.kind in ("pointer", "string") and not (each.is_single or each.length)

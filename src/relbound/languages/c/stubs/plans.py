@@ -1,6 +1,7 @@
 """Lays out a stub of the target: the room for its calls, and the numbers that the config names."""
 
 import math
+import re
 from collections.abc import Callable
 
 from relbound.config.inputs import Value
@@ -43,7 +44,12 @@ def plan_of(
     if not stub.has_values or roles.prototype.never_returns:
         in_cycle = in_init = 0
     names = tuple(parameter.name for parameter in roles.visible)
-    return StubPlan(names, int(in_cycle), in_init, constant, channels)
+    buffers = {  # a length that has a name in it may mean nothing to a variant
+        each.name: (each.length, each.size)
+        for each in roles.visible
+        if each.size or (each.length and not re.search(r"\b[A-Za-z_]", each.length))
+    }
+    return StubPlan(names, int(in_cycle), in_init, constant, channels, buffers)
 
 
 def _number(roles: Roles, value: Value, scalar: Scalar) -> int | float:

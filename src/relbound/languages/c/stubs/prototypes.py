@@ -102,7 +102,7 @@ def _parameters(nodes: Iterable[Any], scope: FileScope) -> Iterator[tuple[str, A
     for node in nodes:
         if isinstance(node, (c_ast.Decl, c_ast.Typename)):
             is_void = declarations.is_void(scope.resolve(node.type)[0])
-            if not is_void or "va_list" in declarations.base_name(node.type):
+            if not is_void or node.name or "va_list" in declarations.base_name(node.type):
                 yield declarations.user_name(node.name or ""), node.type
 
 

@@ -14,7 +14,7 @@ from relbound.languages.c.stubs.parameters import (
     result_of,
 )
 from relbound.languages.c.stubs.prototypes import Prototype
-from relbound.languages.stubs import DEFAULT_LENGTH, DEFAULT_TEXT
+from relbound.languages.stubs import DEFAULT_LENGTH, DEFAULT_TEXT, StubPlan
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,13 @@ class Field:
     length: str | None = None
     """The elements that there is room for, as C. A single element has none."""
     size: Parameter | None = None
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is an output that is a string. A guest's has a hidden length."""
+        has_hidden_length = bool(self.size and self.size.name.startswith(HIDDEN))
+        is_string = self.parameter.kind == "string" or has_hidden_length
+        return is_string and bool(self.length) and not self.is_input
 
 
 @dataclass
@@ -69,9 +76,9 @@ class Roles:
         return [parameter for parameter in self.parameters if not parameter.name.startswith(HIDDEN)]
 
 
-def assign_roles(stub: Stub, prototype: Prototype, names: tuple[str, ...] = ()) -> Roles:
-    """`names` are the target's names for the parameters, if this build is a variant of it."""
-    roles = Roles(stub, prototype, parameters_of(prototype, names), result_of(prototype))
+def assign_roles(stub: Stub, prototype: Prototype, like: StubPlan | None) -> Roles:
+    """`like` is the target's plan for the stub, if this build is a variant of the target."""
+    roles = Roles(stub, prototype, parameters_of(prototype, like), result_of(prototype))
     if stub.fails or (prototype.never_returns and stub.is_sink):
         return roles
     if prototype.never_returns:

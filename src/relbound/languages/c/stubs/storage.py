@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pycparser import c_ast
 
@@ -14,7 +14,7 @@ from relbound.languages.c.scope import FileScope
 from relbound.languages.c.stubs.parameters import CALLED, COUNT, POSITION
 from relbound.languages.c.stubs.roles import Field, Roles
 from relbound.languages.stubs import StubPlan
-from relbound.program import Variable
+from relbound.program import Text, Variable
 
 _Parts = tuple[tuple[str, tuple[int, ...]], ...]
 
@@ -28,7 +28,7 @@ class Type(NamedTuple):
         return cls(c_ast.TypeDecl(None, [], None, c_ast.IdentifierType(text.split())), text)
 
 
-_NUMBER = Type.named("long long")
+_NUMBER, _BYTE = Type.named("long long"), Type.named("unsigned char")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Store:
     name: str = ""
     """The next name. The result has none, if it is a stub's only input."""
     length: str | None = None
-    is_argument: bool = False
+    content: Literal["argument", "number", "text", "size"] = "number"
+    """A `number` is relbound's own. The `size` of a `text` is the global that follows it."""
     members: tuple[tuple[str, ...], ...] = ()
     """The members that the config names. They decide which member of a union is used."""
 
@@ -77,7 +78,19 @@ class Store:
         (_, extents), *fields = found.parts
         *above, (stub, outer) = self.owner
         own = ((stub, outer), (self.name, extents[len(outer) :]))
-        return replace(found, parts=(*above, *(own if self.name else [(stub, extents)]), *fields))
+        parts = (*above, *(own if self.name else [(stub, extents)]), *fields)
+        if self.content == "size":
+            return Variable((*parts, ("size", ())), found.scalar, is_size=True)
+        named = replace(found, parts=parts)
+        if self.content == "text":
+            return replace(named, text=Text("text", f"{named.name}.size", "size"))
+        return named
+
+    @property
+    def size(self) -> "Store":
+        """The global for the number of bytes of a text."""
+        symbol = f"{self.symbol}_bytes"
+        return Store(symbol, _NUMBER, owner=self.owner, name=self.name, content="size")
 
 
 def plain_store(symbol: str, variable: Variable, *, is_input: bool) -> Store:
@@ -100,7 +113,8 @@ class Phase:
     @property
     def stores(self) -> Iterator[Store]:
         yield from filter(None, [self.count])
-        yield from (store for _, store in self.fields)
+        for field, store in self.fields:
+            yield from (store, store.size) if field.is_text else (store,)
         yield from filter(None, [self.position])
 
 
@@ -117,7 +131,7 @@ def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Pha
     def store(at: int, field: Field) -> Store:
         type_ = Type(field.parameter.element, field.parameter.element_type)
         name = "" if field.name == RESULT and stub.draws_only_result else field.name
-        type_ = _NUMBER if field.form == "address" else type_
+        type_ = _BYTE if field.is_text else _NUMBER if field.form == "address" else type_
         members = tuple(s.key.names[1:] for s in stub.drawn if s.key.names[0] == field.name)
         return Store(
             f"{symbol}_{at}",
@@ -126,7 +140,7 @@ def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Pha
             of_call,
             name,
             field.length,
-            is_argument=True,
+            content="text" if field.is_text else "argument",
             members=members,
         )
 
