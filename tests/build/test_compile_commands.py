@@ -106,6 +106,7 @@ def test_each_source_and_each_variant_has_its_own_flags(tmp_path):
             ["-include", "lib/inc/limit.h"],
             None,
         ),
+        (": && cc -DA -c step.c && strip -x step.o", ["-DA"], None),
         ("cc -m32 -fno-such-flag -fwrapv", ["-fwrapv"], "without -m32, -fno-such-flag of"),
         (
             "/opt/arm/bin/arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb --specs=nano.specs -nostdinc "

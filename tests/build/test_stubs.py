@@ -394,8 +394,10 @@ def test_a_module_test_has_only_the_stubs_that_it_calls(tmp_path):
 
 
 def test_a_whole_program_takes_constants(tmp_path):
-    code = "int main(int n, char **v) { kick(); if (n > 2) reset(); return read_switch() - 4; }"
-    stubs = "kick.outputs = false\nreset.fails = true\nread_switch.returns = 4"
+    code = """
+        #include <unistd.h>
+        int main(int n, char **v) { kick(); if (n > 2) reset(); return read(9, v, 1) - 4; }"""
+    stubs = "kick.outputs = false\nreset.fails = true\nread.returns = 4"
     files = {"runs.txt": "a\na b\nb\n"}
     made = project(tmp_path, code, stubs, entry="main", files=files, rest='file = "runs.txt"')
     assert failures(made, 3) == 1

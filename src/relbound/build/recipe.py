@@ -1,5 +1,6 @@
 """Compiles and links the sources into an instrumented shared library or whole program."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from msgspec import structs
 
-from relbound._files import digest
+from relbound._files import bundled, digest
 from relbound.build.code import Entry, TargetCode
 from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
@@ -164,6 +165,9 @@ class Recipe:
         }
         sizes = [f"-DRELBOUND_{macro}={value}" for macro, value in layout.items()]
         cflags = [*flags.for_runtime(self.tools.host.flags), *CODE_FLAGS, *sizes, *macros]
+        # A stub for a function of the C library must not get the calls of the runtime.
+        called = re.findall(r"\b(\w+)\(", (bundled("csrc") / name).read_text())
+        cflags += (f"-D{each}=__real_{each}" for each in self.config.stubs.keys() & called)
         return self.tools.host.compiler.compile_runtime(name, self.scratch, cflags)
 
     def _link(

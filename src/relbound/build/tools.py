@@ -64,6 +64,7 @@ class Tools:
                 # The config has the last word, and its folders are searched first.
                 before = [*DEFAULT_FLAGS, *_folder_flags(flags)]
                 compiler.source_flags = {name: [*before, *own[name]] for name in names}
+                compiler.other_flags = DEFAULT_FLAGS
             return language.open(names, compiler, flags, config.folder)
 
         self.host = files_of(HOST)

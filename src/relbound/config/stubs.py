@@ -88,4 +88,6 @@ Stubs = dict[str, Stub]
 def stub_of(key: Key, stubs: Stubs) -> Stub | None:
     """The stub whose inputs or outputs a key names, if any."""
     names = key.names
-    return stubs.get(names[names[0] == INIT and len(names) > 1 and names[1] in stubs])
+    is_of_init = names[0] == INIT and len(names) > 1 and names[1] in stubs
+    stub = stubs.get(names[1] if is_of_init else names[0])
+    return stub if stub and stub.has_values else None

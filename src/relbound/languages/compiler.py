@@ -49,6 +49,8 @@ class Compiler:
         self._folder = folder
         self.source_flags: Mapping[str, Sequence[str]] = {}
         """Flags by source. They come first in any run that reads that source, or its text."""
+        self.other_flags: Sequence[str] = ()
+        """The flags that come first when a text of no such source is compiled."""
 
     @classmethod
     def find(cls, named: str | None, folder: Path, variable: str = "CC") -> "Compiler":
@@ -171,9 +173,10 @@ class Compiler:
     def _flags_of_text(self, text: str) -> Sequence[str]:
         """The flags of the source that the first line marker names."""
         if not (self.source_flags and (marker := _MARKER.match(text))):
-            return ()
+            return self.other_flags
         name = os.fsdecode(codecs.escape_decode(marker[2].encode("latin-1"))[0])
-        return next((own for s, own in self.source_flags.items() if as_path(s) == name), ())
+        found = (own for source, own in self.source_flags.items() if as_path(source) == name)
+        return next(found, self.other_flags)
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
         """Compile a file of csrc/ into a folder."""

@@ -5,6 +5,7 @@ import platform
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from relbound.build.compile_commands.database import Entry
@@ -54,11 +55,13 @@ class Command:
     left_out: tuple[Option, ...]
     """The options that matter to the code, and that cannot be used on this machine."""
     output: str
+    compiles: bool
+    """Whether it has -c. Some tools list every command that reads a source."""
 
 
 def read_command(entry: Entry, home: Path) -> Command:
     """Paths inside `home`, the folder of the config, become relative to it."""
-    compiler, words = _driver(entry.words)
+    compiler, words = _driver(_simple_command(entry))
     given = list(flags.options(list(_unwrapped(words))))
     machine = _machine(compiler, given)
     kept, left_out = list(_conventions(compiler, machine)), []
@@ -71,13 +74,23 @@ def read_command(entry: Entry, home: Path) -> Command:
         elif not (machine and flag.startswith("-isystem") and _TOOLCHAIN.search(option[-1])):
             kept.append(_located(option, entry, home))
     output = next((option[-1] for option in given if option[0] == "-o"), "")
-    return Command(compiler, machine, tuple(kept), tuple(left_out), str(entry.path(output)))
+    output = str(entry.path(output))
+    return Command(compiler, machine, tuple(kept), tuple(left_out), output, ("-c",) in given)
 
 
 def is_driver_run(entry: Entry) -> bool:
     """Whether an entry is the user's command, and not one that the compiler has run in turn."""
-    compiler, words = _driver(entry.words)
+    compiler, words = _driver(_simple_command(entry))
     return compiler not in ("cc1", "f951") and "-cc1" not in words[:1]
+
+
+def _simple_command(entry: Entry) -> Sequence[str]:
+    """Of a shell's `a && b`, the first command that compiles, or that names the source."""
+    groups = groupby(entry.words, key=lambda word: word in ("&&", "||", ";", "|"))
+    commands = [list(words) for is_operator, words in groups if not is_operator]
+    name = re.split(r"[\\/]", entry.named)[-1]
+    naming = (words for words in commands if "-c" in words or any(w.endswith(name) for w in words))
+    return next(naming, entry.words)
 
 
 def _driver(words: Sequence[str]) -> tuple[str, Sequence[str]]:

@@ -60,7 +60,8 @@ class SourceFlags:
             file = Path(os.path.realpath(self._folder / name))
             alike = (e for n in {file.name, Path(name).name} for e in self._entries.get(n, ()))
             entries = (entry for entry in alike if entry.file == file)
-            self._read[name] = [read_command(e, self._home) for e in entries if is_driver_run(e)]
+            found = [read_command(entry, self._home) for entry in entries if is_driver_run(entry)]
+            self._read[name] = [command for command in found if command.compiles] or found
         return self._read[name]
 
     def _choose(self, name: str, listed_names: Sequence[str]) -> Command:

@@ -61,7 +61,8 @@ def add_stubs(
         own = most_calls(code, units, entry, keys)
     of_oracle = {} if like else _calls_of_oracle(config, scratch)
     calls = {name: Calls(*map(max, own[name], of_oracle.get(name, Calls()))) for name in keys}
-    if config.faults:  # which may call what the target does not
+    linked = Sources(config.target.sources, config.folder, "").linked
+    if config.faults or linked or config.target.ldflags:  # which may call what no source does
         calls |= {n: Calls(1) for n, s in config.stubs.items() if s.calls and not any(calls[n])}
     outputs = [spec for spec in config.outputs or () if stub_of(spec.key, config.stubs)]
     is_program = config.target.entry == WHOLE_PROGRAM
@@ -176,8 +177,7 @@ def check_interface(config: Config, interface: Interface, report: StubReport) ->
             stub = stub_of(Key(other.parts), config.stubs)
             raise ConfigError(
                 f"{stub.place if stub else config.places['inputs']}: the stub's {other.name} and "
-                f"the entry's {variable.name} cannot be told apart. Rename one with a macro, such "
-                f'as cflags = ["-D{variable.parts[0][0]}=other_name"].'
+                f"the entry's {variable.name} cannot be told apart. Rename one of them."
             )
 
 
