@@ -87,6 +87,10 @@ def _wanted(config: Config, interface: Interface) -> Iterator[tuple[str, str]]:
             yield from (
                 (n, spec.place) for n in (formula.names if formula else ()) if n not in known
             )
+    for profile in config.profiles.values():
+        for rules in (profile.cells, *(column.rules for column in profile.columns)):
+            meant = (*(value for _, value in rules.words), getattr(rules.bad, "value", None))
+            yield from ((v, rules.place) for v in meant if isinstance(v, str) and v not in known)
     for argument in config.init_arguments or ():
         if argument.formula and argument.value is not None:
             yield from ((name, config.places["init"]) for name in argument.formula.names)

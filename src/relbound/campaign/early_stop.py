@@ -69,7 +69,14 @@ def check_script(failures: Sequence[Failure]) -> None:
 
 
 def pointer_hint(job: Job[Any], failure: Failure) -> str:
-    if failure.kind != "crash" or not job.target.unbounded:
+    if failure.kind != "crash":
         return ""
-    names = listed(job.target.unbounded)
-    return f"A pointer ({names}) has room for one element, unless [inputs] gives its `length`."
+    interface, hints = job.target.interface, []
+    sized = [v.name for v in interface.inputs if v.text] + [c.array for c in interface.capacities]
+    if sized:
+        hints.append(f"A read or a write past the size of {listed(sized, 4)} is a crash.")
+    if names := listed(job.target.unbounded):
+        hints.append(
+            f"A pointer ({names}) has room for one element, unless [inputs] gives its `length`."
+        )
+    return " ".join(hints)

@@ -60,6 +60,13 @@ class Domain:
         return {**self.constants, **own} if own else self.constants
 
     @property
+    def names(self) -> dict[str, Number]:
+        """The names of the input's own values: its enumerators, and those that [inputs] lists."""
+        listed = self.declared.strings if self.declared else ()
+        named = {name: self.words[name] for name in listed if name in self.words}
+        return named | dict(self.variable.scalar.enumerators)
+
+    @property
     def count(self) -> int:
         return int(self.slots.stop - self.slots.start)
 
@@ -226,7 +233,7 @@ def _of_variable(
     if variable.text:
         whole = _with_strings(whole, declared, overrides)
         declared = [spec for spec in declared if not spec.strings]
-        overrides = [] if whole.strings else overrides
+        overrides = overrides[-1:] if whole.strings else overrides
     every = holding, declared, overrides
     chosen = [_covering(variable, specs) for specs in every]
     holds = np.array([*(spec.hold for spec in holding), -1])[chosen[0]]
@@ -262,7 +269,10 @@ def _with_strings(
         if chosen and is_whole and has_bytes:
             chosen = None
         elif chosen and is_whole and spec.dist in (None, "uniform"):
-            chosen = replace(chosen, weights=spec.weights, place=spec.place)
+            is_weighed = spec.weights or spec.dist
+            chosen = (
+                replace(chosen, weights=spec.weights, place=spec.place) if is_weighed else chosen
+            )
         elif chosen:
             raise _beside_strings(spec, chosen)
     return replace(text, declared_strings=stated, strings=chosen)

@@ -56,7 +56,7 @@ def sample_outputs(
             continue
         if unwritten[:, slots].any():
             sometimes.append(variable.name)
-        if compared.any() and left[compared, slots].all():
+        if compared.any() and left[np.ix_(compared, slots)].all():
             never.append(variable.name)
     return Outcome(usual.counts, [], OutputSample(hashes, tuple(sometimes), tuple(never)))
 

@@ -16,7 +16,7 @@ _MARK = "relbound_constant"
 _RECORD = """
 const struct {{ long long head[6]; double real; long long tail; }} {mark}{number} = {{
     {{{head}, {number}, (__typeof__({value}))0.5*2 == 1, ({value}) < 0,
-     __builtin_choose_expr((__typeof__({value}))0.5*2 == 1, 0, ({value}))}}, ({value}), {tail} }};
+     (__typeof__({value}))0.5*2 == 1 ? 0 : (long long)({value})}}, ({value}), {tail} }};
 """
 """Between the tags: the name's number, whether it is real, its sign, and its value in two forms."""
 
