@@ -43,9 +43,7 @@ INPUTS = """
 SCRIPT = """
     import numpy as np
     def expected(inputs):
-        used = np.arange(6) < inputs["n"][:, None]
-        y = np.pad(inputs["x"] * used, ((0, 0), (1, 0)), constant_values=27)
-        return {"x": inputs["x"] * ~used, "y": y}
+        return {"x": 0, "y": np.pad(inputs["x"], ((0, 0), (1, 0)), constant_values=27)}
     def large(rng, n):
         return {"x": 1, "n": 1, "a": 5, "lda": 4, "m": rng.integers(3, 5, n), "v": 2, "ifault": 0}
     """
@@ -102,6 +100,42 @@ def test_arrays_in_c_and_their_state_between_calls(tmp_path):
     project = make_project(tmp_path, source, inputs, target="cycles = 4")
     tests = project.sample("uniform", tests=60).inputs
     assert failed(project, 60) == {at: "crash" for at, t in enumerate(tests) if t["far"][0]}
+
+
+@pytest.mark.parametrize("oracle", ['function = "s.py:expected"', 'sources = ["second.c"]'])
+def test_an_output_may_say_how_much_of_an_array_counts(tmp_path, oracle):
+    source = """
+        struct pair { int at; double half; };
+        int f(const int x[3], struct pair *odd) {
+            int n = 0;
+            for (int i = 0; i < 3; i++)
+                if (odd[n] = (struct pair){i, x[i] / 2.0}, x[i] % 2)
+                    n++;
+            return n;
+        }"""
+    second = """
+        struct pair { int at; double half; };
+        int f(const int x[3], struct pair *odd) {
+            int n = 0;
+            for (int i = 0; i < 3; i++)
+                if (x[i] & 1)
+                    odd[n].at = i, odd[n++].half = x[i] == 7 ? 0 : x[i] * 0.5;
+            return n;
+        }"""
+    script = """
+        import numpy as np
+        def expected(inputs):
+            x = inputs["x"]
+            at = np.argsort(1 - x % 2, axis=1, kind="stable")
+            half = np.take_along_axis(np.where(x == 7, 0, x / 2), at, 1)
+            return {"odd.at": at, "odd.half": half, "return": (x % 2).sum(axis=1)}"""
+    write(tmp_path, {"s.py": script, "second.c": second})
+    outputs = '[outputs]\nreturn = {}\nodd = { length = 3, size = "return" }'
+    rest = f"{outputs}\n[oracle]\n{oracle}\n[profiles.uniform]"
+    project = make_project(tmp_path, source, "x.range = [0, 9]", rest=rest)
+    tests = project.sample("uniform", tests=200).inputs
+    assert failed(project, 200) == {at: "output" for at, t in enumerate(tests) if 7 in t["x"]}
+    assert "unwritten-outputs" not in [found.id for found in project.run(tests=200).findings]
 
 
 STRINGS = """

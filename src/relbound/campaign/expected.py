@@ -12,6 +12,7 @@ from relbound.profiles.plan import Slots
 from relbound.profiles.script import as_numbers
 from relbound.profiles.strings import as_strings
 from relbound.program import Interface, Variable
+from relbound.program.formula import Formula
 from relbound.program.rows import as_codes, as_stored
 
 
@@ -51,6 +52,11 @@ class Expected:
                 f"returned nothing for {listed(missing)}. To compare only some of the outputs, "
                 "name those in [outputs]."
             )
+        calls = self._rows.reshape(-1, self._rows.shape[-1])
+        for variable, place in self._places.values():
+            if used := Formula.parse(variable.used or ""):
+                sizes = {n: _reals(calls, *self._places[n]) for n in used.names}
+                calls[:, place][_is_unused(used.value(sizes), variable.shape[0], calls, place)] = 0
         return self._rows
 
     def _error(self, message: str) -> DataError:
@@ -102,3 +108,35 @@ class Expected:
     def _store(self, slots: NDArray[np.intp], values: Slots) -> None:
         places = np.ravel(slots)
         self._rows[..., places], self._is_given[places] = values.reshape(*self._lead, -1), True
+
+
+def ignore_unused(interface: Interface, inputs: Slots, actual: Slots, expected: Slots) -> None:
+    """Beyond the N elements of an output X(N), take a Python oracle to agree with the target."""
+    if not interface.capacities:
+        return
+    places = {variable.name: (variable, at) for variable, at in interface.input_slots()}
+    calls = inputs.reshape(-1, interface.width)
+    actual, expected = (rows.reshape(-1, interface.output_width) for rows in (actual, expected))
+    capacities = {capacity.array: capacity for capacity in interface.capacities}
+    for variable, place in interface.output_places():
+        depth = next((at for at, (_, extents) in enumerate(variable.parts) if extents), -1)
+        capacity = capacities.get(".".join(name for name, _ in variable.parts[: depth + 1]))
+        if (
+            capacity
+            and not (variable.text or variable.used)
+            and (size := Formula.parse(capacity.size))
+        ):
+            used = size.value({name: _reals(calls, *places[name]) for name in size.names})
+            is_unused = _is_unused(used, capacity.elements, calls, place)
+            expected[:, place][is_unused] = actual[:, place][is_unused]
+
+
+def _reals(calls: Slots, variable: Variable, place: slice) -> NDArray[np.float64]:
+    return calls[:, place.start].view(variable.scalar.dtype).astype(np.float64)
+
+
+def _is_unused(used: Any, elements: int, calls: Slots, place: slice) -> NDArray[np.bool_]:
+    """For each call and each slot of an array: whether its element lies beyond those in use."""
+    slots = place.stop - place.start
+    element = np.arange(slots) // (slots // elements)
+    return np.asarray(element >= np.broadcast_to(used, len(calls))[:, None])

@@ -60,7 +60,7 @@ class Scripted(Profile):
     _identity: UUID = field(default_factory=uuid4, init=False, compare=False, repr=False)
     """Tells a worker that two jobs have the very same profile."""
 
-    @property
+    @cached_property
     def shard_tests(self) -> int:
         return self.batch_size or self.usual_shard_tests
 

@@ -73,10 +73,13 @@ class Variable:
     text: Text | None = None
     is_size: bool = False
     """Whether this is `NAME.size`, the size of the text NAME, for which the code has no name."""
+    used: str | None = None
+    """For an output: how much of its first axis counts, as a formula of other outputs."""
 
     def __repr__(self) -> str:
         """Fingerprints include this, so it names only the fields that are in use."""
         more = f", text={self.text!r}" if self.text else ""
+        more += f", used={self.used!r}" if self.used else ""
         return f"Variable(parts={self.parts!r}, scalar={self.scalar!r}{more})"
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relbound.campaign._loop import differences
+from relbound.campaign.expected import ignore_unused
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import (
     SAMPLE_LIMIT,
@@ -117,6 +118,8 @@ class FunctionRunner:
         inputs = children.inputs(batch, test, test + 1)
         outputs = None if aborted else batch.counted(batch.outputs, counts)[0]
         expected = judge.expected(batch, test)
+        if job.oracle and job.oracle.script and outputs is not None and expected is not None:
+            ignore_unused(interface, inputs, outputs, expected)
 
         def named(slots: Slots | None) -> dict[str, object] | None:
             if slots is None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound.campaign._loop import differences
+from relbound.campaign.expected import ignore_unused
 from relbound.campaign.failure_modes import FailureModes, Marked, Observed, Values, has_bit
 from relbound.campaign.job import Task
 from relbound.campaign.runners.children import Batch, Children, shared
@@ -66,6 +67,7 @@ class Judge:
             expected, found = None if compiled is None else compiled[:tests], verdicts[:tests]
             if self._oracle and self._oracle.script:
                 expected = self._oracle.run_script(self._interface, inputs[:tests], self._cycles)
+                ignore_unused(self._interface, inputs[:tests], actual[:tests], expected)
                 found = self._verdicts(actual[:tests], expected)
             seen = self._observed(inputs[:tests], expected, actual[:tests])
             return Judged(found, self._modes.marks(seen) if self._modes else marks)

@@ -5,12 +5,14 @@ those in use are copied to the end of another buffer, and afterwards back. An el
 keeps its index from call to call, whatever the size is.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from relbound.languages.c.bound import BoundLeaf, Guard
 from relbound.languages.c.layout import BUFFERS, INDEX, Leaf, Place
 from relbound.languages.c.snippets import ROW, flat_index, for_each, store
+from relbound.program import Interface, Variable
+from relbound.program.formula import Formula
 
 _ENDS = ("full", "size", "zero", "blank")
 FUNCTIONS = f"""
@@ -55,6 +57,19 @@ def get_text(bound: BoundLeaf, start: int, *, has_size: bool) -> str:
     target = f"{ROW}+{start}+{flat_index(strings)}*{width}"
     arguments = f"{limit}, {target}, {width}, {_ENDS.index(storage.end)}"
     return for_each(strings, f"{size} = relbound_get((void *)&{strings.lvalue}, {arguments});")
+
+
+def clear_unused(outputs: Sequence[Variable]) -> Iterator[str]:
+    """Zero the slots of the elements that other outputs say are not in use."""
+    places = {variable.name: at for variable, at in Interface((), tuple(outputs)).output_places()}
+    for variable in outputs:
+        if used := Formula.parse(variable.used or ""):
+            at, extent = places[variable.name], variable.shape[0]
+            count = used.as_c({name: f"{ROW}[{places[name].start}].i" for name in used.names})
+            first = (
+                f"{at.start}+relbound_within({count}, {extent})*{variable.output_slots // extent}"
+            )
+            yield f"{{ long i; for (i = {first}; i < {at.stop}; i++) {ROW}[i].u = 0; }}"
 
 
 def _strings(bound: BoundLeaf) -> Place:

@@ -102,10 +102,12 @@ def harness(
     ]
     exported["read"] = by_source("get", binding.roots, getting)
     exported["read"] += by_source("get_text", binding.roots, getting_text)
+    exported["read"] += guards.clear_unused(binding.interface.outputs)
     added[binding.entry].append(_external(entry))
     for name, body in exported.items():
         added[binding.entry].append(_function(_EXPORTED, f"relbound_{name}", body))
-    has_sizes = binding.guards or any(b.storage for b in (*binding.inputs, *binding.outputs))
+    every = (*binding.inputs, *binding.outputs)
+    has_sizes = binding.guards or any(bound.storage or bound.variable.used for bound in every)
     prelude = _PRELUDE + (guards.FUNCTIONS if has_sizes else "")
     return {owner: GENERATED + "\n".join([prelude, *lines, ""]) for owner, lines in added.items()}
 

@@ -56,10 +56,12 @@ class _Sizes:
         inputs, outputs = self._config.inputs, self._config.outputs or ()
         as_output = {spec.key.names: spec for spec in outputs if spec.capacity}
         with ConfigErrors() as errors:
-            for spec in sorted((*inputs, *outputs), key=lambda spec: spec.key.names):
+            every = [*((spec, True) for spec in inputs), *((spec, False) for spec in outputs)]
+            # Text comes first, since an array that has a size may have text in its elements.
+            for spec, is_input in sorted(every, key=lambda e: (not e[0].capacity, e[0].key.names)):
                 if (spec.capacity or spec.size) and spec.key.names in self._below:
                     with errors.caught():
-                        self._declared(spec, spec in inputs, as_output.get(spec.key.names))
+                        self._declared(spec, is_input, as_output.get(spec.key.names))
         for root in self._binding.parameters:
             if root.pointers and root.pointers[0] not in self._guards:
                 self._implied(root.name, root.pointers[0])
@@ -208,11 +210,20 @@ class _Sizes:
                 "can have, as `length`, `text` or `bytes`."
             )
         sizes = {name: self._integer(spec, name, ()) for name in size.names}
+        is_outermost = not any(extents for _, extents in first.variable.parts[: len(names) - 1])
+        if not is_input and is_outermost and all(b.leaf in self._outputs for b in sizes.values()):
+            used = size.with_names({name: bound.variable.name for name, bound in sizes.items()})
+            for bound in (bound for bound in self._below[names] if bound.leaf in self._outputs):
+                self._outputs[bound.leaf] = [
+                    replace(each, variable=replace(each.variable, used=used))
+                    for each in self._outputs[bound.leaf]
+                ]
+            return
         for name, bound in sizes.items():
             if not is_input and bound.leaf not in self._inputs:
                 raise ConfigError(
-                    f"{spec.place}: the size '{name}' of '{spec.key}' must be an input. Give it a "
-                    "range under [inputs]."
+                    f"{spec.place}: the size of '{spec.key}' must be of inputs, or of outputs. "
+                    f"Name '{name}' under [inputs] with a range, or under [outputs]."
                 )
             self._inputs[bound.leaf] = [bound]
         pointer = next((p for p in first.root.pointers if p.place.names == names), None)
