@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from msgspec import Struct, field
 
@@ -19,7 +20,7 @@ from relbound.evidence.reduction import tests_to_repeat
 from relbound.findings import Finding, WithFindings, distinct
 from relbound.methods.verdict import Requirement
 from relbound.profiles.base import Profile
-from relbound.studies.definitions import record_definitions
+from relbound.studies.definitions import record_definitions, record_scripts
 from relbound.studies.independence import examine_before_run, examine_stored
 from relbound.studies.output_survey import survey_outputs
 from relbound.studies.read_files import record_read_files
@@ -40,6 +41,8 @@ class ProfileRun(Struct, frozen=True):
     effective_tests: int | None = None
     """The number of independent tests that `tests` are worth. None if it is unknown."""
     modes: dict[str, ModeSummary] = field(default_factory=dict)
+    rows_left_out: int = 0
+    """The rows of a log that are no tests, because of bad readings."""
 
 
 class Stopping(WithFindings, frozen=True):
@@ -81,10 +84,13 @@ def run(
     if workspace.claims:
         with suppress(ConfigError, DataError):  # a fault in another profile need not stop this run
             record_claims(store, workspace)
+    record_scripts(workspace)
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built, clock = workspace.target_of(name), time.time()
         before = store.resume(name, profile.seed, built.subject, profile.source)
+        if profile.source.kind == "file":  # the same tests may now come from other columns
+            before = replace(before, source=profile.source)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
         examine_before_run(workspace, before, pool, tests)
         report = reporter(progress, name, min(tests, expected_tests or tests))
@@ -118,6 +124,7 @@ def run(
             blocks_reached=evidence.counts.blocks_reached,
             effective_tests=evidence.effective_tests,
             modes=summaries(evidence.counts.modes),
+            rows_left_out=evidence.rows_left_out.get(name, 0),
         )
     examine_stored(workspace, pool)
     record_definitions(workspace)
@@ -128,8 +135,9 @@ def run(
     of_tests = [found for name in runs for found in selection.evidence(name).campaign_findings()]
     if workspace.config.failure_modes:  # the report counts their demands
         of_tests = [found for found in of_tests if found.id != "outputs-alike"]
-    faults = fixed_faults(selection, list(runs))
-    return RunReport(runs, faults, findings=distinct(findings, *of_code, of_tests, set_aside))
+    dropped = (selection.limits(selection.evidence(name).subject).dropped for name in runs)
+    findings = distinct(findings, *of_code, *dropped, of_tests, set_aside)
+    return RunReport(runs, fixed_faults(selection, list(runs)), findings=findings)
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:
@@ -157,7 +165,10 @@ def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunRep
     for finding in findings:
         _log.warning("%s", finding.text)
     if not wanted:
-        raise ResultsError(f"{workspace.store.path} holds no test that can be rerun.")
+        raise ResultsError(
+            f"{workspace.store.path} holds no test that can be rerun. `relbound run` runs the "
+            "profiles as they are now."
+        )
     order = sorted(wanted, key=lambda key: (workspace.order.index(key[0]), key[1]))
     profiles = [
         (workspace.target_of(name).profile(name, seed), wanted[name, seed]) for name, seed in order
