@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from relbound._files import digest
 from relbound.build.likeness import Likeness
@@ -12,6 +12,7 @@ from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
 from relbound.languages.stubs import BuiltStubs
 from relbound.program import WHOLE_PROGRAM, Interface, Program
+from relbound.program.mutants import Catalogue
 
 BINARY = "target"
 UNCOMPARED = "uncompared-variables"
@@ -45,6 +46,15 @@ class Product(Struct, frozen=True):
     source_flags: tuple[str, ...] = ()
     """The flags from the compilation database that can change what some source does."""
     stubs: BuiltStubs = BuiltStubs()
+    user_files: tuple[str, ...] = ()
+    """The sources, and the files that they include, other than system headers."""
+    mutants: Catalogue | None = None
+    mutant_count: int = 0
+    """Only the build that `mutate` runs has mutants."""
+
+    def without_catalogue(self) -> "Product":
+        """All that a worker needs of a build with mutants."""
+        return structs.replace(self, mutants=None)
 
     @property
     def slots(self) -> Slots:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec import structs
 
@@ -33,7 +34,12 @@ from relbound.program.setup import COMPILER, FLAGS, LINKED_FILES, MEASURED, SYST
 
 _LIBRARY = ("-shared", "-Wl,--gc-sections,--no-undefined,-Bsymbolic,-z,now,-z,relro")
 _EXECUTABLE = ("-Wl,--gc-sections,--wrap=main,-z,now",)
-_OPENS_FILES = ("fopen", "tmpfile", "open", "openat", "creat", "opendir", "socket", "pipe", "dup")
+OPENS_FILES = ("fopen", "tmpfile", "open", "openat", "creat", "opendir", "socket", "pipe", "dup")
+
+
+class Objects(NamedTuple):
+    files: list[Path]
+    link_flags: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -76,10 +82,8 @@ class Recipe:
         harness = code.host.add_harness(entry.config, entry.exposures, like)
         check_interface(self.config, harness.signature.interface, stubs.report)
         linked = self._measured(code, units, entry.roots)
-        objects = self._compile(code, units, linked)
-        objects.append(self._runtime("target.c", linked, harness.runtime_flags))
-        objects += [self._runtime("stubs.c", linked)] if self.config.stubs else []
-        self._link(objects, linked, _LIBRARY, code, stubs)
+        objects = self._objects(code, units, linked, harness.runtime_flags)
+        self._link(objects, linked, code, stubs)
         product = self._product(units, linked.program, stubs)
         product = self._with_findings(product, code, entry.roots, code.host.members, stubs)
         return structs.replace(
@@ -89,7 +93,7 @@ class Recipe:
             parameters=harness.signature.parameters,
             buffers=harness.buffers,
             unbounded=harness.unbounded,
-            opens_files=any(unit.mentions(_OPENS_FILES) for unit in units),
+            opens_files=any(unit.mentions(OPENS_FILES) for unit in units),
             uses_float_state=uses_float_state(units, product.binary),
             warnings=harness.warnings,
         )
@@ -99,9 +103,7 @@ class Recipe:
         automatic = tuple(name for unit in units for name in unit.automatic)
         linked = self._measured(code, units, [WHOLE_PROGRAM, *automatic])
         stubs = self._stubs(code, units, Entry(self.config, (), [WHOLE_PROGRAM], {}))
-        runtime = [self._runtime(name, linked) for name in ("target.c", "server.c")]
-        objects = [*runtime, *self._compile(code, units, linked)]
-        self._link(objects, linked, _EXECUTABLE, code, stubs)
+        self._link(self._objects(code, units, linked), linked, code, stubs)
         product = self._product(units, replace(linked.program, automatic=automatic), stubs)
         return self._with_findings(product, code, [WHOLE_PROGRAM], None, stubs)
 
@@ -127,6 +129,18 @@ class Recipe:
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)
+
+    def _objects(
+        self, code: TargetCode, units: Sequence[Unit], linked: Linked, macros: Sequence[str] = ()
+    ) -> Objects:
+        """Compile the sources and the runtime. `macros` are those that the harness asks for."""
+        objects, runtime = (
+            self._compile(code, units, linked),
+            self._runtime("target.c", linked, macros),
+        )
+        if self.config.target.entry == WHOLE_PROGRAM:
+            return Objects([runtime, self._runtime("server.c", linked), *objects], _EXECUTABLE)
+        return Objects([*objects, runtime], _LIBRARY)
 
     def _compile(self, code: TargetCode, units: Sequence[Unit], linked: Linked) -> list[Path]:
         slots, host = Slots(linked.program.size), self.tools.host
@@ -170,15 +184,20 @@ class Recipe:
         cflags += (f"-D{each}=__real_{each}" for each in self.config.stubs.keys() & called)
         return self.tools.host.compiler.compile_runtime(name, self.scratch, cflags)
 
-    def _link(
-        self,
-        objects: Sequence[Path],
-        linked: Linked,
-        kind: Sequence[str],
-        code: TargetCode,
-        stubs: Stubbing,
-    ) -> None:
-        target = self.config.target
+    def _stub_objects(self, linked: Linked, support: str) -> list[Path]:
+        """The stubs that belong to no source, and what all stubs share."""
+        if not self.config.stubs:
+            return []
+        host, heading = self.tools.host, "The stubs do not compile:"
+        cflags = [*flags.for_runtime(host.flags), "-O2", *CODE_FLAGS]
+        return [
+            host.compiler.compile(support, self.scratch / "stubbed.o", cflags, heading),
+            self._runtime("stubs.c", linked),
+        ]
+
+    def _link(self, compiled: Objects, linked: Linked, code: TargetCode, stubs: Stubbing) -> None:
+        target, (objects, kind) = self.config.target, compiled
+        objects = [*objects, *self._stub_objects(linked, stubs.report.support)]
         inputs = [*map(str, objects), *map(as_path, self.sources.linked)]
         linking = self.tools.linking
         link_flags = linking.link_flags(Slots(linked.program.size))
@@ -230,4 +249,5 @@ class Recipe:
             source_flags=source_flags,
             recording=self.recording,
             stubs=stubs.report.built,
+            user_files=tuple(sorted({file for unit in units for file in unit.files})),
         )

@@ -46,7 +46,7 @@ class Compiler:
 
     def __init__(self, command: Sequence[str], folder: Path) -> None:
         self.command = tuple(command)
-        self._folder = folder
+        self.folder = folder
         self.source_flags: Mapping[str, Sequence[str]] = {}
         """Flags by source. They come first in any run that reads that source, or its text."""
         self.other_flags: Sequence[str] = ()
@@ -96,7 +96,7 @@ class Compiler:
         try:
             return subprocess.run(
                 [*self.command, *arguments],
-                cwd=self._folder,
+                cwd=self.folder,
                 env={**os.environ, "LC_ALL": "C"},
                 input=given.encode("latin-1"),
                 capture_output=True,
@@ -135,17 +135,18 @@ class Compiler:
         neutral: bool = False,
         given: str = "",
         language: str = "c",
+        more: Sequence[str] = (),
     ) -> str:
         """Run the preprocessor. With `neutral`, macros such as __LINE__ and __DATE__ are fixed.
 
         They are not fixed in a source where that would change which code is compiled.
         """
-        arguments = [*flags.for_preprocessing(cflags), "-w", "-E", "-x", language]
+        arguments = [*flags.for_preprocessing(cflags), *more, "-w", "-E", "-x", language]
         if language != "c":
             arguments.append("-cpp")
 
-        def output(*more: str) -> str:
-            line = [*arguments, *more, as_path(source)]
+        def output(*extra: str) -> str:
+            line = [*arguments, *extra, as_path(source)]
             return self.run(line, f"{source} does not compile:", given)
 
         if not neutral:
@@ -179,8 +180,8 @@ class Compiler:
         return next(found, self.other_flags)
 
     def compile_runtime(self, name: str, folder: Path, cflags: Sequence[str]) -> Path:
-        """Compile a file of csrc/ into a folder."""
-        output = (folder / name).with_suffix(".o")
+        """Compile a file of csrc/, or one with an absolute path, into a folder."""
+        output = (folder / Path(name).name).with_suffix(".o")
         fixed = ["-O2", "-std=gnu99", "-w", "-fvisibility=hidden", "-c", "-x", "c"]
         arguments = [*cflags, *fixed, str(bundled("csrc") / name), "-o", str(output)]
         self.run(arguments, "relbound's runtime does not compile:")

@@ -102,6 +102,8 @@ class StubReport:
     built: BuiltStubs = field(default_factory=BuiltStubs)
     symbols: dict[str, str] = field(default_factory=dict)
     """The linker's symbol for each stub that this build's code declares or calls."""
+    support: str = ""
+    """The preprocessed C of the stubs that belong to no source."""
     listing: Listing = field(default_factory=Listing)
     """What the stubs read and write."""
     uncompared: list[str] = field(default_factory=list)

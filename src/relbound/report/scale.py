@@ -57,6 +57,13 @@ def matrices(report: Comparison, claimed: str | None = None) -> Iterator[Part]:
         "Test with the profile of the row, and operate with that of the column.",
         marked=marked,
     )
+    yield Table(
+        "Scale factor R, by the worst mutant",
+        [CORNER, *map(columns.ratio, report.scale)],
+        [(test, *row.values()) for test, row in report.mutation_scale.items()],
+        "R is at least S. `relbound mutate` measures it, and names the mutant that sets it.",
+        marked=marked,
+    )
     maxima = [(test, most, report.worst_path[test]) for test, most in report.max_scale.items()]
     yield Table(
         "Maximum scale factor, under any operational profile",
@@ -74,6 +81,9 @@ def matrices(report: Comparison, claimed: str | None = None) -> Iterator[Part]:
         limit = f" (upper limit {factor(max(uppers))})" if len(uppers) == len(report.scale) else ""
         largest = factor(max(report.scale[report.safest].values()))
         yield Text(f"Safest to test with: {report.safest}. Its largest S is {largest}{limit}.")
+    if safest := report.safest_by_mutants:
+        largest = factor(max(filter(None, report.mutation_scale[safest].values())))
+        yield Text(f"Safest by the mutants: {safest}. Its largest R is {largest}.")
 
 
 def upper_limits(report: Comparison, claimed: str | None) -> Table:
@@ -110,6 +120,8 @@ def overview(report: Comparison) -> Iterator[Part]:
         NEVER_RUN if never_run else "",
     )
     yield from summary(worst)
+    if not report.mutation_scale and worst.upper is not None:
+        yield Text("`relbound mutate` shows whether faults grow more than S.")
 
 
 def comparison(report: Comparison) -> Iterator[Part]:

@@ -62,6 +62,8 @@ class Replay(WithFindings, frozen=True):
     """The inputs and outputs that are `bytes`."""
     first_wrong_cycle: int | None = None
     """The first call whose outputs differ from the oracle's, counted from 0."""
+    row: int | None = None
+    """For a test from a table, the number of its first row in the file."""
 
 
 def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
@@ -81,6 +83,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         list[int](),
     )
     recording, findings = built.product.recording, list(built.subject.findings())
+    findings += profile.source.findings(name)
     with workspace.pool(1) as pool:
         outcome = pool.run_task(job, task)
         if recording.cut:
@@ -130,6 +133,7 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         names=_names(built, name),
         buffers=tuple({v.name: None for v in variables if v.text and v.text.kind == "bytes"}),
         first_wrong_cycle=record.first_wrong_cycle,
+        row=profile.row_of(test),
         findings=tuple(findings),
     )
 

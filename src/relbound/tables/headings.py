@@ -55,25 +55,26 @@ class Headings:
 
     def rows(self) -> Generator[Row, None, None]:
         """Yield the source's rows without the headings."""
-        starts = {key[0] for key in (self._header, *self._titles)} - {""}
-        names, at = self._names, self._columns[0]
+        is_data = self._spellings().isdisjoint
         with closing(self._source.rows()) as rows:
             first = list(islice(rows, _ROWS_EXAMINED))
             self._units, self._repeats = self._leading(first), 0
             follows_header = False
             for row in chain((row for row in first if row not in self._units), rows):
-                cells = row[1]
-                may_repeat = (
-                    follows_header
-                    or len(cells) <= at
-                    or _folded(cells[0]) in starts
-                    or _folded(cells[at]) in names
-                )
-                if may_repeat and not is_blank(cells):
+                if (follows_header or not is_data(row[1])) and not is_blank(row[1]):
                     follows_header = self._is_repeat(row, follows_header)
                     if follows_header:
                         continue
                 yield row
+
+    def _spellings(self) -> set[str]:
+        """The cells that call for a closer look at their row. All others are passed on quickly."""
+        source = self._source
+        titles = (cell for _, cells in source.above for cell in cells[:1])
+        cells = [cell for cell in (*source.header[1], *titles) if cell.strip()]
+        cases = (str, str.strip, str.upper, str.lower, str.title)
+        marks = ("", "\ufeff", "#", "# ")
+        return {mark + case(cell) for cell in cells for case in cases for mark in marks}
 
     def _leading(self, rows: list[Row]) -> list[Row]:
         """The rows of units, or of descriptions, with which the table starts."""
@@ -113,10 +114,12 @@ class Headings:
             for at, cell in enumerate(cells)
             if at not in self._columns
         )
-        if key == self._header and (others or has_ignored_word):
+        has_words = bool(others) or has_ignored_word
+        if key == self._header and has_words:
             self._repeats += 1
             return True
-        if not others:
+        is_reordered = has_words and sorted(key) == sorted(self._header)
+        if not (others or is_reordered):
             return False
         if key in self._titles:
             return True
@@ -125,7 +128,8 @@ class Headings:
         place = f"{self._source.label}, row {number}"
         remedy = "Export all the rows with the same columns, or make each part a profile."
         is_named_alike = key[0] in self._names and len(others) == len(self._columns)
-        if self._names.intersection(_key(others)) or (is_named_alike and self._is_text(cells)):
+        is_renamed = is_named_alike and self._is_text(cells)
+        if is_reordered or is_renamed or self._names.intersection(_key(others)):
             raise DataError(
                 f"{place}: this is a second header, and it differs from that in row "
                 f"{self._source.header[0]}. {remedy}"

@@ -73,8 +73,7 @@ class GeneratedStubs:
         self._match(request.like.interface) if request.like else self._select_outputs()
         self.texts: dict[int, str] = {}
         """The text to add to each source, by its index."""
-        self.support = ""
-        """The text that belongs to no source."""
+        self._support = ""
         self.report = self._report(self._write())
 
     def joined(self, binding: Binding) -> Binding:
@@ -226,7 +225,7 @@ class GeneratedStubs:
         for source, text in lines.items():
             whole = facts.GENERATED + "\n".join([PRELUDE, *text, ""])
             if source is None:
-                self.support = whole
+                self._support = whole
             else:
                 self.texts[source] = whole
         return stops
@@ -236,6 +235,7 @@ class GeneratedStubs:
         plans = {stub.roles.stub.name: stub.plan for stub in self._stubs}
         report = StubReport(BuiltStubs(plans, Interface(inputs, outputs), tuple(stops)))
         report.unfilled, report.uncompared = self._pointers[True], self._pointers[False]
+        report.support = self._support
         report.listing.named = {STUB_OUTPUTS: (STUB_OUTPUTS,)}
         for roles in (stub.roles for stub in self._stubs):
             stub, prototype = roles.stub, roles.prototype
