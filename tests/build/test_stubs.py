@@ -385,6 +385,20 @@ def test_outputs_can_name_parts_of_a_sink_and_others_stay_compared(tmp_path):
     assert failures(made) == sum(test["x"] in (1, 8) for test in drawn(made))
 
 
+def test_mutants_get_the_same_values_and_are_killed_by_what_sinks_get(tmp_path):
+    code = """
+        void step(void) {
+            while (!ready()) ;
+            if (read_adc() > 3000) set_relay(1);
+        }"""
+    made = project(tmp_path, code, ADC + "ready.values = [false, true]\nset_relay = {}")
+    mutants = made.mutate(tests=500, jobs=1).mutants
+    rates = {(m.original, m.replacement): m.rates["uniform"] for m in mutants}
+    values = [test["read_adc"] for test in drawn(made, 500)]
+    assert rates["set_relay(1)", ""] == rates["1", "0"] == sum(v > 3000 for v in values) / 500
+    assert rates["3000", "2970"] == sum(2970 < v <= 3000 for v in values) / 500 > 0
+
+
 def test_a_module_test_has_only_the_stubs_that_it_calls(tmp_path):
     code = "int high(void) { return read_adc() > 9; } void step(void) { set_relay(high()); }"
     spec = 'def high(given): return given["read_adc"] > 9'
