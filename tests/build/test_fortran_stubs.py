@@ -17,10 +17,10 @@ IMPLICIT = b"""\
       COMMON /KEPT/ LEVEL
    10 IF (.NOT. READY()) GO TO 10
       CALL RDADC(2, LEVEL)
-      CALL RDBUF(BUF)
+      CALL RDBUF(BUF, *20)
       TOTAL = GAIN() * LEVEL + BUF(3) + ISW()
       IF (LEVEL .GT. 50) CALL RELAY(LEVEL + 1, .TRUE., 'TRIP', BUF)
-      END
+   20 END
 """
 EXPLICIT = """
     module hal
@@ -54,7 +54,9 @@ EXPLICIT = """
         call sample(found=found(i), channel=i)
       end do
       values = [found%volts, -1d0]
-      if (found(2)%raw > limit()) call send(2, values)
+      associate (last => found(2))
+        if (last%raw > limit()) call send(2, values)
+      end associate
     end
 """
 
@@ -82,7 +84,7 @@ def test_implicit_interfaces(tmp_path):
     stubs = """
         ready = { values = [false, true] }
         RDADC = { arg2 = { range = [0, 99] }, outputs = false }
-        rdbuf = { arg1 = { values = [0.5, 2] } }
+        rdbuf = { returns = 0, arg1 = { values = [0.5, 2] } }
         gain = { values = [1, 0.25] }
         isw = { returns = 4 }
         relay = {}

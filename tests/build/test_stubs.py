@@ -383,6 +383,7 @@ def test_outputs_can_name_parts_of_a_sink_and_others_stay_compared(tmp_path):
     stubs = "set_relay = {}\npin_write = {}\nshow = {}"
     made = project(tmp_path, code, stubs, files={"spec.py": spec}, rest=rest)
     assert failures(made) == sum(test["x"] in (1, 8) for test in drawn(made))
+    assert "pin_write.calls (which [outputs]" in remarks(tmp_path)["uncompared-arguments"]
 
 
 def test_mutants_get_the_same_values_and_are_killed_by_what_sinks_get(tmp_path):

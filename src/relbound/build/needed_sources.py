@@ -82,14 +82,15 @@ class _Search:
         searched: set[str] = set()
         while True:
             code = self._read(found.sources)
-            wanted = sorted(undefined_names(code, config) - searched)
+            roots = code.plain_entry(config).roots
+            wanted = sorted(undefined_names(code, roots) - searched)
             searched.update(wanted)
             missing = missing_symbols(code.tools, config, wanted, self._scratch)
             added: list[str] = []
             for symbol in wanted:
                 if not any(self._symbols[name].get(symbol) for name in added):
                     added += self._definer(symbol, is_missing=symbol in missing)
-            used = used_names(code, config)
+            used = used_names(code, roots)
             for name in found.sources:  # a weak definition gives way to any other
                 weak = {s for s, strong in self._defined(name).items() if s in used and not strong}
                 for symbol in sorted(weak - searched):

@@ -1,6 +1,7 @@
 """Finds the possible inputs of an entry, for `relbound init`."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,10 +31,10 @@ def survey(config: Config) -> Survey:
         code = TargetCode(Tools(config, sources), Exclusions(), Path(scratch))
         if config.target.entry == WHOLE_PROGRAM:
             code.check_main(config.places["entry"])
-            return Survey([], [], _stubs(code, config, Path(scratch)))
+            return Survey([], [], _stubs(code, config, [WHOLE_PROGRAM], Path(scratch)))
         entry = code.entry(config, None)
         parameters = code.host.survey_parameters(entry.config, entry.exposures)
-        stubs = _stubs(code, config, Path(scratch))
+        stubs = _stubs(code, config, entry.roots, Path(scratch))
     state = state_variables(code, config, code.roots(config, entry.roots), code.host.members)
     units = [unit for part in code.parts for unit in part.units]
     reached = {function.name for function in link(units, entry.roots).program.functions}
@@ -42,8 +43,8 @@ def survey(config: Config) -> Survey:
     return Survey([*parameters, *(each for each in used if each.name not in hidden)], state, stubs)
 
 
-def _stubs(code: TargetCode, config: Config, scratch: Path) -> list[str]:
-    names = sorted(undefined_names(code, config))
+def _stubs(code: TargetCode, config: Config, roots: Sequence[str], scratch: Path) -> list[str]:
+    names = sorted(undefined_names(code, roots))
     return list(
         stub_lines(code, missing_symbols(code.tools, config, names, scratch), config).values()
     )

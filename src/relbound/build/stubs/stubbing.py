@@ -165,6 +165,8 @@ def _check_declared(
 
 def check_interface(config: Config, interface: Interface, report: StubReport) -> None:
     """Refuse stubs that are too large, or whose name is also that of a parameter or a global."""
+    if not config.stubs:
+        return
     if max(interface.width * config.target.cycles, interface.output_width) > MAX_VALUES:
         raise ConfigError(
             f"{config.places['inputs']}: with the stubs, one test would take or give more values "

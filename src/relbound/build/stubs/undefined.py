@@ -23,20 +23,20 @@ def undefined_symbols(diagnostics: str) -> list[str]:
     return list(dict.fromkeys(_UNDEFINED.findall(diagnostics)))
 
 
-def used_names(code: TargetCode, config: Config) -> set[str]:
-    """Every name that is mentioned in the code that the entry reaches."""
+def used_names(code: TargetCode, roots: Sequence[str]) -> set[str]:
+    """Every name that is mentioned in the code that some functions reach."""
     units = [unit for part in code.parts for unit in part.units]
-    reached = reach(units, code.plain_entry(config).roots)
+    reached = reach(units, roots)
     return {name for at, user in reached for name in units[at].references[user]}
 
 
-def undefined_names(code: TargetCode, config: Config) -> set[str]:
-    """The symbols that the entry may use and no source defines, among a few other names."""
+def undefined_names(code: TargetCode, roots: Sequence[str]) -> set[str]:
+    """The symbols that some functions may use and no source defines, among a few other names."""
     units = [unit for part in code.parts for unit in part.units]
     defined = {name for unit in units for name in unit.references}
     defined |= {definition.name for unit in units for definition in unit.definitions}
     linked = {name for part in code.parts for name in part.external_names()}
-    return (used_names(code, config) & linked) - defined
+    return (used_names(code, roots) & linked) - defined
 
 
 def missing_symbols(tools: Tools, config: Config, names: Sequence[str], scratch: Path) -> set[str]:
@@ -66,7 +66,7 @@ def stub_lines(code: TargetCode, symbols: Collection[str], config: Config) -> di
     externals: dict[str, External] = {}
     for guest in code.guests:
         for name, symbol in guest.undefined().items():
-            with suppress(ConfigError):
+            with suppress(ConfigError, BuildError):  # it is then named without a line
                 externals |= guest.externals({name: ""}) if symbol in symbols else {}
     names = {external.symbol: name for name, external in externals.items()}
     is_program = config.target.entry == WHOLE_PROGRAM

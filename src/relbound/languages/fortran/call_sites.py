@@ -30,6 +30,11 @@ class Site:
     reference: Reference
     is_function: bool
 
+    def variable(self, symbol: Symbol) -> Declared:
+        """A variable as if it were declared here. An ASSOCIATE has no place for declarations."""
+        scope = next(each for each in self.scope.chain() if each.body or each.statements)
+        return Declared(self.source, scope, symbol)
+
 
 def sites(code: FortranSources) -> dict[str, list[Site]]:
     """The uses of each external procedure that no Fortran source defines, by its linker symbol."""
@@ -85,7 +90,7 @@ def typed(code: FortranSources, asked: Sequence[tuple[Site, str]]) -> list[Decla
             if type_ or detail.split()[0].isdigit():
                 type_ = type_ or f"{base.lower()}({detail.split()[0]})"
                 symbol = Symbol("argument", type_, extents=extents)
-                found[int(number)] = Declared(site.source, site.scope, symbol)
+                found[int(number)] = site.variable(symbol)
     return found
 
 
@@ -95,5 +100,5 @@ def assumed_size(site: Site, expression: str) -> Declared | None:
     symbol = next(filter(None, symbols), None)
     if symbol and symbol.extents and symbol.extents[-1].endswith("*"):
         copy = Symbol("argument", site.scope.type_of(symbol), symbol.length, ("*",))
-        return Declared(site.source, site.scope, copy)
+        return site.variable(copy)
     return None

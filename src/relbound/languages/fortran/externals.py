@@ -81,7 +81,7 @@ class Externals:
         if any(
             actual.startswith("*") for s in calls for actual in split(s.reference.arguments or "")
         ):
-            result = "int"  # the number of an alternate return
+            result = "signed int"  # the number of an alternate return
         parameters = [*(writer.parameter(argument, name) for argument in arguments), *writer.hidden]
         prototype = f"{result} {GUEST_PREFIX}({', '.join(parameters) or 'void'});"
         texts = (writer.with_own_tags(text) for text in (writer.types(), prototype))

@@ -67,10 +67,13 @@ class GeneratedStubs:
         self.roots: list[Root] = []
         self._inputs: list[BoundLeaf] = []
         self._outputs: list[BoundLeaf] = []
-        self._pointers: dict[bool, list[str]] = {True: [], False: []}
-        """The pointers within structs, which are not followed: in inputs, and in outputs."""
+        self._unfilled: list[str] = []
+        self._uncompared: list[str] = []
         self._bind()
-        self._match(request.like.interface) if request.like else self._select_outputs()
+        if request.like:
+            self._match(request.like.interface)
+        else:
+            self._select_outputs()
         self.texts: dict[int, str] = {}
         """The text to add to each source, by its index."""
         self._support = ""
@@ -139,9 +142,8 @@ class GeneratedStubs:
         for roles, store, root in made:
             self.roots.append(root)
             names = ".".join(filter(None, [*(name for name, _ in store.owner), store.name]))
-            self._pointers[store.is_input] += (
-                name.replace(store.symbol, names) for name in root.null_pointers
-            )
+            left_out = self._unfilled if store.is_input else self._uncompared
+            left_out += (name.replace(store.symbol, names) for name in root.null_pointers)
             for leaf in root.leaves:
                 variable = store.variable(facts.variable(leaf, answers[roles.prototype.source]))
                 if (external := roles.prototype.external) and store.content == "argument":
@@ -165,12 +167,13 @@ class GeneratedStubs:
                 if problem := spec.key.mismatch([bound.variable for bound in self._outputs]):
                     errors.add(ConfigError(f"{spec.place}: among the stubs' outputs, {problem}"))
         named = [stub_of(spec.key, stubs) for spec in specs]
-        self._outputs = [
-            bound
-            for bound in self._outputs
-            if stub_of(Key(bound.variable.parts), stubs) not in named
-            or any(spec.key.select(bound.variable) is not None for spec in specs)
-        ]
+        every, self._outputs = self._outputs, []
+        for bound in every:
+            is_covered = any(spec.key.select(bound.variable) is not None for spec in specs)
+            if is_covered or stub_of(Key(bound.variable.parts), stubs) not in named:
+                self._outputs.append(bound)
+            elif not bound.variable.is_size:
+                self._uncompared.append(f"{bound.variable.name} (which [outputs] leaves out)")
 
     def _match(self, like: Interface) -> None:
         """Give a variant the target's rows."""
@@ -234,7 +237,7 @@ class GeneratedStubs:
         inputs, outputs = (tuple(b.variable for b in g) for g in (self._inputs, self._outputs))
         plans = {stub.roles.stub.name: stub.plan for stub in self._stubs}
         report = StubReport(BuiltStubs(plans, Interface(inputs, outputs), tuple(stops)))
-        report.unfilled, report.uncompared = self._pointers[True], self._pointers[False]
+        report.unfilled, report.uncompared = self._unfilled, self._uncompared
         report.support = self._support
         report.listing.named = {STUB_OUTPUTS: (STUB_OUTPUTS,)}
         for roles in (stub.roles for stub in self._stubs):
