@@ -59,10 +59,6 @@ class Plan:
     runs: Slots
     tables: Slots
 
-    def uncut(self) -> "Plan":
-        """The plan that gives each slot as it is drawn, also beyond the end of a text."""
-        return Plan(self.runs[self.runs[:, 0] != _Kind.END_TEXT], self.tables)
-
 
 def is_compiled(dist: Distribution | None) -> bool:
     """Whether the compiled loop can draw a distribution. Python draws the others in shards."""

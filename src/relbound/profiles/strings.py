@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from relbound.profiles.domains import Domain
 from relbound.profiles.plan import Slots
-from relbound.program import Variable
+from relbound.program import Interface, Variable
 from relbound.program.rows import as_bytes, as_codes
 
 _LITERAL = re.compile(r"""b(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")""")
@@ -106,6 +106,14 @@ def text_inputs(domains: Sequence[Domain]) -> list[TextInput]:
         by_name[domain.variable.name].append(domain)
     variables = [found[0].variable for found in by_name.values()]
     return [TextInput(v, by_name[v.name], by_name[v.text.size]) for v in variables if v.text]
+
+
+def is_in_use(domain: Domain, interface: Interface, calls: Slots) -> NDArray[np.bool_]:
+    """Whether each slot of a domain of a text lies within its string. The last axis is the row."""
+    text, width = domain.variable.text, domain.variable.shape[-1]
+    sizes = next(at for v, at in interface.input_slots() if text and v.name == text.size)
+    string, byte = np.divmod(np.arange(domain.first, domain.first + domain.count), width)
+    return np.asarray(byte < calls[..., sizes.start + string].astype(np.int64))
 
 
 def as_strings(values: Any) -> NDArray[np.object_] | None:

@@ -82,8 +82,7 @@ class FunctionRunner:
         batch = self._children.batch(task)
         scores = batch.column(np.float64)
         counts, aborted = self._children.run(replace(batch, weights=weights, scores=scores))
-        as_drawn = self._children.with_plan(self._job.profile.plan().uncut())
-        inputs = as_drawn.inputs(batch, task.start, task.stop)
+        inputs = self._children.inputs(batch, task.start, task.stop)
         sums = cell_scores(self._job.profile, inputs, batch.counted(scores, counts))
         return Outcome(counts, aborted, sums)
 
