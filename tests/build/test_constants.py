@@ -131,6 +131,8 @@ def test_errors_of_constants_and_of_the_call(tmp_path):
 
 
 FORTRAN = """
+    #define BASE 010
+    #define SPARE BASE + 1
     module settings
         integer, parameter :: bypass = 2, operate = 2 * bypass + 1
         real(8), parameter :: top = 2.5d0
@@ -166,7 +168,7 @@ FORTRAN = """
 @pytest.mark.slow
 def test_parameters_of_fortran_and_a_call_with_arguments(tmp_path):
     config = """
-        mode = { values = ["Bypass", "RUN", "low"] }
+        mode = { values = ["Bypass", "RUN", "low", "SPARE"] }
         x = { range = ["-TOP", "top"] }
         n = { range = [1, "NMAX"] }
         [modules.again]
@@ -176,9 +178,9 @@ def test_parameters_of_fortran_and_a_call_with_arguments(tmp_path):
         [profiles.uniform]
         """
     target = 'init = "START(armed, -top, N, State)"'
-    project = fortran.project(tmp_path, {"s.f90": FORTRAN}, "step", config, target=target)
+    project = fortran.project(tmp_path, {"s.F90": FORTRAN}, "step", config, target=target)
     tests = project.sample("uniform", tests=500).inputs
-    assert {test["mode"] for test in tests} == {2, 5, -1}
+    assert {test["mode"] for test in tests} == {2, 5, -1, 11}
     assert {test["n"] for test in tests} == {1, 2, 3}
     assert 2.4 < max(test["x"] for test in tests) <= 2.5
     run = project.run(tests=50, jobs=1).profiles

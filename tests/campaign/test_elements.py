@@ -86,7 +86,9 @@ def test_the_errors_of_binding_come_all_at_once(tmp_path):
         const int fixed = 1;
         int table[2], count;
         char name[4];
-        int f(int n, const int open[], unsigned char small, const int *p) { return n; }"""
+        int f(int n, const int open[], unsigned char small, const int *p, int level) {
+            return n;
+        }"""
     inputs = """
         nn = { range = [0, 1] }
         fixed = { range = [0, 1] }
@@ -94,11 +96,12 @@ def test_the_errors_of_binding_come_all_at_once(tmp_path):
         small = { range = [0, 300] }
         count = { text = 3 }
         name = { text = 4 }
-        p = { length = 2, size = "m" }
+        p = { length = 2, size = "m", values = [1] }
         n = { length = 2 }"""
     assert starts(
         subjects(make_project(tmp_path, source, inputs, rest="[outputs]\nnone = {}")),
-        *("the declaration does not fix", "'nn' is neither", "'fixed' is const"),
+        *("the declaration does not fix", "the input level (int) has no range"),
+        *("'nn' is neither", "'fixed' is const"),
         *("'table[2]' lies outside", "small is of type", "'count' is of type int"),
         *(
             "'name' has room for 4",
@@ -106,6 +109,12 @@ def test_the_errors_of_binding_come_all_at_once(tmp_path):
             "'n' has no pointer",
             "'none' is neither",
         ),
+    )
+    inputs = 'open = { length = 1, values = ["NONE"] }\nsmall.range = [2, 1]\nn.values = [1]'
+    assert starts(
+        subjects(make_project(tmp_path, source, inputs + "\np.values = [0.5]")),
+        *("the input level (int) has no range", "open is of type int, which has no 'NONE'"),
+        *("the range of small runs backwards", "p is of type int, which cannot hold 0.5"),
     )
     inputs = "a = { range = 1, hold = 2 }\nb = 3\nc = { text = 1, bytes = 1 }\nd.e = { sise = 1 }"
     assert len(subjects(make_project(tmp_path, source, inputs))) == 5

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from relbound.config.keys import Key
 from relbound.errors import ConfigError
 from relbound.models.distributions import Number
-from relbound.program import Variable
+from relbound.program import Scalar, Variable
 
 Value = bool | int | float | str
 """A number, a truth value, a formula of named constants, or a string of a text input."""
@@ -80,6 +80,15 @@ class InputSpec:
     def only_holds(self) -> bool:
         """Whether the entry states `hold`, and leaves the distribution to other entries."""
         return self.hold is not None and self == InputSpec(self.key, self.place, hold=self.hold)
+
+
+def no_range(place: str, name: str, scalar: Scalar) -> ConfigError:
+    key = name if name.isidentifier() else f'"{name}"'
+    return ConfigError(
+        f"{place}: the input {name} ({scalar.name}) has no range. Under [inputs], write "
+        f"{key} = {{ range = [LOW, HIGH] }} or {{ values = [...] }}."
+        + (" For a string, write { text = BYTES }." if "char" in scalar.name else "")
+    )
 
 
 class SpecIndex:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from relbound.config import Config, InputSpec, Key
+from relbound.config.inputs import no_range
 from relbound.errors import ConfigError, listed, suggest
 from relbound.models.distributions import (
     SHAPES,
@@ -126,13 +127,7 @@ def _natural_values(domain: Domain, config: Config) -> Sequence[Number]:
         return [0, 1]
     if scalar.enumerators:
         return sorted({value for _, value in scalar.enumerators})
-    place = domain.place or config.places["inputs"]
-    key = domain.name if domain.name.isidentifier() else f'"{domain.name}"'
-    raise ConfigError(
-        f"{place}: the input {domain.name} ({scalar.name}) has no range. Under [inputs], write "
-        f"{key} = {{ range = [LOW, HIGH] }} or {{ values = [...] }}."
-        + (" For a string, write { text = BYTES }." if "char" in scalar.name else "")
-    )
+    raise no_range(domain.place or config.places["inputs"], domain.name, scalar)
 
 
 def _weighted(values: Sequence[Number], spec: InputSpec | None, name: str) -> Weighted:

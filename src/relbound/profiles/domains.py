@@ -1,7 +1,7 @@
 """The values that [inputs] allows each element of a row to take."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -167,9 +167,15 @@ class Domain:
 
 
 def domains(
-    interface: Interface, declared: Sequence[InputSpec], overrides: Sequence[InputSpec] = ()
+    interface: Interface,
+    declared: Sequence[InputSpec],
+    overrides: Sequence[InputSpec] = (),
+    check: Callable[[Domain], object] | None = None,
 ) -> list[Domain]:
-    """Divide a row into domains. A new one starts wherever another key applies."""
+    """Divide a row into domains. A new one starts wherever another key applies.
+
+    If there are errors, those that `check` raises for each domain are reported with them.
+    """
     variables, declaring = VariableIndex(interface.inputs), SpecIndex(declared)
     overriding, constants = SpecIndex(overrides), dict(interface.constants)
     enumerators = (v.scalar.enumerators for v in (*interface.outputs, *interface.inputs))
@@ -191,6 +197,8 @@ def domains(
             with errors.caught():
                 assert domain.declared
                 domain.numbers_of(domain.declared)  # raises if the type cannot hold them
+        if errors and check:
+            each(check, (d for parts in found.values() for d in parts if not d.sizing))
     texts = [(v.name, v.text.size) for v in interface.inputs if v.text]
     sizes = [size for _, size in texts]
     for name, size in texts:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from relbound._files import digest
 from relbound.config import Config, InputSpec
-from relbound.config.inputs import SpecIndex
+from relbound.config.inputs import SpecIndex, no_range
 from relbound.config.keys import VariableIndex
-from relbound.errors import MAX_ERRORS_SHOWN, ConfigError, ConfigErrors, listed, suggest
+from relbound.errors import MAX_ERRORS_SHOWN, ConfigError, ConfigErrors, listed, nearest, suggest
 from relbound.languages.c import declarations, facts
 from relbound.languages.c.bound import Binding, BoundLeaf
 from relbound.languages.c.layout import Root, RootBuilder
@@ -69,6 +69,7 @@ def bind(
             errors.add(error)
         if errors:
             _check_numbers(config, binding, errors)
+            _check_ranges(config, binding, errors)
     _check_size(config, binding)
     return binding
 
@@ -181,6 +182,33 @@ def _check_numbers(config: Config, binding: Binding, errors: ConfigErrors) -> No
                 numbers = [spec.fitted(number, variable) for number in given]
                 if spec.range and len(numbers) == 2:
                     spec.check_order(*numbers)
+
+
+def _check_ranges(config: Config, binding: Binding, errors: ConfigErrors) -> None:
+    """Add the inputs that a profile cannot draw, unless a wrong key may have been meant for one."""
+    variables = [bound.variable for bound in binding.inputs]
+    known = VariableIndex([bound.variable for bound in binding.leaves])
+    wrong = [spec.key for spec in config.inputs if not known.covered(spec.key)]
+    if len(wrong) > MAX_ERRORS_SHOWN:
+        return
+    names = [variable.name for variable in variables]
+    roots = {variable.parts[0][0] for variable in variables}
+    meant = {nearest(key.names[0], roots) for key in wrong} | {
+        nearest(str(k), names) for k in wrong
+    }
+    sizes = {v.text.size for v in variables if v.text} | {c.size for c in binding.capacities}
+    sizes |= {spec.size for spec in config.inputs if spec.size}
+    drawing = [p for p in config.profiles.values() if not (p.file or p.generator or p.mix)]
+    declared, stated = SpecIndex(config.inputs), [SpecIndex(p.inputs) for p in drawing]
+    for variable in variables:
+        scalar, specs = variable.scalar, declared.covering(variable)
+        has_values = scalar.kind == "boolean" or scalar.enumerators or variable.name in sizes
+        if has_values or {variable.name, variable.parts[0][0]} & meant:
+            continue
+        is_given = any(spec.range or spec.values or spec.capacity for spec in specs)
+        if not (is_given or all(index.covering(variable) for index in stated)):
+            place = specs[-1].place if specs else config.places["inputs"]
+            errors.add(no_range(place, variable.name, scalar))
 
 
 def _check_size(config: Config, binding: Binding) -> None:

@@ -1,19 +1,27 @@
-"""Has gfortran evaluate PARAMETERs and enumerators by name. Nothing is run."""
+"""Has gfortran evaluate PARAMETERs and enumerators by name, and reads macros. Nothing is run."""
 
 import math
+import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from relbound.errors import ConfigError
+from relbound.languages import flags
 from relbound.languages.calling import Constant
+from relbound.languages.compiler import as_path
+from relbound.languages.fortran.compiler import Gfortran
 from relbound.languages.fortran.facts import Question
+from relbound.languages.fortran.flags import needs_cpp
 from relbound.languages.fortran.scopes import Scope, Symbol, base_type
 from relbound.languages.fortran.source import Procedure
 from relbound.languages.fortran.sources import FortranSources
 from relbound.languages.fortran.variables import find_procedure
+from relbound.program.formula import Formula
 
+_WORD = re.compile(r"\b[A-Za-z_]\w*")
+_MAX_DEPTH, _MAX_LENGTH = 8, 1000
 _AS_INTEGER = {
     **dict.fromkeys(("integer", "byte"), "int({},8)"),
     **dict.fromkeys(("real", "doubleprecision"), "transfer(real({},8),0_8)"),
@@ -45,6 +53,30 @@ def evaluate(code: FortranSources, names: Sequence[str], entry: str) -> Iterator
         number = struct.unpack("=d", struct.pack("=q", value))[0] if is_real else value
         for name in spellings[symbol.name] if math.isfinite(number) else ():
             yield Constant(name, number, scope.first.place, wanted[name][0] == scope.name)
+
+
+def macro_definitions(gfortran: Gfortran, name: str) -> str:
+    """The macros that are defined at the end of a source, if the C preprocessor reads it."""
+    if not needs_cpp(name, gfortran.words, "none"):
+        return ""
+    arguments = [*flags.for_preprocessing(gfortran.words), "-w", "-cpp", "-E", "-dM", as_path(name)]
+    return gfortran.compiler.run(arguments, f"{name} does not compile:")
+
+
+def macros(definitions: str, names: Sequence[str], place: str) -> Iterator[Constant]:
+    """Those of some macros that are formulas of numbers and of other such macros."""
+    bodies = dict(re.findall(r"^#define (\w+) (.+)", definitions, re.MULTILINE))
+
+    def expanded(name: str, depth: int) -> str:
+        if name not in bodies or depth > _MAX_DEPTH:
+            return name
+        return _WORD.sub(lambda word: expanded(word[0], depth + 1), bodies[name])[:_MAX_LENGTH]
+
+    for name in names:
+        formula = Formula.parse(re.sub(r"(?<![\w.])0+(?=\d)", "", expanded(name, 0)))
+        if formula and not formula.names:
+            with suppress(ArithmeticError):
+                yield Constant(name, formula.value({}), place, is_at_entry=False)
 
 
 def _form(scope: Scope, symbol: Symbol) -> str | None:
