@@ -49,12 +49,19 @@ class FortranFiles(SourceFiles):
         return FortranCode(sources)
 
     def constants(self, names: Sequence[str], entry: str, scratch: Path) -> Iterable[Constant]:
-        from relbound.languages.fortran.constants import evaluate
+        from relbound.languages.fortran.constants import evaluate, macros
         from relbound.languages.fortran.sources import FortranSources
 
         unmeasured = Exclusions(functions=("*",))
         sources = FortranSources(self._gfortran, self._loaded, self._modules, unmeasured, scratch)
-        return evaluate(sources, names, entry)
+        yield from evaluate(sources, names, entry)
+        for name, definitions in zip(self.names, self.macro_definitions(), strict=True):
+            yield from macros(definitions, names, name)
+
+    def macro_definitions(self) -> list[str]:
+        from relbound.languages.fortran.constants import macro_definitions
+
+        return [macro_definitions(self._gfortran.of(name), name) for name in self.names]
 
     def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
         from relbound.languages.fortran.sources import FortranSources
