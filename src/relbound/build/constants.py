@@ -21,6 +21,7 @@ from relbound.build.scratch import scratch_folder
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.config.calls import Argument, read_call
+from relbound.config.inputs import Value
 from relbound.config.reader import PYTHON_FUNCTION
 from relbound.errors import ConfigError, each, listed
 from relbound.languages.calling import Constant
@@ -65,6 +66,31 @@ def with_init_call(config: Config, tools: Tools, like: Product | None) -> Config
 
     target = structs.replace(config.target, init=name)
     return replace(config, target=target, init_arguments=tuple(each(evaluated, arguments)))
+
+
+def with_stub_constants(config: Config, tools: Tools, like: Product | None) -> Config:
+    """Evaluate the `returns` and `per` of the stubs. A variant takes the target's numbers."""
+    stubs = [s for s in config.stubs.values() if not (like and s.name in like.stubs.plans)]
+    texts = [(v, s.place) for s in stubs for v in (s.returns, *s.channels) if isinstance(v, str)]
+    formulas = {text: (formula, at) for text, at in texts if (formula := Formula.parse(text))}
+    known = _values(config, tools, {n: at for f, at in formulas.values() for n in f.names})
+
+    def number(value: Value) -> Value:
+        if isinstance(value, str) and value in formulas:
+            formula = formulas[value][0]
+            with contextlib.suppress(ArithmeticError):
+                return formula.value(known) if known.keys() >= set(formula.names) else value
+        return value
+
+    evaluated = {
+        stub.name: replace(
+            stub,
+            returns=None if stub.returns is None else number(stub.returns),
+            channels=tuple(map(number, stub.channels)),
+        )
+        for stub in stubs
+    }
+    return replace(config, stubs=config.stubs | evaluated)
 
 
 def with_constants(product: Product, config: Config, tools: Tools) -> Product:

@@ -97,6 +97,7 @@ class Record:
     """The keys that make up the test's path, if the target was built to log them."""
     marks: int = 0
     """What the failure modes make of the test."""
+    first_wrong_cycle: int | None = None
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The oracle, which decides whether a test's outputs are right."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,16 @@ from relbound.build.likeness import SELF_ORACLE
 from relbound.build.product import NEED_ORACLE, Product
 from relbound.build.target import build
 from relbound.build.variants import build_oracle, oracle_findings
+from relbound.campaign.expected import Expected
 from relbound.config import Config, InputSpec
-from relbound.errors import ConfigError, DataError, listed, suggest
+from relbound.config.inputs import SpecIndex
+from relbound.config.keys import VariableIndex
+from relbound.errors import ConfigError, ConfigErrors, listed
 from relbound.findings import Finding
 from relbound.profiles.plan import Slots
-from relbound.profiles.script import Script, as_numbers
+from relbound.profiles.script import Script
 from relbound.program import WHOLE_PROGRAM, Interface, Variable
-from relbound.program.rows import arrays, as_stored
+from relbound.program.rows import arrays
 
 _KINDS = {"int64": 0, "uint64": 1, "float64": 2}
 _IGNORED = 3
@@ -59,46 +62,18 @@ class Oracle:
         code = script.fingerprint if script else product and product.identity
         return cls(product, script, rules, digest(repr((code, outputs)), rules.tobytes()))
 
+    @property
+    def is_compared(self) -> NDArray[np.bool_]:
+        """For each slot of the outputs: whether it is compared."""
+        return np.asarray(self.rules[:, 0] != _IGNORED)
+
     def run_script(self, interface: Interface, inputs: Slots, cycles: int) -> Slots:
         """Return the Python oracle's row of outputs for each test's row of inputs."""
         assert self.script
         lead = (len(inputs), cycles) if cycles > 1 else (len(inputs),)
         made = self.script(arrays(interface.inputs, inputs.reshape(*lead, -1)))
-        names = [variable.name for variable in interface.outputs]
-        if not isinstance(made, Mapping):
-            if len(names) > 1:
-                raise self._error(
-                    f"must return a dict with an array for each of {', '.join(names)}."
-                )
-            made = {names[0]: made}
-        if unknown := [str(name) for name in made if name not in names]:
-            raise self._error(f"returned '{unknown[0]}'. {suggest(unknown[0], names, 'outputs')}")
-        if missing := [name for name in names if name not in made]:
-            raise self._error(
-                f"returned nothing for {listed(missing)}. To compare only some of the outputs, "
-                "name those in [outputs]."
-            )
-        columns = [self._slots(v, made.get(v.name), lead) for v in interface.outputs]
-        return np.concatenate(columns, axis=-1).reshape(len(inputs), -1)
-
-    def _error(self, message: str) -> DataError:
-        return DataError(f"The oracle {self.script and self.script.reference} {message}")
-
-    def _slots(self, variable: Variable, values: Any, lead: tuple[int, ...]) -> Slots:
-        scalar, wanted = variable.scalar, lead + variable.shape
-        if (array := as_numbers(values)) is None or array.shape not in ((), wanted):
-            raise self._error(f"must return numbers of the shape {wanted} for '{variable.name}'.")
-        with np.errstate(invalid="ignore"):
-            stored = as_stored(np.broadcast_to(array, wanted), scalar)
-        if scalar.is_integer and (stored != array).any():
-            raise self._error(
-                f"returned a value that '{variable.name}' ({scalar.name}) cannot have."
-            )
-        slots = np.ascontiguousarray(stored).view(np.uint64).reshape(*lead, -1, 1)
-        if scalar.bits > 64:
-            high = np.where(stored < 0, ~np.uint64(0), np.uint64(0)).reshape(slots.shape)
-            slots = np.concatenate([slots, high], axis=-1)
-        return slots.reshape(*lead, -1)
+        expected = Expected(self.script.reference, interface, self.is_compared, lead)
+        return expected.rows(made).reshape(len(inputs), -1)
 
 
 def tolerance_rules(
@@ -111,10 +86,15 @@ def tolerance_rules(
             f"{config.places['entry']}: the entry has no outputs to compare. Name the globals "
             "that it writes in [outputs]."
         )
-    for spec in config.tolerances:
-        if problem := spec.key.mismatch(outputs):
-            raise ConfigError(f"{spec.place}: among the outputs, {problem}")
-    parts = [_rules(output, config.tolerances, in_python=in_python) for output in outputs]
+    variables = VariableIndex(outputs)
+    with ConfigErrors() as errors:
+        for spec in config.tolerances:
+            if problem := variables.mismatch(spec.key):
+                errors.add(ConfigError(f"{spec.place}: among the outputs, {problem}"))
+    tolerances, named = SpecIndex(config.tolerances), SpecIndex(config.outputs or ())
+    parts = [
+        _rules(v, tolerances.covering(v), named.covering(v), in_python=in_python) for v in outputs
+    ]
     return np.concatenate([np.zeros((0, 3)), *parts])
 
 
@@ -135,21 +115,36 @@ def describe_oracle(config: Config) -> str:
         for spec in config.tolerances
     )
     code = oracle.function or f"{entry} in {', '.join(oracle.sources)}"
-    return f"{code}; {', '.join(each) or 'no tolerance'}"
+    elements = [str(spec.key) for spec in config.outputs or () if spec.key.precision[0]]
+    only = f"; of their arrays, only {listed(elements)}" if elements else ""
+    return f"{code}; {', '.join(each) or 'no tolerance'}{only}"
 
 
 def slot_names(outputs: Sequence[Variable]) -> list[str]:
-    return [name for v in outputs for name in v.elements() for _ in range(v.output_slots // v.size)]
+    """What each slot belongs to. All the bytes of a string, and its size, have its name."""
+    names: list[str] = []
+    for at, variable in enumerate(outputs):
+        named = outputs[at - variable.is_size]
+        named = named.strings if named.text else named
+        slots = variable.output_slots // named.size
+        names += (name for name in named.elements() for _ in range(slots))
+    return names
 
 
 def _rules(
-    variable: Variable, specs: Sequence[InputSpec], *, in_python: bool
+    variable: Variable,
+    tolerances: Sequence[InputSpec],
+    named: Sequence[InputSpec],
+    *,
+    in_python: bool,
 ) -> NDArray[np.float64]:
+    """`named` has the keys of [outputs] that cover the variable, or a part of it."""
     rules = np.zeros((*variable.shape, 3))
-    rules[..., 0] = _KINDS[variable.scalar.dtype]
-    for spec in sorted(specs, key=lambda spec: spec.key.precision):
-        if (index := spec.key.select(variable)) is not None:
-            rules[index][..., 1:] = spec.absolute, spec.relative
+    rules[..., 0] = _IGNORED if named else _KINDS[variable.scalar.dtype]
+    for spec in named:
+        rules[spec.key.select(variable)][..., 0] = _KINDS[variable.scalar.dtype]
+    for spec in () if variable.text or variable.is_size else tolerances:
+        rules[spec.key.select(variable)][..., 1:] = spec.absolute, spec.relative
     rules = rules.reshape(-1, 3)
     if variable.scalar.bits <= 64:
         return rules

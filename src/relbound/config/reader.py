@@ -51,7 +51,8 @@ _TOP = (
     "mutants",
 )
 _FILE_OPTIONS = ("decimal", "encoding", "sheet", "columns", *RULE_KEYS)
-_INPUT_KEYS = ("range", "values", "weights", "length", "hold")
+_INPUT_KEYS = ("range", "values", "weights", "length", "hold", "text", "bytes", "size", "alphabet")
+_OUTPUT_KEYS = ("length", "text", "bytes", "size")
 _PROFILE_KINDS = ("file", "generator", "mix")
 _OPTIONS = dict.fromkeys(_FILE_OPTIONS, "file") | {"batch_size": "generator"}
 """The keys that go with one kind of profile only."""
@@ -169,7 +170,7 @@ def _with_interface(tables: Tables, keys: Keys, table: dict[str, Any], config: C
         with errors.caught():
             inputs = read_specs(tables, keys, table, "inputs", _INPUT_KEYS)
         with errors.caught():
-            outputs = read_specs(tables, keys, table, "outputs", ("length",))
+            outputs = read_specs(tables, keys, table, "outputs", _OUTPUT_KEYS)
         settings = tables.table(at, table.get("oracle", {}))
         with errors.caught():
             tolerances = read_specs(tables, at, settings, "tolerance", ("absolute", "relative"))
@@ -272,7 +273,7 @@ def _profile_setting(
     if key in _OPTIONS and _OPTIONS[key] not in meant:
         raise tables.error(keys, f"`{key}` goes with `{_OPTIONS[key]}` only. Remove it.")
     if key == "inputs":
-        allowed = ("dist", "range", "values", "weights", "edges", "hold")
+        allowed = ("dist", "range", "values", "weights", "edges", "hold", "alphabet")
         return read_specs(tables, above, table, key, allowed)
     if key == "mix":
         return read_mix(tables, keys, table[key])

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from relbound.config.calls import Argument
 from relbound.config.columns import CellRules, Column
 from relbound.config.inputs import InputSpec
 from relbound.config.stubs import Stubs
@@ -167,6 +168,8 @@ class Config:
     stubs: Stubs = field(default_factory=dict)
     modules: dict[str, "Config"] = field(default_factory=dict)
     """The module tests. Each has the same code, an inner function as its entry, and one profile."""
+    init_arguments: tuple[Argument, ...] | None = None
+    """A build takes these out of target.init, which then has the function's name alone."""
 
     @property
     def folder(self) -> Path:

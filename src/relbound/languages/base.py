@@ -17,7 +17,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relbound.config import Config
-from relbound.languages.calling import Candidate, Exposure, Harness, OtherCode, Signature
+from relbound.languages.calling import (
+    Candidate,
+    Constant,
+    Exposure,
+    Harness,
+    OtherCode,
+    Signature,
+)
 from relbound.languages.compiler import Compiler
 from relbound.languages.counters import PlacedFunction, Slots
 from relbound.languages.exclusions import Exclusions
@@ -26,6 +33,7 @@ from relbound.languages.operations import Listing, Members
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
 from relbound.languages.standalone import StandaloneSource
+from relbound.languages.stubs import External, StubReport, StubRequest
 from relbound.languages.unit import Unit
 
 
@@ -60,6 +68,13 @@ class Language(ABC):
     ) -> "SourceFiles":
         return self.source_files(names, compiler, flags, folder)
 
+    def modules(self, text: str) -> tuple[set[str], set[str]]:
+        """What a file provides that the linker knows nothing of, and what it needs of that kind.
+
+        `text` is in lower case. All the files that provide a name with a final colon are needed.
+        """
+        return set(), set()
+
     @abstractmethod
     def line_marker(self, file: str) -> bytes:
         """A first line that makes the compiler attribute the lines after it to `file`."""
@@ -85,6 +100,22 @@ class SourceFiles(ABC):
     @abstractmethod
     def read(self, exclusions: Exclusions, scratch: Path) -> "Code":
         """Check the files with the compiler, and parse them."""
+
+    def macro_definitions(self) -> list[str]:
+        """What decides the named constants, besides `contents`."""
+        return []
+
+    @abstractmethod
+    def constants(self, names: Sequence[str], entry: str, scratch: Path) -> Iterable[Constant]:
+        """The values of those identifiers that are named constants, in each place that has one."""
+
+    @abstractmethod
+    def symbols(self, name: str, scratch: Path) -> dict[str, bool]:
+        """The names that one file defines for others, each with whether it is not weak."""
+
+    def uses_registers(self, name: str) -> bool:
+        """Whether a file seems to read or write the registers of a device."""
+        return False
 
     def link_flags(self, slots: Slots) -> Sequence[str]:
         """The linker flags, for when this language's compiler does the link."""
@@ -129,6 +160,10 @@ class Code(ABC):
         """The global variables that these functions mention, and that a test could set."""
 
     @abstractmethod
+    def external_names(self) -> Iterable[str]:
+        """The symbols that this code may take from elsewhere. It may define some of them."""
+
+    @abstractmethod
     def listing(self, config: Config) -> Listing:
         """What each function reads, writes and calls. Excluded functions are listed too."""
 
@@ -155,6 +190,14 @@ class GuestCode(Code):
     def expose(self, config: Config, others: OtherCode, like: Signature | None) -> Exposure:
         """Generate the glue through which the harness reaches the config's entry and variables."""
 
+    @abstractmethod
+    def undefined(self) -> dict[str, str]:
+        """The linker's symbol of each procedure that this code uses and does not define."""
+
+    @abstractmethod
+    def externals(self, places: Mapping[str, str]) -> dict[str, External]:
+        """Declare some of the `undefined` procedures. Each name comes with a place for errors."""
+
 
 class HostCode(Code):
     members: Members
@@ -162,6 +205,16 @@ class HostCode(Code):
 
     @abstractmethod
     def parameter_names(self, function: str, place: str) -> list[str]: ...
+
+    @abstractmethod
+    def add_stubs(self, request: StubRequest) -> StubReport:
+        """Generate the stubs. Call it before `add_harness`, which binds their variables too."""
+
+    @abstractmethod
+    def suggest_stubs(
+        self, names: Iterable[str], externals: Mapping[str, External], *, are_constant: bool
+    ) -> dict[str, str]:
+        """An entry of [stubs] for each of the names that is a function, and for each external."""
 
     @abstractmethod
     def add_harness(

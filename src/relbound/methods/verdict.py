@@ -11,6 +11,9 @@ from relbound.methods.table import METHODS
 _RESERVATIONS = (
     "no-oracle",
     "uncompared-variables",
+    "uncompared-arguments",
+    "cross-compiled",
+    "flags-differ",
     "unwritten-outputs",
     "state-reset",
     "hidden-inputs",

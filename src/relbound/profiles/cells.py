@@ -7,6 +7,7 @@ from relbound.models.checks import Floats
 from relbound.models.distributions import Binned, Distribution, Ranged, Shaped, Weighted
 from relbound.profiles.base import Profile
 from relbound.profiles.plan import Slots
+from relbound.profiles.strings import is_in_use
 
 _EVEN_CELLS = 20
 _END_CELLS = (0.004, 0.012, 0.025)
@@ -59,6 +60,9 @@ def cell_scores(profile: Profile, rows: Slots, scores: Floats) -> list[Floats]:
         draws = 1 if drawn.held else profile.cycles
         values = np.ascontiguousarray(calls[:, :draws, domain.slots]).view(dtype).ravel()
         cells = np.searchsorted(starts, values, side="right") - 1
-        each = (np.repeat(term, draws * domain.count) for term in terms)
+        each = [np.repeat(term, draws * domain.count) for term in terms]
+        if domain.variable.text:  # what follows its end was not drawn from any cell
+            is_used = is_in_use(domain, profile.interface, calls[:, :draws]).ravel()
+            cells, each = cells[is_used], [term[is_used] for term in each]
         found.append(np.array([np.bincount(cells, w, len(starts)) for w in (None, *each)]))
     return found

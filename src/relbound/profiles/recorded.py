@@ -24,6 +24,7 @@ from relbound.errors import (
 from relbound.evidence.log_notes import LogNotes
 from relbound.evidence.values import InputSource
 from relbound.profiles.base import Excerpt, Profile
+from relbound.profiles.capacities import first_excess
 from relbound.profiles.converted import Notes, Writer, cached, mapped
 from relbound.profiles.domains import Domain
 from relbound.profiles.logs.conversion import Conversion
@@ -31,6 +32,7 @@ from relbound.profiles.logs.header import open_log
 from relbound.profiles.logs.mapping import Mapping, settings_of
 from relbound.profiles.logs.unlogged import Unlogged
 from relbound.profiles.plan import Slots
+from relbound.profiles.texts import csv_header
 from relbound.program import Interface
 from relbound.tables import MAX_COLUMNS, Options
 
@@ -61,19 +63,31 @@ class Recorded(Profile):
         """Check and convert the file, unless the cache has it."""
         file, cycles = str(spec.file), config.target.cycles
         original, options = _find(config, spec), _options(spec)
-        if not 0 < interface.width <= MAX_COLUMNS:
+        if not 0 < (width := len(csv_header(interface))) <= MAX_COLUMNS:
             raise ConfigError(
-                f"{spec.place}: the target takes {counted(interface.width, 'input value')}, and a "
+                f"{spec.place}: the target takes {counted(width, 'input value')}, and a "
                 f"file can give 1 to {MAX_COLUMNS:,}. Check [inputs], or use a generator."
             )
         contents = _digest(original, file)
         # A declaration's line appears only in errors, so it is left out of the cache's key.
         rules = [(d.slots, d.hold, d.declared and replace(d.declared, place="")) for d in domains]
-        given = _FORMAT, file, interface.inputs, rules, cycles, options, settings_of(spec)
+        given: tuple[object, ...] = (
+            _FORMAT,
+            file,
+            interface.inputs,
+            rules,
+            cycles,
+            options,
+            settings_of(spec),
+        )
+        strings = [d.declared_strings.values for d in domains if d.declared_strings]
+        given += strings, interface.constants, interface.capacities
         folder, owner = work_folder(config.folder, "inputs"), digest(config.path.name, spec.name)
 
         def convert(writer: Writer) -> Notes:
-            return _convert(writer, config, Mapping.of(spec, interface, domains), contents)
+            return _convert(
+                writer, config, Mapping.of(spec, interface, domains), contents, interface
+            )
 
         path, record = cached(folder, owner, digest(contents, repr(given)), convert)
         notes, fingerprint = record.notes, record.fingerprint
@@ -134,19 +148,28 @@ def _digest(path: Path, file: str) -> str:
         raise DataError(f"{file} cannot be read: {error.strerror}.") from None
 
 
-def _convert(writer: Writer, config: Config, mapping: Mapping, contents: str) -> Notes:
+def _convert(
+    writer: Writer, config: Config, mapping: Mapping, contents: str, interface: Interface
+) -> Notes:
     spec, cycles = mapping.spec, config.target.cycles
     file, original = str(spec.file), _find(config, spec)
     table, columns = open_log(original, _options(spec), mapping)
     lacking = [feed for feed in mapping.feeds if feed.slot not in columns]
     with ConfigErrors() as errors:
         with errors.caught():
-            unlogged = Unlogged.of(lacking, spec.default, config)
-        conversion = Conversion(table, mapping, columns, cycles)
+            conversion = Conversion(table, mapping, columns, cycles, interface)
+            lacking = [feed for feed in lacking if feed.slot not in conversion.texts.size_slots]
+        unlogged = Unlogged.of(lacking, spec.default, config)
+
+    def fill(tests: Slots, first: int, log: str) -> None:
+        unlogged.fill(tests, first, log)
+        if excess := first_excess(interface, tests.reshape(-1, interface.width)):
+            raise ConfigError(f"{spec.place}: with the inputs that {file} lacks, {excess[1]}")
+
     for rows in conversion.tests():
         writer.write(rows.slots, rows.numbers[::cycles])
     if lacking:
-        writer.amend((cycles, len(mapping.feeds)), unlogged.fill)
+        writer.amend((cycles, len(mapping.feeds)), fill)
     if _digest(original, file) != contents:
         raise DataError(f"{file} changed while it was read. Use a copy of it.")
     log = structs.replace(

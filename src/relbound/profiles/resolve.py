@@ -32,7 +32,13 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
             "the project's folder. Did you mean 'sources'?"
         )
     cycles = config.target.cycles
-    parts = tuple(domains(interface, config.inputs, spec.inputs))
+
+    def drawn(part: Domain) -> Drawn:
+        found = distribution(part, spec.default, config)
+        return Drawn(part.variable.name, part.count, found, held=bool(part.hold) and cycles > 1)
+
+    check = None if spec.file or spec.generator else drawn
+    parts = tuple(domains(interface, config.inputs, spec.inputs, check))
     if spec.file:
         from relbound.profiles.recorded import Recorded
 
@@ -45,11 +51,6 @@ def resolve(config: Config, spec: ProfileSpec, interface: Interface, seed: int =
                 f"limit of {_MAX_BATCH_SLOTS:,}. Lower `batch_size`."
             )
         return Generated(spec.name, seed, interface, cycles, parts, script=script, batch_size=size)
-
-    def drawn(part: Domain) -> Drawn:
-        found = distribution(part, spec.default, config)
-        return Drawn(part.variable.name, part.count, found, held=bool(part.hold) and cycles > 1)
-
     return Independent(spec.name, seed, interface, cycles, parts, tuple(each(drawn, parts)))
 
 

@@ -176,7 +176,7 @@ def _sample(pool: Pool, job: Job[list[Floats]], tests: int) -> tuple[Counts, Seq
 def _slope(sums: Floats) -> Floats:
     """How far each cell's mean score lies above that of all, relative to it, less the noise."""
     values, total, squares = sums
-    mean = total.sum() / values.sum()
+    mean = total.sum() / max(1, values.sum())
     if not mean:
         return np.zeros(total.size)
     variance = max(squares.sum() / values.sum() - mean**2, 0.0)

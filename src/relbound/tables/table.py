@@ -1,7 +1,7 @@
 """Opens a table, finds its header, and checks that each row fits the header."""
 
 import stat
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -137,15 +137,22 @@ class Table:
         ]
 
     def chunks(
-        self, columns: Sequence[int], *, named: bool = False, flags: Sequence[int] = ()
+        self,
+        columns: Sequence[int],
+        *,
+        named: bool = False,
+        flags: Sequence[int] = (),
+        texts: Container[int] = (),
     ) -> Iterator[Chunk]:
         """Yield the non-empty rows in order. An error in a late row invalidates earlier chunks.
 
         `named` says that one of the columns names each row, so that the caller will see a summary.
         The chunks also have the columns `flags`, which take no part in the checks of the table.
+        The columns `texts` hold no numbers, and so say nothing about the decimal mark.
         """
+        numeric = [at for at, column in enumerate(columns) if column not in texts]
         self._notation = notation = Notation(
-            self._options, lambda: self._decimal_mark(columns, named)
+            self._options, lambda: self._decimal_mark(columns, named, numeric)
         )
         self._empty_rows = 0
         every = [*columns, *flags]
@@ -155,9 +162,11 @@ class Table:
                     by_column = {at: cells[i :: len(every)] for i, at in enumerate(every)}
                     yield Chunk(rows, by_column, self._source, notation, self._options)
 
-    def _decimal_mark(self, columns: Sequence[int], named: bool) -> str | None:
+    def _decimal_mark(self, columns: Sequence[int], named: bool, numeric: list[int]) -> str | None:
         with closing(self._batches(columns, named)) as batches:
             for _, cells, _ in batches:
+                if len(numeric) < len(columns):
+                    cells = [cell for at in numeric for cell in cells[at :: len(columns)]]
                 if mark := first_mark(cells):
                     return mark
         return "." if self._source.delimiter == "," else None

@@ -11,6 +11,7 @@ from relbound.campaign.job import CrashLimit, Heartbeat, Job, Task
 from relbound.campaign.runners import sanitizers, watchdog
 from relbound.campaign.runners.loading import load
 from relbound.campaign.runners.shared import Ending, counts_from, unjudged
+from relbound.campaign.stub_limits import stub_ending
 from relbound.errors import CampaignError
 from relbound.evidence.paths import Words
 from relbound.evidence.values import Counts, Failure
@@ -160,5 +161,8 @@ class Children:
             self._heartbeat(max(0, test - task.start))
 
         ending = watchdog.wait(child, self.library, self.job.timeout, tick)
-        running = self.job.products[self.library.progress[1] == Phase.IN_ORACLE]
+        test, phase = self.library.progress
+        running = self.job.products[phase == Phase.IN_ORACLE]
+        who = "the oracle" if phase == Phase.IN_ORACLE else "the code"
+        ending = stub_ending(running, test, who) or ending
         return sanitizers.finding(self._errors.take(), running.binary) or ending

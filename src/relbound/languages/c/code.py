@@ -1,23 +1,27 @@
 """The C sources of one build: parsed, given a harness, and compiled with probes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
 from relbound.config import Config
 from relbound.languages import flags
 from relbound.languages.base import HostCode, SourceFiles
-from relbound.languages.c import declarations, guests, survey
+from relbound.languages.c import declarations, facts, guests, survey
 from relbound.languages.c.binding import bind, setup_of
 from relbound.languages.c.bound import Binding
 from relbound.languages.c.dialect import Dialect
 from relbound.languages.c.harness import harness
+from relbound.languages.c.layout import Root
 from relbound.languages.c.listing import listing
 from relbound.languages.c.loop_bounds import with_loop_bounds
 from relbound.languages.c.outline import Outline
 from relbound.languages.c.pieces import pieces
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import CSource, instrument
+from relbound.languages.c.stubs import prototypes
+from relbound.languages.c.stubs.generated import GeneratedStubs
+from relbound.languages.c.stubs.suggestions import suggestion
 from relbound.languages.c.variant_binding import bind_like, with_names_of
 from relbound.languages.calling import Candidate, Exposure, Harness, Signature
 from relbound.languages.compiler import as_path, in_parallel
@@ -27,6 +31,7 @@ from relbound.languages.mutants import Schema
 from relbound.languages.operations import Listing, Members
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import CODE_FLAGS, DECLARATIONS, MARGIN, Probing
+from relbound.languages.stubs import External, StubReport, StubRequest
 from relbound.languages.unit import Unit
 from relbound.program import WHOLE_PROGRAM
 
@@ -66,6 +71,7 @@ class CCode(HostCode):
         self._exposed: list[CSource] = []
         """The declarations of the guest languages. They are compiled after the user's sources."""
         self._harness: dict[int, str] = {}
+        self._stubs: GeneratedStubs | None = None
 
     def _checked_text(self, name: str) -> str:
         """Check and preprocess a source. The check comes first, so that errors name its lines."""
@@ -95,6 +101,9 @@ class CCode(HostCode):
             for index, (source, text) in enumerate(zip(self._sources, self._neutral, strict=True))
         ]
 
+    def external_names(self) -> Iterable[str]:
+        return survey.external_names(self._outlines)
+
     def listing(self, config: Config) -> Listing:
         specs = (*config.inputs, *(config.outputs or ()))
         return listing(self._outlines, [spec.key.names[0] for spec in specs])
@@ -109,6 +118,23 @@ class CCode(HostCode):
         sources = self._with_guests(exposures)
         return survey.parameters(config, sources, partial(self._bind, sources, exposures))
 
+    def add_stubs(self, request: StubRequest) -> StubReport:
+        def ask(index: int | None, types: str, roots: Sequence[Root]) -> facts.Facts:
+            text = types if index is None else self._sources[index].unit.text
+            return facts.ask(self._compiler, self._cflags, text, roots, self._scratch / "stubs.o")
+
+        self._stubs = GeneratedStubs(request, self._sources, self._dialect, ask)
+        self._harness = dict(self._stubs.texts)
+        return self._stubs.report
+
+    def suggest_stubs(
+        self, names: Iterable[str], externals: Mapping[str, External], *, are_constant: bool
+    ) -> dict[str, str]:
+        found = prototypes.find(self._sources, set(names), self._dialect, externals)
+        return {
+            name: suggestion(name, each, is_constant=are_constant) for name, each in found.items()
+        }
+
     def add_harness(
         self, config: Config, exposures: Sequence[Exposure], like: Signature | None
     ) -> Harness:
@@ -119,7 +145,10 @@ class CCode(HostCode):
         state = self._library_state()
         resets = ["relbound_reset_library"] if state else []
         resets += (reset for exposure in exposures for reset in exposure.resets)
-        self._harness = harness(config, sources, binding, resets, self._guests(exposures))
+        binding = self._stubs.joined(binding) if self._stubs else binding
+        stubs = self._stubs.roots if self._stubs else None
+        added = harness(config, sources, binding, resets, self._guests(exposures), stubs)
+        self._harness |= {at: self._harness.get(at, "") + text for at, text in added.items()}
         self._exposed = sources[len(self._sources) :]
         return Harness(
             Signature(binding.interface, tuple(root.name for root in binding.parameters)),

@@ -25,6 +25,7 @@ from relbound.languages.c.init_call import InitCall
 from relbound.languages.c.layout import BUFFERS, Link, Root
 from relbound.languages.c.snippets import ROW, flat_index, for_each, store
 from relbound.languages.c.source import CSource
+from relbound.languages.c.stubs.functions import NEXT_CYCLE
 from relbound.languages.calling import Exposure
 
 _HEAD = f"(void **__restrict {BUFFERS}, relbound_slot *__restrict {ROW})"
@@ -49,8 +50,12 @@ def harness(
     binding: Binding,
     resets: Sequence[str],
     guests: Mapping[int, Exposure],
+    stubs: list[Root] | None,
 ) -> dict[int, str]:
-    """The text to add to each source, by its index. `resets` are called before each test."""
+    """The text to add to each source, by its index. `resets` are called before each test.
+
+    `stubs` has the storage of the stubs, if there are any. target.init needs it set too.
+    """
     added: defaultdict[int, list[str]] = defaultdict(list)
     for root in binding.roots:
         added[root.source].append(root.declaration)
@@ -90,11 +95,14 @@ def harness(
         init = InitCall(config, sources, binding, guests)
         start += set_parameters if init.arguments else []
         start += set_variables if init.names_globals else []
+        start += by_source("stub", stubs or [], setting)
         call = f"{init.function}({','.join(init.arguments)});"
         exported["initialise"] = [shared(init.source, "relbound_init", [call])]
         added[init.source].append(_external(init.function))
     entry = sources[binding.entry].scope.functions[config.target.entry].decl.name
     exported["write"] = [*set_parameters, *set_variables]
+    if stubs is not None:
+        exported["write"].append(f"{{ extern void {NEXT_CYCLE}(void); {NEXT_CYCLE}(); }}")
     exported["call"] = [
         *by_source("before", binding.roots, before),
         _call(entry, binding, slots),

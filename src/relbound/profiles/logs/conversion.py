@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from relbound.config.columns import CellRules, Column
 from relbound.errors import ConfigError, ConfigErrors, DataError, counted, listed
 from relbound.evidence.log_notes import LogNotes
+from relbound.profiles.capacities import first_excess
 from relbound.profiles.domains import Domain
 from relbound.profiles.logs.header import quality_columns
 from relbound.profiles.logs.mapping import Feed, Mapping
 from relbound.profiles.logs.readings import Causes, ColumnReader, Mark, Marks, plain_slots
 from relbound.profiles.logs.rules import Rules
 from relbound.profiles.plan import Slots
+from relbound.profiles.text_columns import TextColumns
+from relbound.program import Interface
 from relbound.tables import Chunk, Table
 from relbound.tables.statuses import poor_flags, rating_columns
 
@@ -52,18 +56,30 @@ class Conversion:
     """`columns` has the column of each slot that the log feeds. The other slots are left at 0."""
 
     def __init__(
-        self, table: Table, mapping: Mapping, columns: dict[int, int], cycles: int
+        self,
+        table: Table,
+        mapping: Mapping,
+        columns: dict[int, int],
+        cycles: int,
+        interface: Interface,
     ) -> None:
         self._table, self._cycles, self._width = table, cycles, len(mapping.feeds)
         self._causes, self._counts, self._first_left_out = Causes(), Counter[str](), 0
         self._qualities: set[int] = set()
         self._named: dict[str, list[int]] = {}
         self._groups: list[_Group] = []
-        logged, shared = (
-            [feed for feed in mapping.feeds if feed.slot in columns],
-            mapping.spec.cells,
-        )
+        self._interface = interface
+        domains = {id(feed.domain): feed.domain for feed in mapping.feeds}
+        self.texts = TextColumns(table.label, list(domains.values()), columns)
+        every, shared = [feed for feed in mapping.feeds if feed.slot in columns], mapping.spec.cells
+        logged = [feed for feed in every if not feed.domain.variable.text]
         with ConfigErrors() as errors:
+            for feed in (feed for feed in every if feed.domain.variable.text):
+                plain = feed.column and Column(feed.column.tag, feed.column.input)
+                if feed.column != plain or (not logged and shared != CellRules()):
+                    place = feed.column.rules.place if feed.column else shared.place
+                    said = f"{feed.name} is text, so its cells are taken as they are"
+                    errors.add(ConfigError(f"{place}: {said}. Remove the rules for cells."))
             for _, group in groupby(logged, lambda feed: (id(feed.domain), id(feed.column))):
                 with errors.caught():
                     feeds = list(group)
@@ -72,8 +88,9 @@ class Conversion:
         self._check_shared(mapping)
         self._read = list(dict.fromkeys(columns.values()))
         self._held = [group.rules.domain for group in self._groups if group.rules.domain.hold]
+        self._held += self.texts.held
         unrated = {at for g in self._groups if not g.rules.quality for at in g.columns}
-        rating = rating_columns(table.header, unrated)
+        rating = rating_columns(table.header, unrated | self.texts.columns)
         self._unheeded = [at for at in rating if at not in {*self._read, *self._qualities}]
         self._flagged_in: dict[str, None] = {}
 
@@ -124,10 +141,14 @@ class Conversion:
         for group in self._groups:
             for at in group.columns:
                 by_column.setdefault(at, []).append(group.rules)
-        table.skip_headings(self._read, lambda at, cell: any(r.knows(cell) for r in by_column[at]))
+        table.skip_headings(
+            list(by_column) or self._read,
+            lambda at, cell: at not in by_column or any(r.knows(cell) for r in by_column[at]),
+        )
         pending: list[Rows] = []
         waiting = last = 0
-        for chunk in table.chunks(self._read, flags=[*self._qualities, *self._unheeded]):
+        flags = [*self._qualities, *self._unheeded]
+        for chunk in table.chunks(self._read, flags=flags, texts=self.texts.columns):
             pending.append(self._converted(chunk))
             self._counts["rows"] += len(chunk)
             waiting, last = waiting + len(chunk), chunk.rows[-1]
@@ -149,6 +170,7 @@ class Conversion:
             for slot, reader in zip(group.slots, group.readers, strict=True):
                 slots[:, slot], more = reader.read(chunk)
                 marks |= more
+        self.texts.fill(chunk, slots)
         flagged: set[int] = set()
         for at in self._unheeded:
             cells = chunk.raw(at)
@@ -168,6 +190,8 @@ class Conversion:
         for name, mark in _COUNTED.items():
             self._counts[name] += int(np.count_nonzero(rows.marks & mark))
         _check_held(self._table, rows, self._held, self._cycles)
+        if excess := first_excess(self._interface, rows.slots):
+            raise DataError(f"{self._table.label}, row {rows.numbers[excess[0]]}: {excess[1]}")
         return rows
 
     def _check_end(self, left: int, last: int) -> None:

@@ -11,6 +11,7 @@ from relbound.config import ProfileSpec
 from relbound.config.columns import CellRules, Column
 from relbound.errors import ConfigError, ConfigErrors
 from relbound.profiles.domains import Domain
+from relbound.profiles.text_columns import column_names
 from relbound.program import Interface, Variable
 
 
@@ -32,7 +33,10 @@ class Feed(NamedTuple):
         """Whether the config says what the element is if the log has no column for it."""
         declared = self.domain.declared
         values = (declared.range or declared.values or ()) if declared else ()
-        return self.column is None and (self.domain.override is not None or len(set(values)) == 1)
+        sizing, strings = self.domain.sizing, self.domain.strings
+        is_known = len(set(strings.strings if strings else values)) == 1
+        is_known |= bool(sizing and (sizing.is_text or not declared))
+        return self.column is None and (self.domain.override is not None or is_known)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Mapping:
 
     @classmethod
     def of(cls, spec: ProfileSpec, interface: Interface, domains: Sequence[Domain]) -> Self:
-        names = [name for variable in interface.inputs for name in variable.elements()]
+        names = column_names(interface)
         columns = _columns_by_slot(spec.columns, interface, names)
         feeds = (
             Feed(slot, names[slot], domain, columns.get(slot))
@@ -71,7 +75,8 @@ def _columns_by_slot(
 ) -> dict[int, Column]:
     by_root: dict[str, list[tuple[Variable, slice]]] = {}
     for variable, slots in interface.input_slots():
-        by_root.setdefault(variable.parts[0][0], []).append((variable, slots))
+        if not variable.is_size:
+            by_root.setdefault(variable.parts[0][0], []).append((variable, slots))
     found: dict[int, Column] = {}
     with ConfigErrors() as errors:
         for column in columns:

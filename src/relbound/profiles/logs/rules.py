@@ -39,7 +39,7 @@ class Rules:
         self.good = set(map(as_cell, own.good or shared.good))
         self.is_integer, self.names = (
             domain.variable.scalar.is_integer,
-            dict(domain.variable.scalar.enumerators),
+            domain.names,
         )
         self.words: dict[str | Decimal, Number] = {}
         if self.is_integer and not self.is_scaled:
@@ -83,7 +83,8 @@ class Rules:
     @cached_property
     def plain_words(self) -> dict[str, int]:
         """The words that have their value with no assumption."""
-        return self.names or {w: value for w, value in self.truth.items() if w not in TRUTH[-1]}
+        names = {name: int(value) for name, value in self.names.items()}
+        return names or {w: value for w, value in self.truth.items() if w not in TRUTH[-1]}
 
     @cached_property
     def has_range(self) -> bool:
@@ -114,8 +115,8 @@ class Rules:
         has_states = self.truth or self.names or (self.words and not self.is_scaled)
         return not (self.is_integer and has_states)
 
-    def named(self, word: str) -> int | None:
-        """The value of an enumerator. Case is ignored, unless it tells two apart."""
+    def named(self, word: str) -> Number | None:
+        """The value of a named constant. Case is ignored, unless it tells two apart."""
         if word in self.names:
             return self.names[word]
         alike = [value for name, value in self.names.items() if name.casefold() == word.casefold()]

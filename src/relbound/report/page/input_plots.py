@@ -26,8 +26,9 @@ def input_plots(cases: Sequence[Case], sources: Mapping[str, InputSource]) -> It
             unknown.append(name)
         else:
             by_profile[name] = pieces
+    variables = {variable.name: variable for variable in called[-1].interface.inputs}
     plots, left_out = list[Plot](), list[str]()
-    for group, labels in groups(by_profile).items():
+    for group, labels in groups(by_profile, variables).items():
         if len(plots) < _MAX_PLOTS and (found := _plot(cases, sources, labels, group)):
             plots.append(found)
         else:

@@ -7,13 +7,15 @@ from relbound.document import columns
 from relbound.document.parts import Column, OnRequest, Part, Table
 from relbound.errors import listed
 from relbound.evidence.examinations import Examinations
+from relbound.evidence.marginals import label
 from relbound.evidence.values import InputSource
 from relbound.methods.case import Case
-from relbound.models.distributions import Distribution, Number, Scipy, Shaped, Weighted
+from relbound.models.distributions import Drawn, Number, Scipy, Shaped, Weighted
+from relbound.program import Variable
 from relbound.report.page.input_plots import input_plots
 
-_ByProfile = tuple[tuple[str, Distribution, bool], ...]
-"""An input's distribution in each profile, and whether it is held."""
+_ByProfile = tuple[tuple[str, Drawn], ...]
+"""How each profile draws an input, without its name and its number of elements."""
 
 
 def distributions(cases: Sequence[Case]) -> Iterator[Part | OnRequest]:
@@ -35,12 +37,14 @@ def distributions(cases: Sequence[Case]) -> Iterator[Part | OnRequest]:
         header = [columns.name("mix"), columns.name("scenario"), Column("weight"), Column("inputs")]
         yield Table("Mixes", header, mixes, "Each test of a mix comes from one scenario.", most=24)
     rows = []
-    for group, inputs in _inputs_by_distribution(sources).items():
+    subjects = (cases[0].selection.evidence(name).subject for name in cases[0].names)
+    variables = {v.name: v for s in subjects if not s.is_module for v in s.interface.inputs}
+    for group, inputs in _inputs_by_distribution(sources, variables).items():
         users = defaultdict(list)
-        for profile, distribution, is_held in group:
-            users[distribution, is_held].append(profile)
-        for (distribution, is_held), names in users.items():
-            said = _described(distribution) + ("; held for a whole test" if is_held else "")
+        for profile, drawn in group:
+            users[drawn].append(profile)
+        for drawn, names in users.items():
+            said = _described(drawn) + ("; held for a whole test" if drawn.held else "")
             rows.append((", ".join(inputs), ", ".join(names), said))
     header = [columns.code("inputs", 120), Column("profiles"), Column("distribution")]
     caption = "In these profiles, every input and every element of an array is drawn independently."
@@ -68,20 +72,28 @@ def weight(low: float, high: float) -> str:
     return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
 
 
-def _inputs_by_distribution(sources: dict[str, InputSource]) -> dict[_ByProfile, list[str]]:
+def _inputs_by_distribution(
+    sources: dict[str, InputSource], variables: dict[str, Variable]
+) -> dict[_ByProfile, list[str]]:
     """The inputs that share their distributions. Those on which profiles differ come first."""
-    by_input: defaultdict[str, list[tuple[str, Distribution, bool]]] = defaultdict(list)
+    by_input: defaultdict[str, list[tuple[str, Drawn]]] = defaultdict(list)
+    texts = {variable.text.size: name for name, variable in variables.items() if variable.text}
     for profile, source in sources.items():
-        drawn = source.drawn
-        pieces, starts = Counter(part.name for part in drawn), Counter[str]()
-        for part in drawn:
+        starts = Counter[str]()
+        listed_texts = {texts.get(part.name) for part in source.drawn if part.strings}
+        for part in (part for part in source.drawn if part.name not in listed_texts):
             first, starts[part.name] = starts[part.name], starts[part.name] + part.count
-            place = f"{first}..{first + part.count - 1}" if part.count > 1 else first
-            label = f"{part.name}[{place}]" if pieces[part.name] > 1 else part.name
-            by_input[label].append((profile, part.distribution, part.held))
+            name = label(variables, part.name, range(first, first + part.count))
+            if part.strings:
+                name = texts.get(part.name, name)
+            elif part.name in texts.values():
+                name = f"bytes of {name}"
+            by_input[name].append(
+                (profile, Drawn("", 0, part.distribution, part.held, part.strings))
+            )
     groups = defaultdict(list)
-    for label, found in by_input.items():
-        groups[tuple(found)].append(label)
+    for name, found in by_input.items():
+        groups[tuple(found)].append(name)
     return dict(sorted(groups.items(), key=lambda group: not _differ(group[0])))
 
 
@@ -93,14 +105,15 @@ def _number(value: Number) -> str:
     return str(value) if isinstance(value, int) else f"{value:.12g}"
 
 
-def _described(distribution: Distribution) -> str:
-    if isinstance(distribution, Weighted):
-        if len(distribution.values) == 1:
-            return f"always {_number(distribution.values[0])}"
+def _described(drawn: Drawn) -> str:
+    if isinstance(distribution := drawn.distribution, Weighted):
+        shown = [*map(repr, drawn.strings)] or [*map(_number, distribution.values)]
+        if len(shown) == 1:
+            return f"always {shown[0]}"
         if len(set(distribution.weights)) == 1:
-            return f"equally one of {listed(map(_number, distribution.values))}"
-        pairs = zip(distribution.values, distribution.weights, strict=True)
-        return listed(f"{_number(value)} ({100 * share:.3g}%)" for value, share in pairs)
+            return f"equally one of {listed(shown)}"
+        pairs = zip(shown, distribution.weights, strict=True)
+        return listed(f"{value} ({100 * share:.3g}%)" for value, share in pairs)
     if isinstance(distribution, Scipy):
         values = (f"{key}={_number(value)}" for key, value in distribution.parameters)
         name = f"{distribution.name}({', '.join(values)})"

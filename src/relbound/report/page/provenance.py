@@ -19,7 +19,7 @@ from relbound.methods.case import Case
 from relbound.methods.common.known_faults import experiments
 from relbound.methods.common.options import to_flags
 from relbound.methods.table import all_flags
-from relbound.program.setup import COMPILER, ORACLE
+from relbound.program.setup import COMPILER, INIT_ARGUMENTS, ORACLE, SIZES
 from relbound.studies.workspace import Workspace
 
 CURRENCY = {
@@ -73,7 +73,7 @@ def described(subject: Subject) -> Iterator[tuple[str, str]]:
         yield "compiler", compiler
     if subject.command:
         yield "command and flags", join(subject.command)
-    yield from ((key, setup[key]) for key in _SETTINGS if setup.get(key))
+    yield from ((key, setup[key]) for key in (*_SETTINGS, INIT_ARGUMENTS, SIZES) if setup.get(key))
     if not subject.is_imported:
         if subject.oracle:
             yield "oracle", subject.oracle
