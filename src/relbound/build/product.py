@@ -1,5 +1,6 @@
 """The result of a build."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from msgspec import Struct, structs
@@ -9,12 +10,15 @@ from relbound.build.likeness import Likeness
 from relbound.findings import Finding
 from relbound.languages.calling import Signature
 from relbound.languages.counters import Recording, Slots
+from relbound.languages.stubs import BuiltStubs
 from relbound.program import WHOLE_PROGRAM, Interface, Program
 from relbound.program.mutants import Catalogue
 
 BINARY = "target"
 UNCOMPARED = "uncompared-variables"
-"""The id of the one finding of a build that applies only if there is an oracle."""
+UNCOMPARED_ARGUMENTS = "uncompared-arguments"
+NEED_ORACLE = (UNCOMPARED, UNCOMPARED_ARGUMENTS)
+"""The ids of the findings of a build that apply only if there is an oracle."""
 
 
 class Product(Struct, frozen=True):
@@ -39,6 +43,9 @@ class Product(Struct, frozen=True):
     findings: tuple[Finding, ...] = ()
     """What the code does that every result must mention."""
     likeness: Likeness = Likeness()
+    source_flags: tuple[str, ...] = ()
+    """The flags from the compilation database that can change what some source does."""
+    stubs: BuiltStubs = BuiltStubs()
     user_files: tuple[str, ...] = ()
     """The sources, and the files that they include, other than system headers."""
     mutants: Catalogue | None = None
@@ -55,7 +62,14 @@ class Product(Struct, frozen=True):
 
     @property
     def signature(self) -> Signature:
-        return Signature(self.interface, self.parameters)
+        """The entry's part of the interface, which is all but the stubs' variables."""
+        inputs, outputs = self.interface.inputs, self.interface.outputs
+        own = replace(
+            self.interface,
+            inputs=inputs[: len(inputs) - len(self.stubs.interface.inputs)],
+            outputs=outputs[: len(outputs) - len(self.stubs.interface.outputs)],
+        )
+        return Signature(own, self.parameters)
 
     @property
     def is_whole_program(self) -> bool:

@@ -3,8 +3,8 @@
 import os
 import re
 import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePath
 
@@ -41,6 +41,12 @@ class Gfortran:
     compiler: Compiler
     words: tuple[str, ...]
     cwd: Path
+    by_source: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    """All the flags of each source that has its own."""
+
+    def of(self, name: str) -> "Gfortran":
+        """The compiler with the flags of one source."""
+        return replace(self, words=self.by_source[name]) if name in self.by_source else self
 
     @cached_property
     def _builtin_folder(self) -> str:
@@ -80,8 +86,8 @@ class Gfortran:
         heading: str,
         *,
         within: Path,
-    ) -> None:
-        """Write a loaded text to the file `source`, and compile it in the folder `within`.
+    ) -> str:
+        """Write a loaded text to `source`, and compile it in `within`. Return the output.
 
         gfortran looks for modules in that folder before any other.
         """
@@ -90,7 +96,7 @@ class Gfortran:
         command = [str(self.cwd / first) if os.sep in first else first, *rest]
         arguments = [*flags.for_loaded(self.words, form), *more, "-w", "-x", "f95", str(source)]
         try:
-            Compiler(command, within).run(arguments, heading)
+            return Compiler(command, within).run(arguments, heading)
         except CompilerFailed as failure:
             raise CompilerFailed(heading, _PLACE.sub(self._quoted, failure.diagnostics)) from None
 
