@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import cli, cli_json, make_project, write
+from support import call, cli, cli_json, make_project, write
 from support.pages import Page
 from support.plant import ids
 from support.threshold import MODE, SOURCE, TESTS, alter, copied, threshold
@@ -67,7 +67,7 @@ def test_the_command(folder, results):
     assert found["score"] == results.mutants(["uniform", "near"]).score
     assert [(at["line"], at["text"]) for at in found["left_out"]] == [(2, "2")]
     said = cli(folder, "mutate", "uniform", "near", "--tests", TESTS).stdout
-    assert "Tests to add to uniform" in said and "relbound replay near" in said
+    assert "Tests to add" in said and "relbound replay near" in said
     with pytest.raises(ResultsError, match="relbound mutate blend"):
         results.mutants(["blend"])
 
@@ -214,6 +214,19 @@ def test_a_log_is_an_operation_and_a_module_is_no_profile(folder, tmp_path):
     assert "only 200 of the 300" in by_mutants(project.results(), operation="log").reason
 
 
+def test_imported_counts_have_no_mutants(folder, tmp_path):
+    project = copied(folder, tmp_path)
+    write(tmp_path, {"main.c": "int f(int);\nint main(void) { return f(3); }\n"})
+    cli(tmp_path, "cc", "-c", "t.c")
+    cli(tmp_path, "cc", "main.c", "t.o", "-o", "field")
+    call(tmp_path, "./field", env={"RELBOUND_COUNTS": str(tmp_path / "counts")})
+    cli(tmp_path, "import", "counts", "counts", "--profile", "field")
+    methods = project.results().bound(test="uniform", operation="field", faults=2).methods
+    assert methods["mutation"].pfd is None and "hold no inputs" in methods["mutation"].reason
+    assert methods["rescaled"].pfd and not methods["rescaled"].profiles_to_mutate
+    assert project.results().compare().mutation_scale["uniform"]["field"] is None
+
+
 def test_tests_that_share_state_count_in_runs(tmp_path):
     project = threshold(tmp_path, target="reset_every = 10")
     report = project.mutate(["uniform", "near"], tests=5000, jobs=1)
@@ -252,4 +265,10 @@ def test_the_page(folder, results, tmp_path):
     assert 'data-name="the-mutants-in-test-and-in-operation"' in page.html
     line = page.html.split('id="f0-2"')[1].split("</div>")[0]
     assert f"{second} survived" in line and first not in line
+    assert (
+        "relbound replay near"
+        in page.table("tests-to-add-to-uniform")[0]["a test that kills it there"]
+    )
+    worst = project.results().report(faults=2, method="mutation").bounds.methods["mutation"].scale
+    assert worst.value == max(s.value for r in results.mutants().scale.values() for s in r.values())
     assert page.commands("mutate") == [["mutate", *MEASURED, "--tests", str(TESTS), "--seed", "0"]]

@@ -18,9 +18,10 @@ from relbound.methods.claims import ClaimVerdict
 from relbound.methods.common.base import Method
 from relbound.methods.common.known_faults import FaultsReport, experiments, faults_report
 from relbound.methods.common.mutants.measured import Measured
-from relbound.methods.common.mutants.scale import measured_for
+from relbound.methods.common.mutants.scale import measured_for, mutants_of
 from relbound.methods.common.mutants.summary import MutationReport, report_on
 from relbound.methods.common.profiles import Profiles
+from relbound.methods.common.question import CommonOptions, Question
 from relbound.methods.comparison import Comparison, compare
 from relbound.methods.table import method_named
 
@@ -62,7 +63,7 @@ class Case:
         method: str | None,
         arguments: Mapping[str, Any],
     ) -> "Case":
-        """Where a profile is not named, the one that gives the largest S is chosen."""
+        """Where a profile is not named, the one that gives the largest S, or R, is chosen."""
         modules = arguments.get("modules") is not False
         if test is None and operation is not None and operation not in selection.names:
             source = selection.definition(operation)
@@ -82,6 +83,8 @@ class Case:
         roles = enumerate(("test", "operation"))
         unnamed = tuple(role for at, role in roles if len({pair[at] for pair in pairs}) > 1)
         chosen = max(pairs, key=lambda pair: _severity(selection, pair[0], pair[1], modules))
+        if method and method_named(method).uses_mutants and unnamed:
+            chosen = _worst_by_mutants(selection, pairs, modules) or chosen
         if method is None:
             method = _default_method(Profiles.of(selection, *chosen, modules=modules), arguments)
         evaluation = Evaluation.of(selection, *chosen, method, arguments)
@@ -214,3 +217,15 @@ def _severity(selection: Selection, test: str, operation: str, modules: bool) ->
     if _have_blocks(selection, test, operation):
         return test != operation, selection.pair(test, operation, modules=modules).value
     return test != operation, 1 / selection.evidence(test).counts.tests
+
+
+def _worst_by_mutants(
+    selection: Selection, pairs: Sequence[tuple[str, str]], modules: bool
+) -> tuple[str, str] | None:
+    """The change of profile with the largest R, if any has one."""
+    found, options = {}, CommonOptions(modules=modules)
+    for test, operation in (pair for pair in pairs if pair[0] != pair[1]):
+        pair = mutants_of(Question.of(selection, test, operation, options))
+        if not isinstance(pair, str):
+            found[test, operation] = pair.value_after(pair.tests)
+    return max(found, key=found.__getitem__, default=None)

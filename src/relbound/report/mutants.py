@@ -1,20 +1,20 @@
 """The result of `mutate`: the scores, R beside S, and the tests to add."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from relbound.document import columns
 from relbound.document.numbers import factor, level, percent
 from relbound.document.parts import Column, Heading, Items, Part, Table
 from relbound.errors import counted, listed
 from relbound.methods.common.base import References
-from relbound.methods.common.mutants.adequacy import FAR_MORE_OFTEN, SurvivorLine, WeakSpot
+from relbound.methods.common.mutants.adequacy import FAR_MORE_OFTEN, WeakSpot
 from relbound.methods.common.mutants.summary import MeasuredMutant, MutationReport
-from relbound.methods.common.mutants.words import edit
+from relbound.methods.common.mutants.words import edit, place
 from relbound.report import common
 
-_ROWS, _WEAK_SPOTS, _PAIRS = 10, 12, 8
-"""The most rows that the terminal shows of a table, of all the weak spots, and of R."""
+_ROWS = 8
+"""The most rows of a table that the terminal shows."""
 
 
 def mutation(report: MutationReport) -> Iterator[Part]:
@@ -22,14 +22,13 @@ def mutation(report: MutationReport) -> Iterator[Part]:
     references = References()
     yield Heading(overview(report))
     yield scores(report)
-    yield scales(report, references, _PAIRS)
-    for name in report.adequacy:
-        yield weak_spots(report, name, references, max(2, _WEAK_SPOTS // len(report.score)))
-    yield survivors(report, references, _ROWS)
+    yield scales(report, references, _ROWS)
+    yield _tests_to_add(report)
+    yield _survivors(report, references)
     yield from _killed_elsewhere(report)
     yield equivalents(report, references, _ROWS)
     if places := _left_out_places(report):
-        yield Items([("Not mutated:", f"{listed(at, 6)} ({why})") for why, at in places.items()])
+        yield Items([("Not mutated:", f"{listed(at, 3)} ({why})") for why, at in places.items()])
     yield from common.notes(report)
 
 
@@ -71,8 +70,8 @@ def scales(report: MutationReport, references: References, most: int | None = No
     for scale in every:
         setter: tuple[object, object] = "S", None
         if (mutant := scale.mutant) and scale.set_by != "blocks":
-            place = references.link(f"{mutant.file}:{mutant.line}", mutant.file, mutant.line)
-            setter = mutant.id + (" (survivor)" if scale.set_by == "survivor" else ""), place
+            kind = " (survivor)" if scale.set_by == "survivor" else ""
+            setter = mutant.id + kind, place(mutant, references)
         limits = scale.value, scale.lower, scale.upper
         rows.append((scale.test, scale.operation, scale.block_scale, *limits, *setter))
     caption = (
@@ -91,43 +90,46 @@ def scales(report: MutationReport, references: References, most: int | None = No
     return Table("Scale factors", header, rows, caption, most=most)
 
 
-def _by_id(report: MutationReport) -> Mapping[str, MeasuredMutant]:
-    return {mutant.id: mutant for mutant in report.mutants}
-
-
-def _place(mutant: MeasuredMutant | SurvivorLine, references: References) -> object:
-    return references.link(f"{mutant.file}:{mutant.line}", mutant.file, mutant.line)
-
-
-def weak_spots(
-    report: MutationReport, name: str, references: References, most: int | None = None
-) -> Table:
-    """The tests to add to a profile: for each line, one that kills its worst mutant."""
-    mutants, lines = _by_id(report), dict[tuple[str, int], WeakSpot]()
+def worst_of_each_line(report: MutationReport, name: str) -> list[tuple[MeasuredMutant, WeakSpot]]:
+    """A profile's weak spots, with the worst first."""
+    mutants = {mutant.id: mutant for mutant in report.mutants}
+    lines: dict[tuple[str, int], tuple[MeasuredMutant, WeakSpot]] = {}
     for spot in report.adequacy[name].weak_spots:
-        lines.setdefault((mutants[spot.id].file, mutants[spot.id].line), spot)
+        mutant = mutants[spot.id]
+        lines.setdefault((mutant.file, mutant.line), (mutant, spot))
+    return list(lines.values())
+
+
+def _tests_to_add(report: MutationReport) -> Table:
+    """The worst few weak spots of each profile."""
+    each = max(2, _ROWS // len(report.score))
+    every = {name: worst_of_each_line(report, name) for name in report.score}
+    shown = [(name, *found) for name, lines in every.items() for found in lines[:each]]
+    caption = (
+        f"Each test kills a mutant that its profile kills at least {FAR_MORE_OFTEN} times as often."
+    )
+    if shown:
+        caption += f" To see the first: `{shown[0][2].killed_by.replay}`."
+    if more := sum(map(len, every.values())) - len(shown):
+        caption += f" --json and the report have {counted(more, 'more line')}."
     return Table(
-        f"Tests to add to {name}",
+        "Tests to add",
         [
-            columns.name("line"),
+            *map(columns.name, ("to", "a test like", "for line")),
             columns.code("mutant"),
-            columns.rate("rate here"),
-            columns.rate("there"),
-            columns.code("a test that kills it there"),
+            columns.number("ratio", factor),
         ],
         [
             (
-                _place(mutant := mutants[spot.id], references),
+                name,
+                f"{spot.killed_by.profile} {spot.killed_by.test}",
+                f"{mutant.file}:{mutant.line}",
                 edit(mutant.original, mutant.replacement, 18),
-                spot.test_rate,
-                spot.operation_rate,
-                spot.killed_by.replay,
+                spot.ratio,
             )
-            for spot in lines.values()
+            for name, mutant, spot in shown
         ],
-        f"Another profile kills {counted(len(report.adequacy[name].weak_spots), 'mutant')} at "
-        f"least {FAR_MORE_OFTEN} times as often. This is the worst of each line.",
-        most=most,
+        caption,
     )
 
 
@@ -140,30 +142,28 @@ def _survivors_of_all(report: MutationReport) -> Sequence[Sequence[MeasuredMutan
     return sorted(lines.values(), key=lambda alive: -len(alive))
 
 
-def survivors(report: MutationReport, references: References, most: int | None = None) -> Table:
+def _survivors(report: MutationReport, references: References) -> Table:
     """The mutants that no profile killed, with one row for each line."""
     return Table(
         "Survivors" if len(report.score) == 1 else "Survivors of every profile",
         [
             columns.name("line"),
-            columns.number("survivors"),
+            columns.number("how many"),
             columns.name("such as"),
             columns.code("change"),
-            columns.code("in", 36),
         ],
         [
             (
-                _place(first := alive[0], references),
+                place(first := alive[0], references),
                 len(alive),
                 first.id,
-                edit(first.original, first.replacement, 16),
-                first.text,
+                edit(first.original, first.replacement, 28),
             )
             for alive in _survivors_of_all(report)
         ],
         "Add inputs that tell each from the target. If there are none, declare it in [mutants], as "
         'equivalent.ID = "the reason".',
-        most=most,
+        most=_ROWS,
     )
 
 
@@ -173,7 +173,7 @@ def _killed_elsewhere(report: MutationReport) -> Iterator[Part]:
     for name, each in report.adequacy.items():
         lines = sorted(each.survivors, key=lambda line: -line.killed_elsewhere)
         if places := [f"{at.file}:{at.line} ({n})" for at in lines if (n := at.killed_elsewhere)]:
-            items.append((f"{name}:", listed(places, 5)))
+            items.append((f"{name}:", listed(places, 3)))
     if items:
         yield Heading("Survivors of one profile that another kills")
         yield Items(items)
@@ -193,7 +193,7 @@ def equivalents(report: MutationReport, references: References, most: int | None
         [
             (
                 mutant.id,
-                _place(mutant, references),
+                place(mutant, references),
                 edit(mutant.original, mutant.replacement),
                 "KILLED" if mutant.counted else None,
                 mutant.equivalent,

@@ -8,10 +8,11 @@ from relbound.document.parts import Column, OnRequest, Part, Plot, Plots, Sectio
 from relbound.document.plots import Series, plot
 from relbound.methods.case import Case
 from relbound.methods.common.base import References
+from relbound.methods.common.mutants.adequacy import FAR_MORE_OFTEN
 from relbound.methods.common.mutants.chart import RateChart
 from relbound.methods.common.mutants.scale import MutantPair, mutants_of, mutation_scale_of
 from relbound.methods.common.mutants.summary import MutationReport
-from relbound.methods.common.mutants.words import named
+from relbound.methods.common.mutants.words import edit, named, place
 from relbound.report import common, mutants
 from relbound.report.page.references import PageReferences
 from relbound.report.page.source import listed_case
@@ -32,7 +33,7 @@ def section(cases: Sequence[Case]) -> Section | None:
         for name in tested
         if name in report.adequacy
         for table in (
-            mutants.weak_spots(report, name, references, _ROWS),
+            _tests_to_add(report, name, references),
             _survivors(report, name, references),
         )
     ]
@@ -83,6 +84,28 @@ def _series(pair: MutantPair, of_blocks: float | None, of_mutants: float) -> Ite
     yield Series(f"R = {factor(of_mutants)}", *chart.line(of_mutants), 3)
 
 
+def _tests_to_add(report: MutationReport, name: str, references: References) -> Table:
+    return Table(
+        f"Tests to add to {name}",
+        [
+            *map(columns.name, ("line", "mutant")),
+            columns.code("change"),
+            *map(columns.rate, ("rate here", "rate there")),
+            columns.code("a test that kills it there"),
+        ],
+        [
+            (
+                *(place(mutant, references), mutant.id, edit(mutant.original, mutant.replacement)),
+                *(spot.test_rate, spot.operation_rate, spot.killed_by.replay),
+            )
+            for mutant, spot in mutants.worst_of_each_line(report, name)
+        ],
+        f"The worst mutant of each line that another profile kills at least {FAR_MORE_OFTEN} times "
+        "as often.",
+        most=_ROWS,
+    )
+
+
 def _survivors(report: MutationReport, name: str, references: References) -> Table:
     lines = report.adequacy[name].survivors
     return Table(
@@ -95,7 +118,7 @@ def _survivors(report: MutationReport, name: str, references: References) -> Tab
         ],
         [
             (
-                references.link(f"{line.file}:{line.line}", line.file, line.line),
+                place(line, references),
                 *(line.mutants, len(line.survivors), line.changed_a_value, line.killed_elsewhere),
                 line.text,
                 line.killed_by and line.killed_by.replay,
@@ -112,9 +135,7 @@ def _left_out(report: MutationReport, references: References) -> Table:
     return Table(
         "Text that was not mutated",
         [columns.name("line"), columns.code("text", 90), Column("why")],
-        [
-            (references.link(f"{at.file}:{at.line}", at.file, at.line), at.text, at.reason)
-            for at in report.left_out
-        ],
+        [(place(at, references), at.text, at.reason) for at in report.left_out],
         "R says nothing of faults in this text.",
+        most=_ROWS,
     )

@@ -1,10 +1,11 @@
 """The words and tables on mutants that the methods share with `mutate`."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 from relbound.document import columns
 from relbound.document.numbers import factor, level, measured
-from relbound.document.parts import Items, Part, Table, Text
+from relbound.document.parts import Items, Link, Part, Table, Text
 from relbound.document.text import shortened
 from relbound.errors import listed
 from relbound.methods.common.base import References
@@ -12,23 +13,52 @@ from relbound.methods.common.mutants.measured import mutate
 from relbound.methods.common.mutants.scale import MutantPair, MutantRatio, MutationScale
 
 _LONGEST_TEXT, _LONGEST_VALUE = 30, 2000
+_CONTEXT, _GAP = 5, "..."
 
 
 def edit(original: str, replacement: str, longest: int = _LONGEST_TEXT) -> str:
-    """A mutant's change in one line. Where it is long, what the two texts share at the start goes.
+    """A mutant's change in one line. Long texts are cut down to where they differ.
 
     >>> edit(">=", ">"), edit("n++;", "")
     ('>= → >', 'n++; → (nothing)')
-    >>> edit("pressure[0] + pressure[1] > 10", "pressure[0] + pressure[1] >= 10", 20)
-    '...sure[1] > 10 → ...sure[1] >= 10'
+    >>> edit("pressure[0] + pressure[1] > limit * 10", "pressure[0] + pressure[1] >= limit * 10")
+    '...[1] > lim... → ...[1] >= lim...'
+    >>> edit("ALARM_VETO_REFUSED", "(ALARM_VETO_REFUSED + 1)", 18)
+    'ALARM_VETO_REFUSED → (ALARM_V...ED + 1)'
     """
     texts = [" ".join(text.split()) for text in (original, replacement)]
-    shared = next(
-        (at for at, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), min(map(len, texts))
+    if max(map(len, texts)) > longest:
+        start = _shared(*texts)
+        end = _shared(*(text[start:][::-1] for text in texts))
+        if (cut := end - _CONTEXT + 1) > len(_GAP):
+            texts = [text[:-cut] + _GAP for text in texts]
+        if (cut := start - _CONTEXT) > len(_GAP):
+            texts = [_GAP + text[cut:] for text in texts]
+    return " → ".join(_without_middle(text, longest) or "(nothing)" for text in texts)
+
+
+def _shared(one: str, other: str) -> int:
+    """The length of the start that two texts share."""
+    differences = (at for at, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differences, min(len(one), len(other)))
+
+
+def _without_middle(text: str, longest: int) -> str:
+    tail = (longest - len(_GAP)) // 2
+    return (
+        text if len(text) <= longest else text[: longest - len(_GAP) - tail] + _GAP + text[-tail:]
     )
-    if max(map(len, texts)) > longest and shared > longest // 2 + 3:
-        texts = [f"...{text[shared - longest // 2 + 1 :]}" for text in texts]
-    return " → ".join(shortened(text, longest) or "(nothing)" for text in texts)
+
+
+class _Located(Protocol):
+    @property
+    def file(self) -> str: ...
+    @property
+    def line(self) -> int: ...
+
+
+def place(item: _Located, references: References) -> Link:
+    return references.link(f"{item.file}:{item.line}", item.file, item.line)
 
 
 def named(mutant: MutantRatio) -> str:
@@ -77,7 +107,7 @@ def behind(scale: MutationScale, references: References) -> Iterator[Part]:
         [
             (
                 *(each.id, each.ratio, each.upper, each.test_rate, each.operation_rate),
-                references.link(f"{each.file}:{each.line}", each.file, each.line),
+                place(each, references),
                 edit(each.original, each.replacement),
             )
             for each in scale.worst
