@@ -72,7 +72,7 @@ def test_bound_and_its_exit_status(voter):
     bound = "bound", "--test", "bathtub", "--operation", "normal"
     methods = cli_json(voter, *bound, "--faults", "2")["methods"]
     assert list(methods) == [
-        *("rescaled", "input-ratio", "black-box", "scenarios", "likelihood-ratio"),
+        *("rescaled", "mutation", "input-ratio", "black-box", "scenarios", "likelihood-ratio"),
         *("stratified", "stratified-ehrenberger", "nodal", "flowpath"),
     ]
     for method in methods.values():
