@@ -27,7 +27,8 @@ class Misfit(Exception):
 
     def __init__(self, index: int, string: bytes, reason: str) -> None:
         self.index, self.reason = index, reason
-        self.shown = repr(string[:_SHOWN])[1:] + ("…" if len(string) > _SHOWN else "")
+        text = string.decode("utf-8", "backslashreplace")
+        self.shown = repr(text[:_SHOWN]) + ("…" if len(text) > _SHOWN else "")
 
 
 @dataclass(frozen=True)
