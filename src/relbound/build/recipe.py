@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from relbound._files import digest
-from relbound.build.code import TargetCode
+from relbound._files import bundled, digest
+from relbound.build.code import Entry, TargetCode
 from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
 from relbound.build.product import BINARY, Product
 from relbound.build.sources import Sources
+from relbound.build.stub_specs import without_stub_keys
+from relbound.build.stubs.stubbing import Stubbing, add_stubs, check_interface
+from relbound.build.stubs.undefined import link_error, undefined_symbols
 from relbound.build.tools import Tools
 from relbound.config import Config
-from relbound.errors import BuildError, listed
 from relbound.languages import flags
 from relbound.languages.compiler import CompilerFailed, as_path
 from relbound.languages.counters import MAX_EVENTS, PlacedFunction, Recording, Slots
@@ -28,7 +30,7 @@ from relbound.languages.runtime import CODE_FLAGS, MARGIN, Probing, is_threaded
 from relbound.languages.table import NAMES
 from relbound.languages.unit import Linked, Unit, link
 from relbound.program import WHOLE_PROGRAM, LeftOut, Program
-from relbound.program.setup import COMPILER, FLAGS, INPUTS, LINKED_FILES, MEASURED, SYSTEM_HEADERS
+from relbound.program.setup import COMPILER, FLAGS, LINKED_FILES, MEASURED, SYSTEM_HEADERS
 
 _LIBRARY = ("-shared", "-Wl,--gc-sections,--no-undefined,-Bsymbolic,-z,now,-z,relro")
 _EXECUTABLE = ("-Wl,--gc-sections,--wrap=main,-z,now",)
@@ -75,16 +77,18 @@ class Recipe:
 
     def _library(self, code: TargetCode, units: Sequence[Unit]) -> Product:
         like = self.like.signature if self.like else None
-        entry = code.entry(self.config, like)
+        entry = code.entry(without_stub_keys(self.config), like)
+        stubs = self._stubs(code, units, entry)
         harness = code.host.add_harness(entry.config, entry.exposures, like)
+        check_interface(self.config, harness.signature.interface, stubs.report)
         linked = self._measured(code, units, entry.roots)
-        self._link(self._objects(code, units, linked, harness.runtime_flags), linked)
-        product = self._product(units, linked.program)
-        product = self._with_findings(product, code, entry.roots, code.host.members)
-        inputs = digest(repr((harness.signature.interface.inputs, harness.buffers)))
+        objects = self._objects(code, units, linked, harness.runtime_flags)
+        self._link(objects, linked, code, stubs)
+        product = self._product(units, linked.program, stubs)
+        product = self._with_findings(product, code, entry.roots, code.host.members, stubs)
         return structs.replace(
             product,
-            setup={**product.setup, INPUTS: inputs, **entry.setup},
+            setup={**product.setup, **harness.setup, **entry.setup},
             interface=harness.signature.interface,
             parameters=harness.signature.parameters,
             buffers=harness.buffers,
@@ -98,19 +102,30 @@ class Recipe:
         code.check_main(self.config.places["entry"])
         automatic = tuple(name for unit in units for name in unit.automatic)
         linked = self._measured(code, units, [WHOLE_PROGRAM, *automatic])
-        self._link(self._objects(code, units, linked), linked)
-        product = self._product(units, replace(linked.program, automatic=automatic))
-        return self._with_findings(product, code, [WHOLE_PROGRAM], None)
+        stubs = self._stubs(code, units, Entry(self.config, (), [WHOLE_PROGRAM], {}))
+        self._link(self._objects(code, units, linked), linked, code, stubs)
+        product = self._product(units, replace(linked.program, automatic=automatic), stubs)
+        return self._with_findings(product, code, [WHOLE_PROGRAM], None, stubs)
+
+    def _stubs(self, code: TargetCode, units: Sequence[Unit], entry: Entry) -> Stubbing:
+        like = self.like.stubs if self.like else None
+        return add_stubs(self.config, code, units, entry, like, self.scratch)
 
     def _with_findings(
-        self, product: Product, code: TargetCode, called: Sequence[str], members: Members | None
+        self,
+        product: Product,
+        code: TargetCode,
+        called: Sequence[str],
+        members: Members | None,
+        stubs: Stubbing,
     ) -> Product:
         """Add what the source shows. Of a variant, only its likeness to the target matters."""
         product = structs.replace(product, likeness=code.likeness(called))
         if self.like:
             return product
-        found = source_findings(code, self.config, code.roots(self.config, called), members)
-        return structs.replace(product, findings=found)
+        config = without_stub_keys(self.config)
+        found = source_findings(code, config, code.roots(config, called), members, stubs.report)
+        return structs.replace(product, findings=(*found, *stubs.findings, *self.tools.findings))
 
     def _measured(self, code: TargetCode, units: Sequence[Unit], roots: Sequence[str]) -> Linked:
         return link(units) if self.like else code.measured(self.config, units, roots)
@@ -164,14 +179,30 @@ class Recipe:
         }
         sizes = [f"-DRELBOUND_{macro}={value}" for macro, value in layout.items()]
         cflags = [*flags.for_runtime(self.tools.host.flags), *CODE_FLAGS, *sizes, *macros]
+        # A stub for a function of the C library must not get the calls of the runtime.
+        called = re.findall(r"\b(\w+)\(", (bundled("csrc") / name).read_text())
+        cflags += (f"-D{each}=__real_{each}" for each in self.config.stubs.keys() & called)
         return self.tools.host.compiler.compile_runtime(name, self.scratch, cflags)
 
-    def _link(self, compiled: Objects, linked: Linked) -> None:
+    def _stub_objects(self, linked: Linked, support: str) -> list[Path]:
+        """The stubs that belong to no source, and what all stubs share."""
+        if not self.config.stubs:
+            return []
+        host, heading = self.tools.host, "The stubs do not compile:"
+        cflags = [*flags.for_runtime(host.flags), "-O2", *CODE_FLAGS]
+        return [
+            host.compiler.compile(support, self.scratch / "stubbed.o", cflags, heading),
+            self._runtime("stubs.c", linked),
+        ]
+
+    def _link(self, compiled: Objects, linked: Linked, code: TargetCode, stubs: Stubbing) -> None:
         target, (objects, kind) = self.config.target, compiled
+        objects = [*objects, *self._stub_objects(linked, stubs.report.support)]
         inputs = [*map(str, objects), *map(as_path, self.sources.linked)]
         linking = self.tools.linking
         link_flags = linking.link_flags(Slots(linked.program.size))
         arguments = [*inputs, *link_flags, *target.ldflags, "-fPIC", "-w", "-lm"]
+        arguments += [f"-Wl,--wrap={symbol}" for symbol in stubs.report.symbols.values()]
         if kind == _LIBRARY:
             arguments += missing_startup_objects(linking.compiler, arguments)
         try:
@@ -179,27 +210,28 @@ class Recipe:
                 [*kind, *arguments, "-o", self.folder / BINARY], "The target does not link:"
             )
         except CompilerFailed as failure:
-            missing = re.findall(
-                r"undefined (?:reference to|symbol:) .?([\w$]+)", failure.diagnostics
-            )
-            if not missing:
+            if not (missing := undefined_symbols(failure.diagnostics)):
                 raise
-            raise BuildError(
-                f"{self.config.places['sources']}: the code uses {listed(dict.fromkeys(missing))}, "
-                "which no source defines. Add the file to target.sources, or the library to "
-                "target.ldflags. A variable can be named in [inputs] instead."
-            ) from None
+            raise link_error(self.config, code, missing) from None
 
-    def _product(self, units: Sequence[Unit], program: Program) -> Product:
+    def _product(self, units: Sequence[Unit], program: Program, stubs: Stubbing) -> Product:
         target = self.config.target
         settings = ("entry", "init", "cycles", "reset_every", "timeout")
+        by_source = sorted(
+            (Path(name).name, flags.for_identity(words))
+            for name, words in self.tools.source_flags.items()
+        )
+        options = (option for _, words in by_source for option in flags.options(words))
+        source_flags = tuple(word for option in dict.fromkeys(options) for word in option)
+        for_all = shlex.join(flags.for_identity([*self.tools.flags, *target.ldflags]))
         setup = {
             **{f"target.{name}": str(getattr(target, name) or "") for name in settings},
             COMPILER: self.tools.version,
-            FLAGS: shlex.join(flags.for_identity([*self.tools.flags, *target.ldflags])),
+            FLAGS: "; ".join([for_all, *(f"{name}: {shlex.join(own)}" for name, own in by_source)]),
             SYSTEM_HEADERS: digest(*sorted(unit.system_fingerprint for unit in units)),
             LINKED_FILES: digest(*self.linked_digests),
             MEASURED: digest(*sorted(f.fingerprint for f in program.functions)),
+            **stubs.setup,
         }
         unmeasured = [
             LeftOut("*", name, 1, f"it is not {NAMES} source") for name in self.sources.linked
@@ -208,7 +240,14 @@ class Recipe:
             folder=str(self.folder),
             program=replace(program, left_out=(*program.left_out, *unmeasured)),
             setup=setup,
-            command=(*self.tools.linking.compiler.command, *self.tools.flags, *target.ldflags),
+            command=(
+                *self.tools.linking.compiler.command,
+                *source_flags,
+                *self.tools.flags,
+                *target.ldflags,
+            ),
+            source_flags=source_flags,
             recording=self.recording,
+            stubs=stubs.report.built,
             user_files=tuple(sorted({file for unit in units for file in unit.files})),
         )

@@ -8,8 +8,10 @@ from msgspec import structs
 
 from relbound._files import digest, file_digest
 from relbound.build.cache import cached
+from relbound.build.constants import with_constants, with_init_call, with_stub_constants
 from relbound.build.product import Product
 from relbound.build.sources import Sources
+from relbound.build.stub_specs import stub_identity, with_stub_inputs, without_stub_keys
 from relbound.build.tools import Tools
 from relbound.config import Config
 from relbound.languages.counters import Recording
@@ -47,9 +49,11 @@ def _build(
     target = config.target
     sources = Sources(target.sources, config.folder, config.places["sources"])
     tools = Tools(config, sources)
-    compiled = tools.identity
+    config = with_stub_constants(with_init_call(config, tools, like), tools, like)
+    compiled = [*tools.identity, repr(config.init_arguments)]
     linked = sources.linked_digests([*tools.flags, *target.ldflags])
-    named = [[spec.layout for spec in specs or ()] for specs in (config.inputs, config.outputs)]
+    inputs = without_stub_keys(config).inputs
+    named = [[spec.layout for spec in specs or ()] for specs in (inputs, config.outputs)]
 
     def make(folder: Path) -> Product:
         from relbound.build.mutants import MutantRecipe
@@ -60,6 +64,10 @@ def _build(
             recipe = kind(config, sources, tools, folder, Path(scratch), recording, linked, like)
             return recipe.make()
 
-    shape = like and like.signature
-    key = digest(repr((target, named, shape, recording, linked, PAGE, mutated)), *compiled)
-    return cached(config.folder, key, make)
+    shape = like and (like.signature, like.stubs)
+    stubs = stub_identity(config, is_variant=bool(like))
+    key = digest(repr((target, named, shape, recording, linked, PAGE, stubs, mutated)), *compiled)
+    product, is_new = cached(config.folder, key, make)
+    if not like:
+        product = with_constants(product, with_stub_inputs(config, product), tools)
+    return product, is_new
