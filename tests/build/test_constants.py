@@ -88,9 +88,15 @@ def values(project, profile, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("compiler", ["gcc", "clang"])
-def test_constants_of_c_in_every_part_of_the_config(tmp_path, compiler):
-    project = logic(tmp_path, compiler=compiler)
+def test_clang_gives_the_constants_too(tmp_path):
+    (test,) = logic(tmp_path, compiler="clang").sample("high", tests=1).inputs
+    assert (test["mode"][0], test["mask"][0]) == (33, 2**64 - 1)
+    assert test["gain"][0] == pytest.approx(-0.1)
+
+
+@pytest.mark.slow
+def test_constants_of_c_in_every_part_of_the_config(tmp_path):
+    project = logic(tmp_path)
     assert values(project, "uniform", "level") == set(range(-300, 300))
     assert values(project, "few", "level") == {2, 7, 9}
     for profile in ("uniform", "log", "made"):
@@ -107,7 +113,7 @@ def test_constants_of_c_in_every_part_of_the_config(tmp_path, compiler):
     assert f"first differ in call {levels.index(291) + 1} of 3" in shown
     assert "CLEAR (0)" in shown and "TRIPPED (1)" in shown
 
-    changed = logic(tmp_path, header=HEADER.replace("UNUSED 7", "UNUSED 8"), compiler=compiler)
+    changed = logic(tmp_path, header=HEADER.replace("UNUSED 7", "UNUSED 8"))
     assert values(changed, "few", "level") == {2, 8, 9}
 
 

@@ -149,7 +149,7 @@ def test_a_log_has_text_as_it_stands_and_buffers_in_hexadecimal(project):
         "frame,packet\na,1\n": "row 2, column 'packet': '1' is not bytes in hexadecimal",
         "frame,packet\na,01\nb,010203040506\n": "row 3, .* has 6 bytes, more than `bytes = 5`",
         "frame,packet,n\na,01,2\n": "row 2, .* it has 1 bytes, but its size n is 2",
-        "frame,packet,n\na,01,1\nb,02,1\nTotal,,2\n": "row 4",
+        "frame,packet,n\na,01,1\nb,02,1\nTotal,0102,2\n": "row 4: 'Total' looks like the label",
     }.items():
         write(folder, {"log.csv": text})
         with pytest.raises(DataError, match=said):
