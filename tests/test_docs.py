@@ -96,6 +96,7 @@ def test_the_readme_leads_to_a_claim_and_a_report(tmp_path):
         "methods/components.md",
         "guide/profiles.md",
         "guide/historian.md",
+        "guide/text-inputs.md",
     ],
 )
 def test_the_worked_examples(tmp_path, page):

@@ -6,7 +6,7 @@ A label alone does not settle it, since a function or a test case may be named `
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -113,10 +113,16 @@ def named_summary(labels: Mapping[int, str], columns: Sequence[NDArray[Any]]) ->
 class Labels:
     """Watches the ignored columns of a table for the label of a summary."""
 
-    def __init__(self, columns: Sequence[int], width: int, named: bool) -> None:
-        """If the rows are `named` in one of `columns`, only the label of a total counts."""
-        self._columns, self._named = columns, named
-        self.ignored = sorted(set(range(width)) - set(columns))
+    def __init__(
+        self, columns: Sequence[int], width: int, named: bool, texts: Container[int] = ()
+    ) -> None:
+        """If the rows are `named` in one of `columns`, only the label of a total counts.
+
+        The columns `texts` are watched too. Any word may be data there, so the numbers must fit.
+        """
+        self._columns, self._named = [at for at in columns if at not in texts], named
+        self._texts = texts
+        self.ignored = sorted(set(range(width)) - set(self._columns))
         self._found: set[str] = set()
 
     def watch(self, cells: Iterable[str]) -> None:
@@ -154,6 +160,10 @@ class Labels:
                     numbers.append(value)
         for label, (number, cells) in labelled.items():
             kind = statistic_of(label) or "other"
+            if column in self._texts:
+                if label == last and _fits(kind, cells, values):
+                    return number, label
+                continue
             is_heading = not (has_words and _PLAIN_WORD.fullmatch(label))
             if (
                 kind == "subtotal"

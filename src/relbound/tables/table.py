@@ -156,7 +156,7 @@ class Table:
         )
         self._empty_rows = 0
         every = [*columns, *flags]
-        with closing(self._batches(columns, named, flags)) as batches:
+        with closing(self._batches(columns, named, flags, texts)) as batches:
             for rows, cells, self._empty_rows in batches:
                 if rows:
                     by_column = {at: cells[i :: len(every)] for i, at in enumerate(every)}
@@ -172,7 +172,11 @@ class Table:
         return "." if self._source.delimiter == "," else None
 
     def _batches(
-        self, columns: Sequence[int], named: bool, flags: Sequence[int] = ()
+        self,
+        columns: Sequence[int],
+        named: bool,
+        flags: Sequence[int] = (),
+        texts: Container[int] = (),
     ) -> Generator[tuple[list[int], list[str], int], None, None]:
         """Yield row numbers, those rows' cells in one flat list, and the count of empty rows."""
         first, width = columns[0], len(self.header)
@@ -180,7 +184,7 @@ class Table:
         is_last_read = width - 1 in columns
         numbers: list[int] = []
         kept: list[str] = []
-        labels, ignored = Labels(columns, width, named), list[str]()
+        labels, ignored = Labels(columns, width, named, texts), list[str]()
         pick_ignored = _picker(labels.ignored)
         is_workbook = not self._source.is_text
         usual, empty = -1, 0
