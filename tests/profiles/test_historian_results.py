@@ -28,6 +28,8 @@ function = "spec.py:f"
 [profiles.uniform]
 [profiles.plant]
 mix = {{ log = 0.5, uniform = 0.5 }}
+[faults]
+wrong = {{ file = "t.c", old = "900", new = "9000" }}
 [claims.safe]
 operation = "log"
 method = "black-box"
@@ -57,8 +59,10 @@ def test_left_out_rows_are_in_every_result(tmp_path):
     assert (run.profiles["log"].rows_left_out, run.profiles["uniform"].rows_left_out) == (8, 0)
     replay = project.replay("log", 3)
     assert (replay.row, replay.inputs["x"]) == (6, round(10 * READINGS[4]))
-    assert project.sample("log", tests=4).inputs[3] == replay.inputs
-    assert all(said in " ".join(result.notes) for result in (run, replay))
+    sample = project.sample("log", tests=4)
+    assert sample.inputs[3] == replay.inputs
+    faults = project.faults(["log"], jobs=1)
+    assert all(said in " ".join(result.notes) for result in (run, replay, sample, faults))
 
     for name in ("relbound.toml", "log.csv"):
         (tmp_path / name).unlink()

@@ -9,12 +9,11 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
-from msgspec import Struct
-
 from relbound._files import digest, readable
 from relbound.campaign.job import Task
 from relbound.campaign.sampling import Drawing
 from relbound.errors import ArgumentError, DataError
+from relbound.findings import WithFindings
 from relbound.profiles import texts
 from relbound.profiles.base import Profile
 from relbound.profiles.command_lines import files_named
@@ -32,7 +31,7 @@ _RUNS_AT_ONCE = 16
 _SUFFIXES = (".csv", ".txt")
 
 
-class Sample(Struct, frozen=True):
+class Sample(WithFindings, frozen=True):
     profile: str
     seed: int
     tests: int
@@ -68,7 +67,8 @@ def sample(
                 file.writelines(_text(profile, batches, path))
                 file.flush()
     written = readable(path) if path else None
-    return Sample(name, profile.seed, tests, profile.cycles, written, inputs)
+    findings = tuple(profile.source.findings(name))
+    return Sample(name, profile.seed, tests, profile.cycles, written, inputs, findings=findings)
 
 
 def _by_name(profile: Profile, batches: Iterable[Tests], tests: int) -> Iterator[dict[str, object]]:

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from relbound._files import digest
 from relbound.errors import ResultsError, counted, listed
+from relbound.evidence.log_findings import log_findings
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import Store
 from relbound.evidence.values import InputSource, Subject, Tally
@@ -162,7 +163,7 @@ def faults_report(selection: Selection, names: Sequence[str], confidence: float)
     )
     findings.append(Finding("known-fault-count", said))
     limits = selection.limits(selection.evidence(names[0]).subject)
-    findings += distinct(limits.dropped, [limits.assumed])
+    findings += distinct(limits.dropped, [limits.assumed], log_findings(selection, names))
     return FaultsReport(rates, measured, confidence, tuple(curves), findings=tuple(findings))
 
 
