@@ -25,7 +25,9 @@ class Expected:
         interface: Interface,
         is_compared: NDArray[np.bool_],
         lead: tuple[int, ...],
+        sinks: frozenset[str],
     ) -> None:
+        self._sinks, self._sized = sinks, {capacity.array for capacity in interface.capacities}
         self._reference, self._is_compared, self._lead = reference, is_compared, lead
         self._places = {v.name: (v, at) for v, at in interface.output_places()}
         self._rows = np.zeros((*lead, len(is_compared)), dtype=np.uint64)
@@ -48,10 +50,10 @@ class Expected:
             put(name, variable, self._slots(variable.name)[index], values)
         is_missing = self._is_compared & ~self._is_given
         if missing := [name for name in names if is_missing[self._places[name][1]].any()]:
-            raise self._error(
-                f"returned nothing for {listed(missing)}. To compare only some of the outputs, "
-                "name those in [outputs]."
-            )
+            remedy = "To compare only some of the outputs, name those in [outputs]."
+            if self._sinks.intersection(missing):
+                remedy += " For a stub whose calls do not matter, write `outputs = false`."
+            raise self._error(f"returned nothing for {listed(missing)}. {remedy}")
         calls = self._rows.reshape(-1, self._rows.shape[-1])
         for variable, place in self._places.values():
             if used := Formula.parse(variable.used or ""):
@@ -68,9 +70,16 @@ class Expected:
         step = variable.output_slots // variable.size
         return np.arange(place.start, place.stop, step).reshape(variable.shape)
 
+    def _may_be_short(self, variable: Variable) -> bool:
+        """Whether the number of an output's elements that are in use differs from test to test."""
+        return bool(variable.used) or variable.name in self._sinks or variable.name in self._sized
+
     def _put(self, name: str, variable: Variable, slots: NDArray[np.intp], values: Any) -> None:
         scalar, wanted, array = variable.scalar, self._lead + slots.shape, as_numbers(values)
         is_compared = self._is_compared[slots]
+        if (array is None or array.shape not in ((), wanted)) and self._may_be_short(variable):
+            filled = as_numbers(_filled(values, wanted, len(self._lead), 0))
+            array = array if filled is None else filled
         if array is not None and array.shape == self._lead != wanted and is_compared.sum() == 1:
             array = np.broadcast_to(array.reshape(*self._lead, *[1] * slots.ndim), wanted)
         if array is None or array.shape not in ((), wanted):
@@ -92,6 +101,8 @@ class Expected:
         if slots.shape[-1:] != (width,):
             return self._put(name, variable, slots, values)
         wanted, array = self._lead + slots.shape[:-1], as_strings(values)
+        if (array is None or array.shape not in ((), wanted)) and variable.name in self._sinks:
+            array = as_strings(_filled(values, wanted, len(self._lead), b""))
         if array is None or array.shape not in ((), wanted):
             raise self._error(f"must return `str` or `bytes` in the shape {wanted} for '{name}'.")
         strings = np.broadcast_to(array, wanted).ravel().tolist()
@@ -108,6 +119,28 @@ class Expected:
     def _store(self, slots: NDArray[np.intp], values: Slots) -> None:
         places = np.ravel(slots)
         self._rows[..., places], self._is_given[places] = values.reshape(*self._lead, -1), True
+
+
+def _filled(values: Any, shape: tuple[int, ...], whole: int, blank: int | bytes) -> Any:
+    """Nested lists of a shape, with `blank` for what is missing after the first `whole` axes.
+
+    What does not fit is None. Where numbers are wanted, a string stands for its bytes.
+    """
+    if not shape:
+        return values
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if len(shape) == 1 and not whole and blank == 0 and isinstance(values, (str, bytes, bytearray)):
+        values = [
+            *(values.encode("utf-8", "surrogateescape") if isinstance(values, str) else values)
+        ]
+    if (
+        not isinstance(values, (list, tuple))
+        or not shape[0] * bool(whole) <= len(values) <= shape[0]
+    ):
+        return None
+    missing = [() if shape[1:] else blank] * (shape[0] - len(values))
+    return [_filled(item, shape[1:], max(0, whole - 1), blank) for item in (*values, *missing)]
 
 
 def ignore_unused(interface: Interface, inputs: Slots, actual: Slots, expected: Slots) -> None:

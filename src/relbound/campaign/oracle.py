@@ -36,6 +36,8 @@ class Oracle:
     rules: NDArray[np.float64]
     """For each slot of the outputs: its kind, and its absolute and relative tolerance."""
     fingerprint: str
+    sinks: frozenset[str] = frozenset()
+    """The names of the outputs that belong to stubs."""
 
     @classmethod
     def of(cls, config: Config, target: Product) -> Self | None:
@@ -60,7 +62,8 @@ class Oracle:
     ) -> Self:
         outputs, rules = target.interface.outputs, tolerance_rules(config, target, bool(script))
         code = script.fingerprint if script else product and product.identity
-        return cls(product, script, rules, digest(repr((code, outputs)), rules.tobytes()))
+        sinks = frozenset(variable.name for variable in target.stubs.interface.outputs)
+        return cls(product, script, rules, digest(repr((code, outputs)), rules.tobytes()), sinks)
 
     @property
     def is_compared(self) -> NDArray[np.bool_]:
@@ -72,7 +75,7 @@ class Oracle:
         assert self.script
         lead = (len(inputs), cycles) if cycles > 1 else (len(inputs),)
         made = self.script(arrays(interface.inputs, inputs.reshape(*lead, -1)))
-        expected = Expected(self.script.reference, interface, self.is_compared, lead)
+        expected = Expected(self.script.reference, interface, self.is_compared, lead, self.sinks)
         return expected.rows(made).reshape(len(inputs), -1)
 
 

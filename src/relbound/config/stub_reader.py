@@ -13,7 +13,7 @@ from relbound.config.schema import Text
 from relbound.config.specs import read_specs
 from relbound.config.stubs import RESULT, Stub, StubArgument, Stubs
 from relbound.config.tables import Keys, Tables
-from relbound.errors import ConfigErrors, each
+from relbound.errors import ConfigError, ConfigErrors, each
 
 MAX_CALLS = 1_000_000
 MAX_CHANNELS = 4096
@@ -23,7 +23,7 @@ _Channels = (
     Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
     | Annotated[tuple[int | str, ...], Meta(min_length=1, max_length=MAX_CHANNELS)]
 )
-_DRAWING = ("range", "values", "weights")
+_DRAWING = ("range", "values", "weights", "text", "bytes", "alphabet")
 _SETTINGS: dict[str, tuple[Any, str]] = {
     "returns": (Value, "a number, or a name in quotes"),
     "outputs": (bool | tuple[Text, ...], 'true, false, or a list of parameters such as ["level"]'),
@@ -59,7 +59,8 @@ def _stub(tables: Tables, keys: Keys, table: Any) -> Stub:
     # As in [inputs], a key that holds a table is a part of the function, and others are settings.
     named = {k: v for k, v in table.items() if isinstance(v, dict) and k != "per"}
     settings = {k: v for k, v in table.items() if k not in named}
-    if drawing := {k: settings.pop(k) for k in _DRAWING if k in settings}:
+    of_result = (*_DRAWING, "size") if settings.keys() & {"text", "bytes"} else _DRAWING
+    if drawing := {k: settings.pop(k) for k in of_result if k in settings}:
         named[RESULT] = named.get(RESULT, {}) | drawing
     with ConfigErrors() as errors:
         if "length" in settings or "size" in settings:
@@ -117,7 +118,16 @@ def _arguments(
         shapes[name] = _converted(tables, (*keys, name), own, _ARGUMENT_SETTINGS)
         rest[name] = {k: v for k, v in table.items() if k not in own}
     specs = read_specs(tables, keys[:-1], {keys[-1]: rest}, keys[-1], _DRAWING)
-    drawn = [spec for spec in specs if spec.range or spec.values or spec.weights]
+    drawn = [spec for spec in specs if spec.range or spec.values or spec.weights or spec.capacity]
+    for spec in (spec for spec in drawn if spec.capacity):
+        name, *fields = spec.key.names
+        shape = shapes.setdefault(name, {})
+        if fields or "length" in shape or (spec.capacity or 0) > MAX_CALLS:
+            raise ConfigError(
+                f"{spec.place}: in a stub, `text` and `bytes` apply to a whole parameter or "
+                f"result, take the place of `length`, and are at most {MAX_CALLS:,}."
+            )
+        shape |= {"text": spec.text, "bytes": spec.bytes}
     filled = {spec.key.names[0] for spec in drawn}
     arguments = (
         StubArgument(name, is_drawn=name in filled, **shapes.get(name, {}))
@@ -131,6 +141,8 @@ def _contradiction(stub: Stub, table: dict[str, Any]) -> str | None:
         return "has `fails`, which ends the test, so it takes no other key."
     if stub.returns is not None and any(a.name == RESULT for a in stub.arguments):
         return "has both `returns` and a drawn result. Keep one."
+    if stub.returns is not None and any(a.capacity and a.size == RESULT for a in stub.arguments):
+        return 'has both `returns` and size = "return". Keep one.'
     if any(a.name == RESULT and not a.is_drawn for a in stub.arguments):
         return "needs a `range` or `values` for its result."
     if isinstance(stub.returns, float) and not math.isfinite(stub.returns):

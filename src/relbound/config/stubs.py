@@ -20,6 +20,13 @@ class StubArgument:
     size: str | None = None
     """The parameter that gives the number of elements. It is empty if the user says none does."""
     is_drawn: bool = False
+    text: int | None = None
+    bytes: int | None = None
+    """With `text`, the most bytes of a string or a buffer that the stub gives."""
+
+    @property
+    def capacity(self) -> int | None:
+        return self.text or self.bytes
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,8 @@ class Stub:
     @property
     def draws_only_result(self) -> bool:
         """If so, the input is named after the function alone."""
-        return all(spec.key.names[0] == RESULT for spec in self.drawn)
+        gives_size = any(argument.capacity and argument.size for argument in self.arguments)
+        return not gives_size and all(spec.key.names[0] == RESULT for spec in self.drawn)
 
     @property
     def layout(self) -> "Stub":

@@ -110,6 +110,8 @@ class StubReport:
     """The arguments that neither select a value nor are outputs, wholly or in part."""
     unfilled: list[str] = field(default_factory=list)
     """The arguments through which the real function could give values, and the stub gives none."""
+    positions: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """The stub's key and the position of each argument, by its name in `unfilled`."""
     first_elements: dict[tuple[str, int], str] = field(default_factory=dict)
     """The arguments of which one element is filled, by their stub's key and their position."""
     implied_results: list[str] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 from relbound.build.effects.reach import Reach
 from relbound.build.effects.summary import flattened
@@ -78,9 +79,9 @@ def _from_stubs(reach: Reach, stubs: StubReport) -> Iterator[str]:
     operations = [operation for routine in reach.routines for operation in flattened(routine.body)]
     read = {place[0] for operation in operations for place in _reads(operation)}
     calls = (each for each in operations if isinstance(each, Call) and each.result in read)
-    addressed = (
+    addressed = {
         key for routine in (*reach.routines, *reach.initialisers) for key in routine.addressed
-    )
+    }
     used = {*addressed, *(key for call in calls for key in call.callees or ())}
     if names := [f"{stubs.listing.routines[k].name}()" for k in stubs.implied_results if k in used]:
         yield f"The code uses the result of {listed(names)}, which [stubs] leaves at 0."
@@ -95,8 +96,13 @@ def _from_stubs(reach: Reach, stubs: StubReport) -> Iterator[str]:
     }
     if arrays:
         yield f"With no `length`, only the first element of the array {listed(arrays)} is filled."
-    if stubs.unfilled:
-        yield f"No stub fills {listed(stubs.unfilled)}, so the code sees what was there before."
+    is_null: dict[tuple[str, int] | None, bool] = {}
+    for call in (each for each in operations if isinstance(each, Call)):
+        for key, (at, argument) in product(call.callees or (), enumerate(call.arguments)):
+            is_constant = not (argument.value.reads or argument.value.pointers or key in addressed)
+            is_null[key, at] = is_null.get((key, at), True) and is_constant
+    if unfilled := [name for name in stubs.unfilled if not is_null.get(stubs.positions.get(name))]:
+        yield f"No stub fills {listed(unfilled)}, so the code sees what was there before."
 
 
 def _reads(operation: Operation) -> Iterable[Place]:

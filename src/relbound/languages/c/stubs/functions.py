@@ -128,7 +128,11 @@ class Function:
             if field.size:
                 yield f"long long {store.symbol}_size = {field.size.value};"
         for field, store in sorted(phase.fields, key=lambda pair: pair[0].is_input):
-            yield from ("{", _at(store.symbol + index), *self._copying(field, store, index), "}")
+            if field.text and (field.text.end != "full" or field.parameter is self.roles.result):
+                lines = self._giving_text(field, store, phase.size_of(store).symbol + index)
+            else:
+                lines = self._copying(field, store, index)
+            yield from ("{", _at(store.symbol + index), *lines, "}")
         if phase.position:
             yield f"{phase.position.symbol}{index} = ++relbound_stub_order;"
         yield "}"
@@ -138,12 +142,36 @@ class Function:
             what = f"called {stub.name} more than {counted(phase.room, 'time')} {when}{whose}"
             yield "else " + self._overrun(what, "Give the stub a larger `calls` in [stubs].")
 
+    def _giving_text(self, field: Field, store: Store, size: str) -> Iterator[str]:
+        """Give the code a string or a buffer. _AT points to its bytes, and `size` counts them."""
+        assert field.text
+        variable, ending = field.parameter.variable, int(field.text.end == "zero")
+        yield f"long long relbound_bytes = *(volatile __typeof__({size}) *)&{size};"
+        room = f"{store.symbol}_size" if field.size else field.parameter.length
+        if field.parameter is self.roles.result:  # each call's string lasts, and has its zero
+            yield f"static char relbound_copy[sizeof {store.symbol} * 2];"
+            yield f"{variable} = relbound_copy + 2 * ((char *){_AT} - (char *){store.symbol});"
+        yield f"if ({variable}) {{"
+        if room:
+            subject = f"{self.roles.stub.name}.{field.name}"
+            what = f"gave {subject} room for {{}} bytes, too few for what the stub drew"
+            remedy = f"Lower its `{field.text.kind}` in [stubs]."
+            if ending:
+                remedy += ' If no zero byte ends it, give it a `size`, such as "return".'
+            yield f"if (relbound_bytes + {ending} > (long long)({room}))"
+            yield self._overrun(what, remedy, room)
+        if field.text.end == "blank":
+            yield f"__builtin_memset({variable}, ' ', {room});"
+        yield f"__builtin_memcpy({variable}, {_AT}, relbound_bytes);"
+        yield f"((char *){variable})[relbound_bytes] = 0; }}" if ending else "}"
+
     def _copying(self, field: Field, store: Store, index: str) -> Iterator[str]:
         """Copy one argument or result. _AT points to the element `index` of its storage."""
         element = store.symbol + index
         variable, size = field.parameter.variable, f"sizeof {element}"
         subject = f"{self.roles.stub.name}.{field.name}"
-        remedy = f"Give '{field.parameter.name}' a larger `length` in [stubs]."
+        key = field.text.kind if field.text else "length"
+        remedy = f"Give '{field.parameter.name}' a larger `{key}` in [stubs]."
         if field.form == "address":  # that of a variable differs from one library to the next
             address = f"(unsigned long long)(unsigned long){variable}"
             yield f"{element} = {address} >> 32 ? -1 : (long long){address};"

@@ -248,6 +248,9 @@ class GeneratedStubs:
             if any(self._request.calls[stub.name]):
                 report.uncompared += roles.uncompared
                 report.unfilled += roles.unfilled
+                report.positions |= {
+                    f"{stub.name}.{each.name}": (key, at) for at, each in enumerate(roles.visible)
+                }
                 report.first_elements |= {
                     (key, roles.parameters.index(each.parameter)): f"{stub.name}.{each.name}"
                     for each in roles.fields

@@ -1,6 +1,6 @@
 """Decides which arguments of a stub are inputs, and which are outputs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from relbound.config.stubs import RESULT, Stub, StubArgument
@@ -15,6 +15,7 @@ from relbound.languages.c.stubs.parameters import (
 )
 from relbound.languages.c.stubs.prototypes import Prototype
 from relbound.languages.stubs import DEFAULT_LENGTH, DEFAULT_TEXT, StubPlan
+from relbound.program import Text
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Field:
     length: str | None = None
     """The elements that there is room for, as C. A single element has none."""
     size: Parameter | None = None
+    text: Text | None = None
+    """Marks an input that is a string or a buffer. Its `size` is the name of the field that takes
+    the number of bytes, if one does. The field's own `size` then gives the caller's room."""
+
+    @property
+    def has_own_size(self) -> bool:
+        """Whether the number of its bytes is stored beside it."""
+        return not self.text.size if self.text else self.is_text
 
     @property
     def is_text(self) -> bool:
@@ -88,13 +97,21 @@ def assign_roles(stub: Stub, prototype: Prototype, like: StubPlan | None) -> Rol
     if stub.per:
         roles.selector = _integer(roles, stub.per, "per")
     named = dict(each(lambda a: (roles.named(a.name).name, a), stub.arguments))
+    for argument in stub.arguments:
+        if taker := _taker_of_size(roles, argument):
+            given = named.get(taker.name) or StubArgument(argument.size or "", size="")
+            named[taker.name] = replace(given, is_drawn=True, size="" if taker.is_pointer else None)
     listed = stub.outputs if isinstance(stub.outputs, tuple) else ()
     chosen = {parameter.name for parameter in each(roles.named, listed)}
     takes_all = stub.outputs is True or (stub.outputs is None and (stub.is_sink or stub.is_ordered))
 
     def add(parameter: Parameter) -> None:
         argument = named.get(parameter.name)
-        if argument and argument.is_drawn:
+        if argument and argument.capacity:
+            taker = _taker_of_size(roles, argument)
+            sized = named[taker.name] if taker else None
+            roles.fields.append(_text(roles, parameter, argument, sized))
+        elif argument and argument.is_drawn:
             roles.fields.append(_input(roles, parameter, argument))
         elif parameter is roles.result or parameter is roles.selector:
             return
@@ -180,6 +197,39 @@ def _input(roles: Roles, parameter: Parameter, argument: StubArgument) -> Field:
             "`length`."
         )
     return Field(argument.name, parameter, True, "elements", length, size)
+
+
+def _taker_of_size(roles: Roles, argument: StubArgument) -> Parameter | None:
+    """The result or the pointer through which the code learns the size of a text."""
+    if not (argument.capacity and argument.size):
+        return None
+    parameter = roles.named(argument.size)
+    is_result = parameter is roles.result
+    if not parameter.is_integer(roles.prototype.scope) or (is_result and parameter.is_pointer):
+        raise roles.error(f"`size` must name an integer of {roles.stub.name}.")
+    return parameter if is_result or not parameter.is_const else None
+
+
+def _text(
+    roles: Roles, parameter: Parameter, argument: StubArgument, taker: StubArgument | None
+) -> Field:
+    """A string or a buffer that the stub gives. `taker` gets the number of its bytes."""
+    element = parameter.element and roles.prototype.scope.resolve(parameter.element)[0]
+    if not (parameter.is_pointer and "char" in getattr(element, "names", ())):
+        raise roles.error(
+            f"'{parameter.name}' of {roles.stub.name} does not point to bytes, so it takes no "
+            "`text` or `bytes`. Give it a `range` or `values`."
+        )
+    plain = replace(argument, length=argument.capacity, size=None if taker else argument.size)
+    found = _input(roles, parameter, plain)
+    room = None if taker and found.size is roles.named(taker.name) else found.size
+    end: Literal["zero", "blank", "size", "full"] = "size" if taker else "zero"
+    if argument.text and (parameter.size or "").startswith(HIDDEN):
+        end, room = "blank", _extent(roles, parameter, None)[1]
+    elif argument.bytes and not taker:
+        end = "full"
+    text = Text("text" if argument.text else "bytes", taker.name if taker else "", end)
+    return replace(found, size=room, text=text)
 
 
 def _output(roles: Roles, parameter: Parameter, argument: StubArgument | None) -> Field:

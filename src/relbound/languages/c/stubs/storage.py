@@ -29,6 +29,7 @@ class Type(NamedTuple):
 
 
 _NUMBER, _BYTE = Type.named("long long"), Type.named("unsigned char")
+_OUTPUT_TEXT = Text("text", "", "size")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Store:
     """A `number` is relbound's own. The `size` of a `text` is the global that follows it."""
     members: tuple[tuple[str, ...], ...] = ()
     """The members that the config names. They decide which member of a union is used."""
+    text: Text = _OUTPUT_TEXT
+    """Describes a `text`. Its `size` is another name of the same owner, or empty for its own."""
 
     @property
     def _extents(self) -> list[str]:
@@ -83,14 +86,16 @@ class Store:
             return Variable((*parts, ("size", ())), found.scalar, is_size=True)
         named = replace(found, parts=parts)
         if self.content == "text":
-            return replace(named, text=Text("text", f"{named.name}.size", "size"))
+            beside = ".".join([*(name for name, _ in self.owner), self.text.size])
+            size = beside if self.text.size else f"{named.name}.size"
+            return replace(named, text=replace(self.text, size=size))
         return named
 
     @property
     def size(self) -> "Store":
         """The global for the number of bytes of a text."""
         symbol = f"{self.symbol}_bytes"
-        return Store(symbol, _NUMBER, owner=self.owner, name=self.name, content="size")
+        return Store(symbol, _NUMBER, self.is_input, self.owner, self.name, content="size")
 
 
 def plain_store(symbol: str, variable: Variable, *, is_input: bool) -> Store:
@@ -114,8 +119,13 @@ class Phase:
     def stores(self) -> Iterator[Store]:
         yield from filter(None, [self.count])
         for field, store in self.fields:
-            yield from (store, store.size) if field.is_text else (store,)
+            yield from (store, store.size) if field.has_own_size else (store,)
         yield from filter(None, [self.position])
+
+    def size_of(self, text: Store) -> Store:
+        """The storage for the number of bytes of a text."""
+        others = (store for field, store in self.fields if field.name == text.text.size)
+        return next(others, text.size)
 
 
 def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Phase | None:
@@ -131,7 +141,8 @@ def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Pha
     def store(at: int, field: Field) -> Store:
         type_ = Type(field.parameter.element, field.parameter.element_type)
         name = "" if field.name == RESULT and stub.draws_only_result else field.name
-        type_ = _BYTE if field.is_text else _NUMBER if field.form == "address" else type_
+        is_text = field.is_text or field.text is not None
+        type_ = _BYTE if is_text else _NUMBER if field.form == "address" else type_
         members = tuple(s.key.names[1:] for s in stub.drawn if s.key.names[0] == field.name)
         return Store(
             f"{symbol}_{at}",
@@ -140,8 +151,9 @@ def phase_of(roles: Roles, plan: StubPlan, symbol: str, *, is_init: bool) -> Pha
             of_call,
             name,
             field.length,
-            content="text" if field.is_text else "argument",
-            members=members,
+            content="text" if is_text else "argument",
+            members=() if is_text else members,
+            text=field.text or _OUTPUT_TEXT,
         )
 
     count = Store(f"{symbol}_count", _NUMBER, owner=of_channel, name=COUNT)
