@@ -87,7 +87,7 @@ class InitCall:
                 raise misfit("since only a pointer in C takes a string")
             return '(void *)"' + "".join(f"\\{byte:03o}" for byte in argument.value) + '"'
         if argument.value is None:
-            return self._global(argument)
+            return self._global(argument, is_pointer=is_pointer)
         is_scalar = isinstance(resolved, c_ast.PtrDecl) and self._is_guest
         if is_pointer and not is_scalar and not self._is_guest and argument.value == 0:
             return "0"
@@ -119,7 +119,8 @@ class InitCall:
         is_record = not (variable or _is_number(self._scope, node)) and is_alike
         return f"*({declarations.base_name(node)} *){_address(root)}" if is_record else None
 
-    def _global(self, argument: Argument) -> str:
+    def _global(self, argument: Argument, *, is_pointer: bool) -> str:
+        """A pointer gets the address of a global that is none, as it does that of a parameter."""
         name = str(argument.name)
         if name not in self._globals:
             hint = suggest(name, [*self._roots, *self._scope.variables], "parameters and globals")
@@ -133,7 +134,10 @@ class InitCall:
                 "source declares it."
             )
         self.names_globals = True
-        return f"&{name}" if argument.is_address else name
+        is_value = not isinstance(
+            self._scope.resolve(self._scope.variables[name].type)[0], _INDIRECT
+        )
+        return f"&{name}" if argument.is_address or (is_pointer and is_value) else name
 
 
 def _parameters(scope: FileScope, function: str) -> dict[str, Any]:
