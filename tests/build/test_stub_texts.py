@@ -4,7 +4,7 @@ import pytest
 from support import need, write
 from support.stubs import drawn, failures, stubbed
 
-from relbound import CampaignError, ConfigError, DataError
+from relbound import CampaignError, ConfigError, DataError, Project
 from relbound.config import load
 
 pytestmark = pytest.mark.slow
@@ -83,11 +83,20 @@ def test_fortran_gets_a_string_padded_with_blanks(tmp_path):
     assert (run.tests, run.failures) == (100, 0)
 
 
-def test_an_oracle_that_leaves_out_a_sink_is_told_how_to_ignore_it(tmp_path):
-    files = {"t.c": "void kick(void); int step(int x) { kick(); return x; }"}
-    files["spec.py"] = "def expected(v): return {'return': v['x']}"
-    with pytest.raises(DataError, match=r"kick\.calls.*`outputs = false`"):
-        failures(stubbed(tmp_path, files, "kick = {}", rest="[inputs]\nx.range = [0, 9]"), 10)
+def test_an_extra_call_fails_against_an_oracle_that_was_written_for_one(tmp_path):
+    code = """
+        struct limits { int low; } state;
+        void start(int low, struct limits *s) { s->low = low; }
+        void set(int on);
+        void step(int x) { if (x > state.low) set(x); if (x == 9) set(x); }"""
+    files = {"t.c": code, "spec.py": "def expected(v): return {'set.on': v['x']}"}
+    init, inputs = 'init = "start(4, state)"', "[inputs]\nx.range = [0, 9]"
+    project = stubbed(tmp_path, files, "set = {}", target=init, rest=inputs)
+    with pytest.raises(DataError, match=r"set\.calls.*`outputs = false`"):
+        failures(project, 10)
+    write(tmp_path, {"spec.py": files["spec.py"].replace("}", ", 'set.calls': v['x'] > 4}")})
+    project = Project(tmp_path)
+    assert failures(project, 200) == sum(test["x"] == 9 for test in drawn(project, 200)) > 0
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Converts what a Python oracle returns to rows of outputs."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relbound.config import Key
+from relbound.config.stubs import INIT
 from relbound.errors import DataError, listed, suggest
 from relbound.profiles.plan import Slots
 from relbound.profiles.script import as_numbers
@@ -32,6 +34,12 @@ class Expected:
         self._places = {v.name: (v, at) for v, at in interface.output_places()}
         self._rows = np.zeros((*lead, len(is_compared)), dtype=np.uint64)
         self._is_given = np.zeros(len(is_compared), dtype=bool)
+        self._counts = {
+            name: count
+            for name in sinks
+            if (count := self._places.get(_count_of(name), (None,))[0]) and count.name != name
+        }
+        """For each argument of a sink: the output that counts its calls."""
 
     def rows(self, made: Any) -> Slots:
         """`made` has an array for each output, or for each part of it that is compared."""
@@ -55,11 +63,30 @@ class Expected:
                 remedy += " For a stub whose calls do not matter, write `outputs = false`."
             raise self._error(f"returned nothing for {listed(missing)}. {remedy}")
         calls = self._rows.reshape(-1, self._rows.shape[-1])
+        for name, count in self._counts.items():
+            self._clear_unmade(calls, name, count)
         for variable, place in self._places.values():
             if used := Formula.parse(variable.used or ""):
                 sizes = {n: _reals(calls, *self._places[n]) for n in used.names}
                 calls[:, place][_is_unused(used.value(sizes), variable.shape[0], calls, place)] = 0
         return self._rows
+
+    def _clear_unmade(self, calls: Slots, name: str, count: Variable) -> None:
+        """An argument is 0 in the calls of a sink that the oracle says are not made."""
+        (variable, place), counted = self._places[name], self._places[count.name][1]
+        if self._is_given[counted].all():
+            room = _room(variable, count)
+            is_made = np.arange(room, dtype=np.uint64) < calls[:, counted, None]
+            values = calls[:, place].reshape(len(calls), count.size, room, -1)
+            calls[:, place] = (values * is_made[..., None]).reshape(len(calls), -1)
+
+    def _for_each_call(self, variable: Variable, array: Any, wanted: tuple[int, ...]) -> Any:
+        """One value for a sink's argument stands for that of all its calls."""
+        count = self._counts.get(variable.name)
+        if count and array is not None and array.shape == self._lead + count.shape:
+            is_one_each = wanted == (*array.shape, room := _room(variable, count)) and room > 1
+            return np.broadcast_to(array[..., None], wanted) if is_one_each else array
+        return array
 
     def _error(self, message: str) -> DataError:
         return DataError(f"The oracle {self._reference} {message}")
@@ -76,7 +103,7 @@ class Expected:
 
     def _put(self, name: str, variable: Variable, slots: NDArray[np.intp], values: Any) -> None:
         scalar, wanted, array = variable.scalar, self._lead + slots.shape, as_numbers(values)
-        is_compared = self._is_compared[slots]
+        is_compared, array = self._is_compared[slots], self._for_each_call(variable, array, wanted)
         if (array is None or array.shape not in ((), wanted)) and self._may_be_short(variable):
             filled = as_numbers(_filled(values, wanted, len(self._lead), 0))
             array = array if filled is None else filled
@@ -101,6 +128,7 @@ class Expected:
         if slots.shape[-1:] != (width,):
             return self._put(name, variable, slots, values)
         wanted, array = self._lead + slots.shape[:-1], as_strings(values)
+        array = self._for_each_call(variable, array, wanted)
         if (array is None or array.shape not in ((), wanted)) and variable.name in self._sinks:
             array = as_strings(_filled(values, wanted, len(self._lead), b""))
         if array is None or array.shape not in ((), wanted):
@@ -119,6 +147,17 @@ class Expected:
     def _store(self, slots: NDArray[np.intp], values: Slots) -> None:
         places = np.ravel(slots)
         self._rows[..., places], self._is_given[places] = values.reshape(*self._lead, -1), True
+
+
+def _count_of(name: str) -> str:
+    """The name of the output that counts the calls of a sink, given that of another."""
+    names = name.split(".")
+    return ".".join([*names[: 2 if names[0] == INIT else 1], "calls"])
+
+
+def _room(argument: Variable, count: Variable) -> int:
+    """The calls of one channel of a sink that there is room for."""
+    return math.prod(argument.parts[len(count.parts) - 2][1]) // count.size
 
 
 def _filled(values: Any, shape: tuple[int, ...], whole: int, blank: int | bytes) -> Any:
