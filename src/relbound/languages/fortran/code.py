@@ -24,6 +24,7 @@ from relbound.languages.fortran.shapes import Declared
 from relbound.languages.fortran.source import Procedure
 from relbound.languages.fortran.sources import FortranSources
 from relbound.languages.fortran.variables import Globals
+from relbound.languages.mutants import Schema
 from relbound.languages.operations import Listing
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
@@ -117,3 +118,10 @@ class FortranCode(GuestCode):
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         return compile_objects(self._parsed, placed, self._glue, probing)
+
+    def compile_mutants(
+        self, schema: Schema, reached: Sequence[set[str]], probing: Probing
+    ) -> list[Path]:
+        from relbound.languages.fortran.mutants.build import compile_mutants
+
+        return compile_mutants(self._parsed, schema, reached, self._glue, probing)

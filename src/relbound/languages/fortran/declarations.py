@@ -29,6 +29,12 @@ _IGNORED = re.compile(
 )
 
 
+def entities_start(flat: str) -> int | None:
+    """Where the list of names starts, if a statement declares a type or an attribute."""
+    found = _TYPED.match(flat) or _ATTRIBUTE.match(flat)
+    return found.end() if found else None
+
+
 class Declarer:
     """Records declarations in scopes. `literals` has the text of each character constant."""
 

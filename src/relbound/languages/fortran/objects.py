@@ -13,6 +13,8 @@ from relbound.languages.fortran.splicing import laid_out
 from relbound.languages.fortran.text import Form
 from relbound.languages.runtime import CODE_FLAGS, MARGIN, Probing
 
+# Link-time optimisation would see that C and Fortran give the counters different types.
+FLAGS = (*CODE_FLAGS, "-fno-backtrace", "-fno-lto", "-c")
 # A backtrace would take longer than thousands of tests. A main program sets its own options.
 _OPTIONS = """
 void _gfortran_set_options(int, const int *);
@@ -34,8 +36,7 @@ def compile_objects(
     """Compile with probes. `placed` has each source's functions, and `added` each module's glue."""
     storage = _storage(probing.slots, is_volatile=_needs_volatile(code))
     probes = FortranProbes(code.gfortran, storage, probing.recording, probing.atomic)
-    # Link-time optimisation would see that C and Fortran give the counters different types.
-    folder, flags = code.new_folder(), [*CODE_FLAGS, "-fno-backtrace", "-fno-lto", "-c"]
+    folder = code.new_folder()
     probes.write_module(folder)
 
     def compile_one(index: int) -> None:
@@ -44,24 +45,37 @@ def compile_objects(
         for module in filter(added.__contains__, source.scopes):
             facts.with_procedures(splicer, module, glue.NAME, added[module])
         heading = f"{source.unit.name} does not compile with probes. Exclude the function:"
-        code.compile(index, probes.text(splicer.result(), placed[index]), flags, heading, folder)
+        code.compile(index, probes.text(splicer.result(), placed[index]), FLAGS, heading, folder)
 
     code.in_order(compile_one)
     objects = [folder / f"{index}.o" for index in range(len(placed))]
-    if external_glue := added.get(None):
-        search = [f"-I{path}" for path in code.module_folders(0)]
-        code.gfortran.compile(
-            folder / "glue.f",
-            "".join(map(laid_out, external_glue)),
-            Form(fixed=False),
-            [*search, *flags, "-std=legacy"],
-            "The entry cannot be called with these arguments. Choose a caller:",
-            within=folder,
-        )
-        objects.append(folder / "glue.o")
-    checks_bounds = any(word.startswith(_CHECKS_BOUNDS) for word in code.gfortran.words)
-    support = probes.c_functions() + _OPTIONS.format(checks_bounds=checks_bounds)
+    objects += compile_glue(code, added, folder)
+    support = probes.c_functions() + options(code)
     return [*objects, probing.compile_support(support, folder / "support.o")]
+
+
+def compile_glue(
+    code: FortranSources, added: Mapping[Scope | None, Sequence[str]], folder: Path
+) -> list[Path]:
+    """Compile the glue that belongs to no module, if there is any."""
+    if not (external_glue := added.get(None)):
+        return []
+    search = [f"-I{path}" for path in code.module_folders(0)]
+    code.gfortran.compile(
+        folder / "glue.f",
+        "".join(map(laid_out, external_glue)),
+        Form(fixed=False),
+        [*search, *FLAGS, "-std=legacy"],
+        "The entry cannot be called with these arguments. Choose a caller:",
+        within=folder,
+    )
+    return [folder / "glue.o"]
+
+
+def options(code: FortranSources) -> str:
+    """The C that sets the options of gfortran's library."""
+    checks_bounds = any(word.startswith(_CHECKS_BOUNDS) for word in code.gfortran.words)
+    return _OPTIONS.format(checks_bounds=checks_bounds)
 
 
 def _needs_volatile(code: FortranSources) -> bool:

@@ -51,6 +51,8 @@ class FortranSource:
     """The dummy procedures and pointers that each procedure calls."""
     escaping: dict[str, frozenset[str]]
     """For each function or module: the keys that it uses other than in a traced call."""
+    exclusions: Exclusions
+    """The user's, with the names of procedures in lower case."""
 
     def procedures(self) -> Iterator["Procedure"]:
         """The file's procedures, one for each key."""
@@ -178,6 +180,7 @@ class _Reader:
             bindings=self._bindings,
             indirect={s: {r.name for r in used if not r.keys} for s, used in self._used.items()},
             escaping=self._escaping(excluded),
+            exclusions=in_any_case,
         )
 
     def _code(self, scope: Scope) -> str:

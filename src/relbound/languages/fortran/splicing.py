@@ -19,10 +19,12 @@ class Probe(NamedTuple):
 
 
 Line = str | Probe
-"""A statement, with or without a label, or the place of a probe."""
+"""A statement, with or without a label, a line marker, or the place of a probe."""
 
 
 def laid_out(line: str) -> str:
+    if line.startswith("#"):
+        return f"{line}\n"
     label, _, rest = line.partition(" ")
     return f"{label:<6}{rest}\n" if label.isdigit() else f"{INDENT}{line}\n"
 

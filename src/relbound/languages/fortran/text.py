@@ -87,7 +87,7 @@ def load(name: str, text: str, form: Form, cwd: Path, folders: Sequence[str]) ->
                 number, file = int(found[1]), marked_file(found[2]) if found[2] else file
                 yield marker(number, file)
                 continue
-            line, number = _loaded(raw, form), number + 1
+            line, number = loaded_line(raw, form), number + 1
             if not (found := _INCLUDE[form.fixed].fullmatch(line)):
                 yield line
                 continue
@@ -118,7 +118,8 @@ def _included(
     )
 
 
-def _loaded(line: str, form: Form) -> str:
+def loaded_line(line: str, form: Form) -> str:
+    """One line as the compiler reads it."""
     if line.startswith("#") or _LOOP_HINT.match(line):
         return ""
     if form.openmp and (found := _CONDITIONAL[form.fixed].match(line)):
