@@ -27,9 +27,17 @@ _RESERVATIONS = (
     "oracle-shares-flags",
     "null-pointer",
     "import-caution",
+    "rows-left-out",
+    "readings-replaced",
+    "inputs-not-logged",
+    "open-closed-assumed",
+    "quality-ignored",
     "fault-count-below-one",
     "bunched-executions",
     "known-faults-exceed-bound",
+    "mutants-exceed-scale",
+    "mutants-judged-otherwise",
+    "equivalent-mutant-killed",
 )
 """The ids of the findings that the verdict itself must state."""
 
