@@ -14,13 +14,14 @@ from relbound.languages.fortran.mutants import reasons
 from relbound.languages.fortran.mutants.definitions import Definitions, Mentions
 from relbound.languages.fortran.mutants.file import MutatedFile
 from relbound.languages.fortran.mutants.runtime import AT_START, SUPPORT, Runtime
+from relbound.languages.fortran.mutants.side_effects import SideEffects
 from relbound.languages.fortran.mutants.source import MutatedSource
 from relbound.languages.fortran.mutants.statements import MAX_LENGTH
 from relbound.languages.fortran.mutants.tables import Table
-from relbound.languages.fortran.objects import FLAGS, compile_glue, options
+from relbound.languages.fortran.objects import compile_glue, options
 from relbound.languages.fortran.scopes import Scope
 from relbound.languages.fortran.sources import FortranSources
-from relbound.languages.mutants import Change, Edit, Schema, determinate_flags
+from relbound.languages.mutants import Change, Edit, Schema
 from relbound.languages.reading import deep_recursion
 from relbound.languages.runtime import Probing
 
@@ -37,7 +38,8 @@ def compile_mutants(
     modules = {s.name: s for source in code.sources for s in source.scopes if s.kind == "module"}
     runtime, mentions, folder = Runtime(schema), Mentions(), code.new_folder()
     with deep_recursion(_MAX_FRAMES):
-        sources = [MutatedSource(code, at, names, modules) for at, names in enumerate(reached)]
+        effects = SideEffects(code)
+        sources = [MutatedSource(code, at, names, modules, effects) for at, names in enumerate(reached)]
         for source in sources:
             mentions.add(source)
         commons = {block for s in sources for scope in s.reached for block in scope.commons}
@@ -47,8 +49,7 @@ def compile_mutants(
             file.add_sites(runtime)
         in_parallel(MutatedFile.check_edits, files)
         objects = [runtime.compile(code.gfortran, folder)]
-        flags = [*FLAGS, *determinate_flags(code.gfortran.compiler, "f95")]
-        code.in_order(lambda index: files[index].compile(glue, flags, folder))
+        code.in_order(lambda index: files[index].compile(glue, folder))
         _add_edits(schema, files)
         _add_definitions(schema, files, mentions)
     objects += [folder / f"{index}.o" for index in range(len(files))]

@@ -25,6 +25,8 @@ from relbound.languages.fortran.mutants.sites import GUARD, Candidate, MutatedSt
 from relbound.languages.fortran.mutants.source import MutatedSource
 from relbound.languages.fortran.mutants.statements import Parsed, parse_procedure
 from relbound.languages.fortran.mutants.tables import COUNTERS, Patch, Table
+from relbound.languages.fortran.mutants.unset import filling_flags
+from relbound.languages.fortran.objects import FLAGS
 from relbound.languages.fortran.scopes import UNIT_KINDS, Scope
 from relbound.languages.fortran.source import function_name
 from relbound.languages.fortran.splicing import Splicer
@@ -139,12 +141,11 @@ class MutatedFile:
 
     # Compiling
 
-    def compile(
-        self, added: Mapping[Scope | None, Sequence[str]], flags: Sequence[str], folder: Path
-    ) -> None:
+    def compile(self, added: Mapping[Scope | None, Sequence[str]], folder: Path) -> None:
         """Compile into a folder, and forget what the compiler refuses. `added` has the glue."""
         source = self.source
         heading = f"{source.parsed.unit.name} does not compile with mutants. Exclude the function:"
+        flags = [*FLAGS, *ALL_ERRORS, *filling_flags(source)]
         on_line: defaultdict[tuple[str, int], list[Addition]] = defaultdict(list)
         changed: list[MutatedStatement | Patch] = [*self._mutated, *self._patches]
         for each in changed:
@@ -154,7 +155,7 @@ class MutatedFile:
 
         def compile_with(additions: Sequence[Addition]) -> str:
             text = self._text(set(additions), added)
-            return source.code.compile(source.index, text, [*flags, *ALL_ERRORS], heading, folder)
+            return source.code.compile(source.index, text, flags, heading, folder)
 
         additions: list[Addition] = [*self._procedures, *changed]
         kept = set(accepted(additions, compile_with, lambda *place: on_line[place])[0])

@@ -106,7 +106,7 @@ class Meanings:
             for inner in node.walk()
         )
         calls = self.source.names.in_expression(self.parsed.scope, self._text(node))
-        return not is_defined and all(self.source.is_pure(call) for call in calls)
+        return not is_defined and all(map(self.source.side_effects.is_pure, calls))
 
     # Named constants
 

@@ -12,6 +12,7 @@ from relbound.languages.fortran.jumps import Jumps
 from relbound.languages.fortran.mutants.runtime import MODULE, PURE_STEP, STEP, armed
 from relbound.languages.fortran.mutants.sites import MutatedStatement
 from relbound.languages.fortran.mutants.statements import do_control
+from relbound.languages.fortran.mutants.unset import filled_result
 from relbound.languages.fortran.scopes import Node, Scope, walk
 from relbound.languages.fortran.splicing import Splicer
 from relbound.languages.fortran.statements import Statement
@@ -67,6 +68,7 @@ class ProcedureSplicer:
         for formula in scope.statement_functions.values():
             self._in_place(formula)
         self._add(scope.first, f"logical {_TRUTH};integer(8) {_LIMITS}(3)", *declarations)
+        self._add(scope.first, *filled_result(scope))
         self._enter(scope.first)
         self._body(scope.body)
         self._flush(scope.closing)

@@ -7,8 +7,8 @@ from relbound.languages.exclusions import Exclusions
 from relbound.languages.fortran.mutants.attempts import Where
 from relbound.languages.fortran.mutants.kinds import Answers
 from relbound.languages.fortran.mutants.numbers import Literals
+from relbound.languages.fortran.mutants.side_effects import SideEffects
 from relbound.languages.fortran.mutants.user_text import UserText
-from relbound.languages.fortran.names import Reference
 from relbound.languages.fortran.scopes import UNIT_KINDS, Scope
 from relbound.languages.fortran.source import function_name
 from relbound.languages.fortran.sources import FortranSources
@@ -25,10 +25,11 @@ class MutatedSource:
     """These two are set by `ask`."""
 
     def __init__(
-        self, code: FortranSources, index: int, reached: Set[str], modules: Mapping[str, Scope]
+        self, code: FortranSources, index: int, reached: Set[str], modules: Mapping[str, Scope], side_effects: SideEffects
     ) -> None:
         """`modules` has the modules of all the sources, by name."""
         self.code, self.index, self._modules = code, index, modules
+        self.side_effects = side_effects
         self.parsed = code.sources[index]
         self._excluded: dict[tuple[Scope | None, str], bool] = {}
         self.names = self.parsed.names
@@ -91,9 +92,3 @@ class MutatedSource:
         return (
             word.translate(self.parsed.literals).startswith(("'", '"')) and not word[-1].isascii()
         )
-
-    def is_pure(self, call: Reference) -> bool:
-        """Whether a call certainly has no side effect."""
-        callees = [self.code.procedures.get(key) for key in call.keys]
-        are_pure = all(c and c.scope.is_pure and c.scope.kind != "procedure" for c in callees)
-        return call.arguments is None or call.returns or (bool(callees) and are_pure)
