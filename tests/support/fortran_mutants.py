@@ -22,7 +22,7 @@ from support.mutants import edited, measured
 TESTS = 24
 _INPUTS = "k = { range = [-9, 9] }\nx = { range = [-4, 4] }\n"
 _TAGS = ["q" + "".join(letters) for letters in product(ascii_lowercase, repeat=2)]
-_FLAGS = ("-fcheck=bounds", "-fwrapv", "-ffixed-line-length-none", "-ffp-contract=off")
+CHECKED = ("-fcheck=bounds", "-fwrapv", "-ffixed-line-length-none", "-ffp-contract=off")
 _DRIVER = """
 #include <stdio.h>
 #include <sys/time.h>
@@ -64,7 +64,7 @@ class Target:
     filling: tuple = UNLIKELY
 
     @classmethod
-    def of(cls, folder, files, *, flags=("-O0", *_FLAGS), target=""):
+    def of(cls, folder, files, *, flags=("-O0", *CHECKED), target=""):
         source = next(iter(files))
         settings = f"cflags = {list(flags)}\n{target}"
         made = project(folder, files, "qzzwalk", _INPUTS, sources=[source], target=settings)
@@ -76,14 +76,14 @@ class Target:
     def edits(self, mark):
         """For each text on the line that ends in `! @mark`: the set of its replacements."""
         found = {}
-        for mutant in filter(lambda m: self._is_marked(m, mark), self.catalogue.mutants):
+        for mutant in filter(lambda m: self.is_marked(m, mark), self.catalogue.mutants):
             found.setdefault(mutant.original, set()).add(mutant.replacement)
         return found
 
     def left_out(self, mark):
-        return {u.text: u.reason for u in self.catalogue.left_out if self._is_marked(u, mark)}
+        return {u.text: u.reason for u in self.catalogue.left_out if self.is_marked(u, mark)}
 
-    def _is_marked(self, place, mark):
+    def is_marked(self, place, mark):
         return self.files[place.file].splitlines()[place.line - 1].endswith(f"@{mark}".encode())
 
     def disagreements(self, count=None, seed=0):
@@ -103,7 +103,7 @@ class Target:
         """Whether a mutant divides an integer by 0, or leaves a function without a result."""
         mutant = self.catalogue.mutants[at]
         if mutant.operator == "statement":
-            return mutant.original.lower().startswith("qzz")
+            return mutant.original.lower().startswith(f"{mutant.function} =")
         return self.kills.crashes[at] and mutant.replacement.count("/") > mutant.original.count("/")
 
     def _own_kills(self, mutants):

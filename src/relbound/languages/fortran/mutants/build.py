@@ -39,7 +39,9 @@ def compile_mutants(
     runtime, mentions, folder = Runtime(schema), Mentions(), code.new_folder()
     with deep_recursion(_MAX_FRAMES):
         effects = SideEffects(code)
-        sources = [MutatedSource(code, at, names, modules, effects) for at, names in enumerate(reached)]
+        sources = [
+            MutatedSource(code, at, names, modules, effects) for at, names in enumerate(reached)
+        ]
         for source in sources:
             mentions.add(source)
         commons = {block for s in sources for scope in s.reached for block in scope.commons}

@@ -93,6 +93,8 @@ class ProcedureSplicer:
             statement = node.statement
             if node.role == "label":
                 self._label(node)
+            elif node.role == "repeat":
+                self._body(node.arms[0].body)
             elif statement.kind in ("if", "logical_if"):
                 self._if(node)
             elif statement.kind == "do":

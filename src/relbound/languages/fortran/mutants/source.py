@@ -25,7 +25,12 @@ class MutatedSource:
     """These two are set by `ask`."""
 
     def __init__(
-        self, code: FortranSources, index: int, reached: Set[str], modules: Mapping[str, Scope], side_effects: SideEffects
+        self,
+        code: FortranSources,
+        index: int,
+        reached: Set[str],
+        modules: Mapping[str, Scope],
+        side_effects: SideEffects,
     ) -> None:
         """`modules` has the modules of all the sources, by name."""
         self.code, self.index, self._modules = code, index, modules
