@@ -12,7 +12,6 @@ so an edit to a macro has several. Each iteration and each call also takes one f
 csrc/mutant_sites.c is the other side of this module.
 """
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,7 +21,6 @@ from threading import Lock
 from typing import NamedTuple
 
 from relbound._files import digest
-from relbound.languages.compiler import Compiler, CompilerFailed
 from relbound.program.mutants import Catalogue, Mutant, Operator, Unmutated
 
 SHARE = Decimal("0.01")
@@ -31,16 +29,6 @@ MAX_TABLE = 2000
 MAX_TABLE_BYTES = 1 << 16
 """The most constants, and the most bytes, that a table may have and be mutated."""
 _ID_DIGITS = 10
-
-
-def determinate_flags(compiler: Compiler, language: str) -> list[str]:
-    """Flags that fill each local variable, so that a dropped assignment has a repeatable effect."""
-    flag = "-ftrivial-auto-var-init=pattern"
-    try:
-        compiler.run([flag, "-fsyntax-only", "-x", language, os.devnull], "")
-    except CompilerFailed:
-        return []
-    return [flag]
 
 
 class Op(IntEnum):

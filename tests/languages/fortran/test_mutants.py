@@ -9,7 +9,7 @@ import os
 import pytest
 from support.fortran import cards
 from support.fortran_arithmetic import Program
-from support.fortran_mutants import CHECKED, Target
+from support.fortran_mutants import CHECKED, TESTS, Target
 
 from relbound.languages.fortran.mutants import reasons, sites
 
@@ -59,6 +59,10 @@ OLD = """
     M(3) = M(3) + I * MOD(K(1), 4) ! @mod
     10 Y(1) = Y(1) + GAIN(I) * W(J) / TWICE(1.5)
     GO TO (20, 30), K(3) + 1
+    IF (K(1) .EQ. 0) THEN
+    IF (K(2) .GT. 0) GO TO 15
+    M(2) = 1
+    15 END IF
     IF (K(1) - HIGH) 20, 30, 40
     20 CALL QZZSET(M(1), -COUNT, *40) ! @call
     30 Y(2) = QZZSUM(X(1)) - QZZSUM(X(2)) ! @order
@@ -162,6 +166,17 @@ def test_the_values_of_tables_are_moved(old):
     assert old.edits("block") == {"250D0": moved, "0D0": {"1D0", "-1D0"}}
 
 
+def test_a_dropped_first_assignment_is_killed_when_the_compiler_optimises(tmp_path):
+    source = (
+        f"{HEAD}n = 0\nv = 0\nm = k + n + qzzn()\ny = x + v\nend\nfunction qzzn()\nqzzn = 0\nend\n"
+    )
+    target = Target.of(tmp_path, {"qzz.f90": source}, flags=("-O2",))
+    kills = dict(
+        zip((m.original for m in target.catalogue.mutants), target.kills.kills, strict=True)
+    )
+    assert [kills[f"{name} = 0"] for name in ("n", "v", "qzzn")] == [TESTS] * 3
+
+
 def test_code_that_no_test_can_reach_has_no_mutants(old):
     assert old.edits("idle") == {}
 
@@ -250,7 +265,8 @@ MODERN = """
           end do
         end block
       end select
-      z = cmplx(x(1), 2) * (1.0, 2.0) ! @complex
+      z = cmplx(x(1), 2) * (1.0, -2.0) ** 2 / (-sqrt((0.5, 1)) - x(2)) ! @complex
+      if (z /= 0) m(3) = m(3) + x(3) * 2.0_16 ! @wide
       write (text, '(2i4)') (k(i) + 1, i = 1, 2)
       if (text(4:4) == '3') y(3) = aimag(z) + acos(-1.0) ! @domain
     end
@@ -282,7 +298,7 @@ def test_the_tables_of_a_module_are_mutated(modern):
     assert "1.3333333333333333d0" in modern.edits("offsets")["1 / 3.0_dp"]
 
 
-def test_powers_and_bit_functions_are_mutated(modern):
+def test_powers_bit_functions_and_complex_numbers_are_mutated(modern):
     assert modern.edits("power")["x(2) ** 3"] == {
         "x(2)",
         "(x(2) + 3)",
@@ -291,6 +307,8 @@ def test_powers_and_bit_functions_are_mutated(modern):
         "x(2) / 3",
     }
     assert modern.edits("bits")["shiftl(ibset(i, 2), 1)"] == {"shiftr(ibset(i, 2), 1)"}
+    assert "(-sqrt((0.5, 1))) * x(2)" in modern.edits("complex")["-sqrt((0.5, 1)) - x(2)"]
+    assert modern.edits("wide")["z /= 0"] == {"z == 0", ".not. (z /= 0)"}
 
 
 def test_an_edit_that_would_not_compile_is_no_mutant(modern):
@@ -304,7 +322,7 @@ def test_what_cannot_be_chosen_at_run_time_is_listed(modern):
     assert list(modern.left_out("kind").values()) == [reasons.FIXED]
     assert list(modern.left_out("case").values()) == [reasons.FIXED]
     assert reasons.INNER in modern.left_out("component").values()
-    assert set(modern.left_out("complex").values()) == {reasons.of_type("complex", 4)}
+    assert set(modern.left_out("wide").values()) == {reasons.of_type("real", 16)}
 
 
 def test_an_endless_loop_in_pure_code_ends_by_its_steps(modern):

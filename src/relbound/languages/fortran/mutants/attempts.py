@@ -8,6 +8,7 @@ from typing import TypeVar
 from relbound.languages.compiler import CompilerFailed
 from relbound.languages.fortran import facts
 from relbound.languages.fortran.scopes import Scope
+from relbound.languages.fortran.source import FortranSource
 from relbound.languages.fortran.sources import FortranSources
 from relbound.languages.fortran.splicing import Splicer
 from relbound.languages.fortran.statements import Statement
@@ -69,7 +70,7 @@ def try_statements(
             where, line = trials[number]
             line = line.translate(source.literals)
             lines.setdefault(where, []).extend([marker(number + 1, _TRIAL), line])
-        text = _with_lines(source.unit.text, lines)
+        text = _with_lines(source, lines)
         heading = f"{source.unit.name} does not compile:"
         return code.compile(index, text, [*_CHECK, *flags], heading, folder)
 
@@ -100,8 +101,17 @@ def as_subroutine(splicer: Splicer, data: Scope, name: str, lines: Sequence[str]
     splicer.replace(end, 0, len(end.code), "end")
 
 
-def _with_lines(text: str, lines: Mapping[Where, Sequence[str]]) -> str:
-    splicer = Splicer(text)
+def _with_lines(source: FortranSource, lines: Mapping[Where, Sequence[str]]) -> str:
+    splicer = Splicer(source.unit.text)
+    scopes = (scope for unit in source.scopes for scope in unit.descendants())
+    for end in (statement for scope in scopes for statement in scope.statements):
+        # gfortran crashes when it dumps such a label.
+        if (
+            end.label
+            and end.kind == "end"
+            and end.operands.startswith(("if", "select", "critical"))
+        ):
+            splicer.before(end, [f"{end.label} continue"], keeps_label=False)
     for at, (where, statements) in enumerate(lines.items()):
         name = f"relboundtrials{at}"
         if isinstance(where, Statement):

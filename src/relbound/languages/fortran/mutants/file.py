@@ -222,9 +222,15 @@ class MutatedFile:
         """Each edit, with the place of its statement or table, and its changes."""
         for mutated in self._mutated:
             statement, found = mutated.parsed.statement, dict[Edit, dict[int, Change]]()
+            untraced = set()
             for candidate in (c for c in mutated.candidates if id(c) not in self._invalid):
                 if edit := self._edit(mutated.parsed, candidate):
                     found.setdefault(edit, candidate.changes)
+                else:
+                    node = candidate.node
+                    untraced.add((node.start, node.end) if node else (0, len(statement.code)))
+            for start, end in _outermost(untraced):
+                self.source.leave_out(self._schema, statement, start, end, reasons.UNTRACED)
             yield from ((self.source.identity(statement), *item) for item in found.items())
         for patch in self._patches:
             guard, _ = self._table_guards[patch.table.initialiser.scope]
@@ -239,12 +245,7 @@ class MutatedFile:
         rewrite = (
             around(node, "", candidate.rewrite, "") if node and is_whole else candidate.rewrite
         )
-        edit = text.edit(statement, rewrite, candidate.operator, function_name(parsed.procedure))
-        if edit is None and node:
-            self.source.leave_out(self._schema, statement, node.start, node.end, reasons.UNTRACED)
-        elif edit is None:
-            self._leave_out(statement, reasons.UNTRACED)
-        return edit
+        return text.edit(statement, rewrite, candidate.operator, function_name(parsed.procedure))
 
     def uses(self) -> Iterator[Use]:
         return (use for mutated in self._mutated for use in mutated.uses)
@@ -267,6 +268,13 @@ def _is_spliced(addition: MutatedStatement | Patch, kept: Set[Addition]) -> bool
     else:
         scope = addition.parsed.procedure
     return addition in kept and (scope in kept or scope.kind not in UNIT_KINDS)
+
+
+def _outermost(extents: Set[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    done = 0
+    for start, end in sorted(extents, key=lambda extent: (extent[0], -extent[1])):
+        if end > done:
+            yield start, (done := end)
 
 
 def _trial(number: int, parsed: Parsed, candidate: Candidate) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
+from relbound.languages.compiler import CompilerFailed
 from relbound.languages.fortran.mutants.attempts import INQUIRY, Where, evaluating, try_statements
 from relbound.languages.fortran.sources import FortranSources
 
@@ -16,6 +17,8 @@ _SYMBOL = re.compile(
 _CONSTANT = re.compile(r"[-\d'.]|\(/ (?:[-\d'.]|\(complex)|\(complex")
 _NUMBER = re.compile(r"(-?[\d.]+(?:e[-+]?\d+)?)(?:_\d+)?")
 _SUPPORTED = {"integer": (1, 2, 4, 8), "logical": (1, 2, 4, 8), "real": (4, 8, 10)}
+_SUPPORTED["complex"] = _SUPPORTED["real"]
+_MAX_CONSTANT_KIND = 8
 
 
 class Type(NamedTuple):
@@ -32,6 +35,15 @@ class Type(NamedTuple):
     @property
     def is_number(self) -> bool:
         return self.is_supported and self.base != "logical"
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.base in ("real", "complex")
+
+    @property
+    def has_constants(self) -> bool:
+        """Whether the runtime can hold a constant of this type: it has integers and doubles."""
+        return self.is_supported and self.base != "complex" and self.kind <= _MAX_CONSTANT_KIND
 
     def __str__(self) -> str:
         return f"{self.base}({self.kind})"
@@ -53,7 +65,7 @@ def inquiry(function: str, argument: str) -> str:
 
 
 def common(one: Type, other: Type) -> Type:
-    """The type to which an operator converts two numbers."""
+    """The type to which an operator converts two numbers that are not complex."""
     return max(one, other, key=lambda each: (each.base == "real", each.kind))
 
 
@@ -65,7 +77,10 @@ class Answers:
     ) -> None:
         asked = list(dict.fromkeys(questions))
         trials = [(where, evaluating(n, text)) for n, (where, text) in enumerate(asked)]
-        _, dump = try_statements(code, index, trials, "-fdump-fortran-original")
+        try:
+            _, dump = try_statements(code, index, trials, "-fdump-fortran-original")
+        except CompilerFailed:  # it cannot dump every construct
+            dump = ""
         values = dict(_VALUE.findall(dump))
         self._found = {
             asked[int(number)]: _answer(base.lower(), details, rank, values.get(number, ""))

@@ -9,7 +9,7 @@ from relbound.languages.fortran import intrinsics
 from relbound.languages.fortran.conditions import Conditions
 from relbound.languages.fortran.mutants.expressions import LEVELS, Expression
 from relbound.languages.fortran.mutants.kinds import Answer, inquiry
-from relbound.languages.fortran.mutants.numbers import MAX_REAL_KIND, Literals
+from relbound.languages.fortran.mutants.numbers import Literals
 from relbound.languages.fortran.mutants.source import MutatedSource
 from relbound.languages.fortran.mutants.statements import Parsed
 from relbound.languages.mutants import MAX_TABLE
@@ -73,7 +73,8 @@ class Meanings:
     def _has_type(self, node: Expression) -> bool:
         if node.kind == "name":
             meaning = self.source.names.meaning(self.parsed.scope, node.word)
-            is_result = any(node.word == each.name for each in self.parsed.scope.chain())
+            signatures = (s for each in self.parsed.scope.chain() for s in each.signatures)
+            is_result = any(node.word == signature.result for signature in signatures)
             return is_result or not meaning or meaning.kind in ("scalar", "record", "data")
         if node.kind == "text":
             return self.source.is_string(node.word)
@@ -126,7 +127,7 @@ class Meanings:
     def table_bounds(self, node: Expression) -> list[tuple[int, int]]:
         """The bounds of a PARAMETER array whose values can be chosen at run time, or nothing."""
         type_, answers, where = self.answer(node).type, self.source.answers, self.parsed.where
-        if node.kind != "name" or not type_.is_supported or type_.kind > MAX_REAL_KIND:
+        if node.kind != "name" or not type_.has_constants:
             return []
         lows, highs = (answers(where, inquiry(b, node.word)).values for b in ("lbound", "ubound"))
         bounds = list(zip(lows, highs, strict=False))
@@ -148,7 +149,7 @@ class Meanings:
         return head.word if is_known and conditions.is_intrinsic(head.word) else ""
 
     @staticmethod
-    def is_inquired(function: str, position: int, item: Expression) -> bool:
+    def is_inquired(function: str, position: int) -> bool:
         """Whether an intrinsic function does not read the value of an argument."""
         is_first = not position or function in ("associated", "same_type_as", "extends_type_of")
         return (function in _INQUIRIES and is_first) or (function, position) == ("transfer", 1)
@@ -187,6 +188,7 @@ class Meanings:
         for call in (node for root in roots for node in root.walk() if node.kind == "apply"):
             values = [item.parts[0] if item.kind == "keyword" else item for item in call.parts[1:]]
             arrays = [value for value in values if self.answer(value).rank]
-            if len(arrays) == 1 and not self.answer(call).rank:
+            result = self.answer(call)  # a derived type may come from its constructor
+            if len(arrays) == 1 and not result.rank and result.type.base != "derived":
                 found.update(arrays)
         return found

@@ -12,8 +12,6 @@ from relbound.languages.fortran.mutants.kinds import Type
 from relbound.languages.mutants import integer_moves, moved_reals
 
 LITERAL = re.compile(rf"([-+]?{NUMBER})(_\w+)?")
-MAX_REAL_KIND = 8
-"""The runtime holds a mutant's constant as a double."""
 _MAX_PLAIN_EXPONENT = 6
 
 

@@ -32,18 +32,24 @@ __attribute__((__constructor__)) static void start_{name}(void) {{ relbound_at_s
 # renamed, because the user's code may use their names.
 _STATE = """\
 module relbound_intrinsics
-  intrinsic int, real, logical, merge, reshape, shape
+  intrinsic int, real, cmplx, logical, merge, reshape, shape
 end module
 module relbound_state
   use relbound_intrinsics, relbound_integer => int, relbound_real => real, &
     relbound_logical => logical, relbound_merge => merge, relbound_reshape => reshape, &
-    relbound_shape => shape
+    relbound_shape => shape, relbound_complex => cmplx
   integer(8), bind(c) :: relbound_steps
   integer(1), bind(c) :: relbound_armed(0:{sites})
   interface
     subroutine relbound_endless() bind(c)
     end subroutine
     pure subroutine relbound_step() bind(c, name="relbound_fortran_step")
+    end subroutine
+    pure integer(4) function relbound_operation(site) bind(c)
+      integer(4), value :: site
+    end function
+    pure subroutine relbound_differing(site, operations) bind(c)
+      integer(4), value :: site, operations
     end subroutine
 {interfaces}
   end interface
@@ -83,6 +89,25 @@ _FUNCTIONS = """
     {type}, intent(in) :: pair(2)
     relbound_{name}_pair = relbound_{name}(site, pair(1), pair(2))
   end function"""
+# The runtime has no complex numbers. So the operation is applied here, and may always differ.
+_COMPLEX = """
+  pure {type} function relbound_vary_{name}(site, a, b) result(value)
+    integer(4), value :: site
+    {type}, value :: a, b
+    call relbound_differing(site, -1)
+    select case (relbound_operation(site))
+{cases}
+    end select
+  end function"""
+_COMPLEX_CASES = {
+    Op.LEFT: "a",
+    Op.RIGHT: "b",
+    Op.NEGATE: "-a",
+    Op.ADD: "a + b",
+    Op.SUBTRACT: "a - b",
+    Op.MULTIPLY: "a * b",
+    Op.DIVIDE: "a / b",
+}
 _RUNTIME_NAMES = {
     Type("integer", 4): "i32",
     Type("integer", 8): "i64",
@@ -97,7 +122,7 @@ def armed(site: int) -> str:
 
 
 def conversion(code: str, given: Type, wanted: Type) -> str:
-    return code if given == wanted else f"relbound_{wanted.base}({code},{wanted.kind})"
+    return code if given == wanted else f"relbound_{wanted.base}({code},kind={wanted.kind})"
 
 
 class Runtime:
@@ -147,7 +172,7 @@ class Runtime:
         types = sorted(self._types)
         interfaces = (
             _INTERFACE.format(type=type_, name=_RUNTIME_NAMES[type_])
-            for type_ in sorted(set(map(_held_as, types)))
+            for type_ in sorted(_RUNTIME_NAMES.keys() & map(_held_as, types))
         )
         state = _STATE.format(sites=self._schema.sites, interfaces="".join(interfaces))
         module = _MODULE.format(
@@ -165,17 +190,20 @@ class Runtime:
 
 
 def _held_as(type_: Type) -> Type:
-    return type_ if type_ in _RUNTIME_NAMES else Type("integer", 4)
+    return type_ if type_ in _RUNTIME_NAMES or type_.base == "complex" else Type("integer", 4)
 
 
 def _functions(type_: Type) -> str:
     held, is_logical = _held_as(type_), type_.base == "logical"
-    convert = f"relbound_{held.base}({{}}, {held.kind})"
+    convert = f"relbound_{held.base}({{}}, kind={held.kind})"
     operand = "merge(1, 0, {})" if is_logical else convert
-    return _FUNCTIONS.format(
+    name, cases = f"{type_.base}{type_.kind}", _COMPLEX_CASES.items()
+    listed = "\n".join(f"    case ({op.value}); value = {value}" for op, value in cases)
+    varying = "" if held in _RUNTIME_NAMES else _COMPLEX.format(type=type_, name=name, cases=listed)
+    return varying + _FUNCTIONS.format(
         type=type_,
-        name=f"{type_.base}{type_.kind}",
-        runtime=_RUNTIME_NAMES[held],
+        name=name,
+        runtime=_RUNTIME_NAMES.get(held, name),
         a=operand.format("a"),
         b=operand.format("b"),
         at=convert.format("at"),

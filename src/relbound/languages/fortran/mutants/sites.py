@@ -25,7 +25,7 @@ from relbound.languages.fortran.mutants.expressions import (
 )
 from relbound.languages.fortran.mutants.kinds import Answer, Type, common
 from relbound.languages.fortran.mutants.meanings import Meanings
-from relbound.languages.fortran.mutants.numbers import MAX_REAL_KIND, converted
+from relbound.languages.fortran.mutants.numbers import converted
 from relbound.languages.fortran.mutants.rewrites import (
     Rewrite,
     as_operator,
@@ -158,7 +158,10 @@ class MutatedStatement:
         if answer.value is not None and (is_named or node.kind in ("number", "truth")):
             code = self._constant(node, role, is_named=is_named)
             return self._negatable(node, code) if role == "condition" else code
-        if node.kind == "apply" and answer.is_constant and answer.type.base == "real":
+        is_rounded = answer.type.base == "complex" or (
+            answer.type.is_rounded and node.kind == "apply"
+        )
+        if answer.is_constant and is_rounded and node.kind in ("apply", "binary"):
             code = self._folded(node, lambda: self._inner(node, role))
         else:
             code = self._inner(node, role)
@@ -181,7 +184,7 @@ class MutatedStatement:
             case "tuple" if node.is_implied_do:
                 return self._implied_do(node, role)
             case "tuple":
-                return self._fixed(node, reasons.of_type(*self._meanings.answer(node).type))
+                return self._complex(node)
             case "member":
                 return self._each(node, "variable")
         return self._each(node)
@@ -204,7 +207,7 @@ class MutatedStatement:
         answer, text = self._meanings.answer(node), self._text(node)
         type_, value = answer.type, answer.value
         assert value is not None
-        if not type_.is_supported or type_.kind > MAX_REAL_KIND:
+        if not type_.has_constants:
             self._leave_out(node, reasons.of_type(*type_))
             return text
         site, moves = self._runtime.site(), []
@@ -248,6 +251,13 @@ class MutatedStatement:
         site = self._runtime.site()
         self.uses.append(Use(self._meanings.key(name), site, type_, tuple(self._guards)))
         return self._runtime.unary(site, type_, code, self._runtime.array(bounds) + subscripts)
+
+    # (1.0, 2.0)   ->   CMPLX(@(1.0), @(2.0))
+    def _complex(self, node: Expression) -> str:
+        type_ = self._meanings.answer(node).type
+        if not type_.is_supported:
+            return self._fixed(node, reasons.of_type(*type_))
+        return f"relbound_complex({','.join(map(self._spliced, node.parts))},{type_.kind})"
 
     def _negatable(self, node: Expression, code: str) -> str:
         type_ = self._meanings.answer(node).type
@@ -299,6 +309,8 @@ class MutatedStatement:
             return self._arithmetic(node, role)
         if level == POWER and are_numbers and whole.is_number:
             return self._power(node, role)
+        if level == RELATION and are_numbers and "complex" in (left.base, right.base):
+            return self._equality(node)
         if level == RELATION and (are_numbers or left == right == Type("character", 1)):
             return self._relation(node)
         if level in (AND, OR, EQUIVALENCE) and all(
@@ -360,12 +372,12 @@ class MutatedStatement:
         base, exponent = node.parts
         answers = [self._meanings.answer(each) for each in (node, base, exponent)]
         type_, is_pure = answers[0].type, self._meanings.is_pure(node)
-        is_folded = type_.base == "real" and answers[2].is_constant
+        is_folded = type_.is_rounded and answers[2].is_constant
         if not is_pure or not self._text(node).isascii():
             self._leave_out(node, reasons.SIDE_EFFECT)
             kept = self._text(exponent) if is_folded else self._spliced(exponent)
             return self._with(node, [self._spliced(base), kept])
-        if type_.base == "real" and answers[0].is_constant:
+        if type_.is_rounded and answers[0].is_constant:
             power = self._folded(node, lambda: self._each(node))
         elif is_folded:
             code = self._spliced(base)
@@ -398,6 +410,16 @@ class MutatedStatement:
             return f"({self._site(site, common(left, right), node.parts)}/=0)"
         order = f"relbound_order({','.join(map(self._spliced, node.parts))})"
         return f"({self._runtime.unary(site, _INTEGER, order)}/=0)"
+
+    # a == b, if either is complex   ->   @(a == b)
+    def _equality(self, node: Expression) -> str:
+        words, site = (
+            RELATIONS if node.word in RELATIONS else DOTTED_RELATIONS,
+            self._runtime.site(),
+        )
+        rewrite = with_operator(node, words[-1] if node.word == words[-2] else words[-2])
+        self._propose(node, rewrite, "relational", {site: Change(Op.NOT)})
+        return self._runtime.unary(site, self._meanings.answer(node).type, self._each(node))
 
     def _equivalence(self, node: Expression, role: Role) -> str:
         is_equal = node.word == ".eqv."
@@ -477,10 +499,10 @@ class MutatedStatement:
             return self._runtime.unary(site, answer.type, self._spliced(items[0]))
         codes = []
         for at, item in enumerate(items):
-            if self._meanings.is_inquired(name, at, item):
+            if self._meanings.is_inquired(name, at):
                 if key := self._meanings.key(item):
                     self.uses.append(Use(key, None, Type(), ()))
-                codes.append(self._text(item))
+                codes.append(self._fixed(item, reasons.SHAPE))
             elif self._meanings.is_fixed(name, at, item):
                 codes.append(self._fixed(item, reasons.FIXED))
             else:

@@ -69,7 +69,7 @@ class MutatedSource:
         asked = list(questions)
         defaults = [(where, number) for where, _ in asked[:1] for number in _DEFAULT_KINDS]
         self.answers = Answers(self.code, self.index, [*defaults, *asked])
-        self.literals = Literals(*(self.answers(*question).type.kind for question in defaults))
+        self.literals = Literals(*filter(None, (self.answers(*q).type.kind for q in defaults)))
 
     def identity(self, statement: Statement) -> tuple[str, int, int]:
         """Where a statement was typed. The copies of an included statement have the same place."""

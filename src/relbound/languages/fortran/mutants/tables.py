@@ -10,7 +10,7 @@ from relbound.languages.fortran.mutants.attempts import Where
 from relbound.languages.fortran.mutants.expressions import Expression
 from relbound.languages.fortran.mutants.initialisers import Initialiser, variable_name
 from relbound.languages.fortran.mutants.kinds import Answer, Type, inquiry
-from relbound.languages.fortran.mutants.numbers import MAX_REAL_KIND, converted
+from relbound.languages.fortran.mutants.numbers import converted
 from relbound.languages.fortran.mutants.rewrites import put
 from relbound.languages.fortran.mutants.runtime import Runtime
 from relbound.languages.fortran.mutants.source import MutatedSource
@@ -95,7 +95,7 @@ class Table:
         return reasons.SHARED if is_shared and not is_early else ""
 
     def _is_mutated(self, node: Expression) -> bool:
-        return self.type_of(node).is_supported and self.type_of(node).kind <= MAX_REAL_KIND
+        return self.type_of(node).has_constants
 
     def _numbers(self) -> list[list[int]]:
         """For each object: the number of the entry that fills each of its elements."""
@@ -113,7 +113,7 @@ class Table:
         for number, each in filled.items():
             node = self.initialiser.entries[number - 1].value
             type_, _, _, value, _ = self._answer(self._text(node))
-            if value is None or not self._is_mutated(each) or type_.kind > MAX_REAL_KIND:
+            if value is None or not self._is_mutated(each) or not type_.has_constants:
                 if node.kind != "text":
                     named = type_ if self._is_mutated(each) else self.type_of(each)
                     left_out.append((node.start, node.end, reasons.of_type(*named)))
