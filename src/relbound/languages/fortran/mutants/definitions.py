@@ -18,7 +18,7 @@ from relbound.languages.fortran.mutants.source import MutatedSource
 from relbound.languages.fortran.mutants.tables import Moved, Table
 from relbound.languages.fortran.scopes import Scope, walk
 from relbound.languages.fortran.statements import Statement
-from relbound.languages.mutants import Change, Op, Schema
+from relbound.languages.mutants import Change, Schema
 
 _WORD = re.compile(rf"\.[a-z]+\.|{NUMBER}(?:_({NAME}))?|%{NAME}|({NAME})")
 _BODY = re.compile(r"#\s*define\s+\w+\s+([\s(]*)([-+]?[\w.]+(?:[-+]\d+)?)[\s)]*(?:/\*.*)?")
@@ -94,7 +94,7 @@ class Definitions:
         for use in uses:
             assert use.site is not None
             changes |= dict.fromkeys(use.guards, GUARD)
-            changes[use.site] = Change(Op.RIGHT, converted(moved.value, use.type), only_at)
+            changes[use.site] = Change(use.op, converted(moved.value, use.type), only_at)
         for site, change in changes.items():
             self._schema.add(moved.edit, site, change)
 

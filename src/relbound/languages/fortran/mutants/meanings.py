@@ -114,7 +114,7 @@ class Meanings:
     def _macro(self, node: Expression) -> str:
         return self.source.text.macro_of(self.parsed.statement, node.start, node.end)
 
-    def is_named_constant(self, node: Expression) -> bool:
+    def is_named(self, node: Expression) -> bool:
         """Whether a node that has a constant value is a name or a macro."""
         return node.kind in ("name", "member") or bool(self._macro(node))
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
-from relbound.languages.fortran.mutants.expressions import NUMBER
-from relbound.languages.fortran.mutants.kinds import Type
-from relbound.languages.mutants import integer_moves, moved_reals
+from relbound.languages.fortran.mutants.expressions import NOT, NUMBER, PRODUCT, SUM, Expression
+from relbound.languages.fortran.mutants.kinds import Answer, Type
+from relbound.languages.fortran.mutants.rewrites import Rewrite, put, wrapped
+from relbound.languages.mutants import SHARE, integer_moves, moved_reals
 
 LITERAL = re.compile(rf"([-+]?{NUMBER})(_\w+)?")
 _MAX_PLAIN_EXPONENT = 6
@@ -72,6 +73,32 @@ class Literals:
             number = converted(other, type_)
             if number is not None and number != converted(value, type_):
                 yield self.written(other, type_, like), number
+
+
+def moved_constants(
+    node: Expression, literal: str, answer: Answer, literals: Literals
+) -> Iterator[tuple[Rewrite, int | float]]:
+    """The edits to one use of a constant, and their values. `literal` is empty for a name."""
+    type_, value = answer.type, answer.value or Decimal(0)
+    if literal:
+        for text, moved in literals.moved(value, type_, literal):
+            bracketed = f"({text})" if text[0] == "-" and node.needs > SUM else text
+            yield put(node.start, node.end, bracketed), moved
+        return
+    if type_.base == "logical":
+        yield wrapped(node, "(.not. ", ")", NOT), int(not value)
+        return
+    old = converted(value, type_) or 0
+    edits = [
+        (f" {'+' if move > 0 else '-'} {abs(move)})", SUM, old + move)
+        for move in (integer_moves(int(value)) if type_.base == "integer" else (1, -1))
+    ]
+    for factor in (1 + SHARE, 1 - SHARE) if type_.base == "real" else ():
+        times = f" * {literals.written(factor, type_)})"
+        edits.append((times, PRODUCT, old * (converted(factor, type_) or 0)))
+    for closing, level, exact in edits:
+        if (rounded := converted(exact, type_)) is not None and rounded != old:
+            yield wrapped(node, "(", closing, level), rounded
 
 
 def _short(value: Decimal, type_: Type) -> Decimal:

@@ -4,7 +4,7 @@ The comment above a method shows the code and its form with sites. `@(a, b)` is 
 `a` unless its operation is stated.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from relbound.languages.fortran.mutants.expressions import (
     DOTTED_RELATIONS,
     EQUIVALENCE,
     LEVELS,
-    NOT,
     OR,
     POWER,
     PRODUCT,
@@ -25,7 +24,7 @@ from relbound.languages.fortran.mutants.expressions import (
 )
 from relbound.languages.fortran.mutants.kinds import Answer, Type, common
 from relbound.languages.fortran.mutants.meanings import Meanings
-from relbound.languages.fortran.mutants.numbers import converted
+from relbound.languages.fortran.mutants.numbers import moved_constants
 from relbound.languages.fortran.mutants.rewrites import (
     Rewrite,
     as_operator,
@@ -39,10 +38,8 @@ from relbound.languages.fortran.mutants.statements import Parsed, Role
 from relbound.languages.mutants import (
     ARITHMETIC,
     RELATIONAL,
-    SHARE,
     Change,
     Op,
-    integer_moves,
     replacements,
 )
 from relbound.program.mutants import Operator
@@ -75,6 +72,8 @@ class Use:
     """None where only the type or the shape is read."""
     type: Type
     guards: tuple[int, ...]
+    op: Op = Op.RIGHT
+    """The operation that has the constant as its right operand."""
     moves: list[tuple[bool, Candidate]] = field(default_factory=list)
     """The mutants of this one use, and whether each makes the constant greater."""
 
@@ -154,9 +153,8 @@ class MutatedStatement:
             return self._each(node, "loop-limit" if role == "header" else role)
         if node.kind == "range":
             return self._each(node, role)
-        is_named = answer.value is not None and self._meanings.is_named_constant(node)
-        if answer.value is not None and (is_named or node.kind in ("number", "truth")):
-            code = self._constant(node, role, is_named=is_named)
+        if self._is_constant(node):
+            code = self._constant(node, role)
             return self._negatable(node, code) if role == "condition" else code
         is_rounded = answer.type.base == "complex" or (
             answer.type.is_rounded and node.kind == "apply"
@@ -202,45 +200,32 @@ class MutatedStatement:
         self._guards.pop()
         return code if code == plain else self._runtime.binary(site, type_, plain, code)
 
+    def _is_constant(self, node: Expression) -> bool:
+        """Whether a node is a literal, or a name or a macro that stands for one."""
+        has_value = self._meanings.answer(node).value is not None
+        return has_value and (node.kind in ("number", "truth") or self._meanings.is_named(node))
+
     # 5   ->   @(5)
-    def _constant(self, node: Expression, role: Role, *, is_named: bool) -> str:
-        answer, text = self._meanings.answer(node), self._text(node)
-        type_, value = answer.type, answer.value
-        assert value is not None
+    def _constant(self, node: Expression, role: Role) -> str:
+        type_ = self._meanings.answer(node).type
         if not type_.has_constants:
             self._leave_out(node, reasons.of_type(*type_))
-            return text
-        site, moves = self._runtime.site(), []
-        for rewrite, change, is_up in (self._named_moves if is_named else self._moves)(node):
-            is_by_one = type_.base == "integer" and change.right in (value + 1, value - 1)
+            return self._text(node)
+        self._move(node, role, site := self._runtime.site(), Op.RIGHT)
+        return self._runtime.unary(site, type_, self._text(node))
+
+    def _move(self, node: Expression, role: Role, site: int, op: Op) -> None:
+        """Propose other values for a constant, as the right operand of `op` at a site."""
+        answer, is_named, moves = self._meanings.answer(node), self._meanings.is_named(node), []
+        assert answer.value is not None
+        literals, text = self._meanings.literals, self._text(node)
+        for rewrite, moved in moved_constants(node, "" if is_named else text, answer, literals):
+            is_by_one = answer.type.base == "integer" and abs(int(moved) - answer.value) == 1
             operator = role if is_by_one and role in ("index", "loop-limit") else "constant"
-            moves.append((is_up, self._propose(node, rewrite, operator, {site: change})))
+            candidate = self._propose(node, rewrite, operator, {site: Change(op, moved)})
+            moves.append((moved > answer.value, candidate))
         if is_named and (key := self._meanings.key(node)):
-            self.uses.append(Use(key, site, type_, tuple(self._guards), moves))
-        return self._runtime.unary(site, type_, text)
-
-    def _moves(self, node: Expression) -> Iterator[tuple[Rewrite, Change, bool]]:
-        type_, _, _, value, _ = self._meanings.answer(node)
-        assert value is not None
-        for text, moved in self._meanings.literals.moved(value, type_, self._text(node)):
-            bracketed = f"({text})" if text[0] == "-" and node.needs > SUM else text
-            yield put(node.start, node.end, bracketed), Change(Op.RIGHT, moved), moved > value
-
-    def _named_moves(self, node: Expression) -> Iterator[tuple[Rewrite, Change, bool]]:
-        type_, _, _, value, _ = self._meanings.answer(node)
-        assert value is not None
-        if type_.base == "logical":
-            yield wrapped(node, "(.not. ", ")", NOT), Change(Op.NOT), not value
-            return
-        old = converted(value, type_) or 0
-        for move in integer_moves(int(value)) if type_.base == "integer" else (1, -1):
-            if (moved := converted(old + move, type_)) not in (None, old):
-                added = f" {'+' if move > 0 else '-'} {abs(move)})"
-                yield wrapped(node, "(", added, SUM), Change(Op.RIGHT, moved), move > 0
-        for factor in (1 + SHARE, 1 - SHARE) if type_.base == "real" and old else ():
-            times = f" * {self._meanings.literals.written(factor, type_)})"
-            change = Change(Op.MULTIPLY, float(factor))
-            yield wrapped(node, "(", times, PRODUCT), change, (factor > 1) == (old > 0)
+            self.uses.append(Use(key, site, answer.type, tuple(self._guards), op, moves))
 
     # TABLE(i)   ->   @(TABLE(i), POSITIONS(i))
     def _table(self, node: Expression, name: Expression, subscripts: str) -> str:
@@ -406,6 +391,13 @@ class MutatedStatement:
             rewrite = with_operator(node, words[RELATIONAL.index(other)])
             self._propose(node, rewrite, operator, {site: Change(other)})
         left, right = (self._meanings.answer(part).type for part in node.parts)
+        if left.is_number and right.has_constants and self._is_constant(limit := node.parts[1]):
+            # Here a moved threshold needs a run only if it changes the comparison's outcome.
+            self._move(limit, "value", site, op)
+            operands = [self._spliced(node.parts[0]), self._text(limit)]
+            type_ = common(left, right)
+            first, second = map(conversion, operands, (left, right), (type_, type_))
+            return f"({self._runtime.binary(site, type_, first, second)}/=0)"
         if left.is_number:
             return f"({self._site(site, common(left, right), node.parts)}/=0)"
         order = f"relbound_order({','.join(map(self._spliced, node.parts))})"
