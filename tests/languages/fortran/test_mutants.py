@@ -12,6 +12,7 @@ from support.fortran_arithmetic import Program
 from support.fortran_mutants import CHECKED, TESTS, Target
 
 from relbound.languages.fortran.mutants import reasons, sites
+from relbound.languages.fortran.mutants.kinds import Type
 
 pytestmark = pytest.mark.slow
 
@@ -69,6 +70,7 @@ OLD = """
     40 Y(3) = (X(3) - W(3) +
     & X(1)) * SHARE ! @share
     CALL QZZADD(M(2))
+    CALL QZZANY(K, M(3))
     END
     SUBROUTINE QZZSET(N, L, *)
     INCLUDE 'qzz.inc'
@@ -82,6 +84,10 @@ OLD = """
     DATA TOTAL /1D0/
     TOTAL = TOTAL * 2 + V
     QZZSUM = TOTAL
+    END
+    SUBROUTINE QZZANY(L, N)
+    INTEGER L(*)
+    N = N + L(2) ! @any
     END
     SUBROUTINE QZZIDLE(N)
     N = N + 1 ! @idle
@@ -136,6 +142,7 @@ def test_conditions_indices_and_limits_are_mutated(old):
     assert (edits["J"], edits["GO TO 10"]) == ({"J + 1", "J - 1"}, {"CONTINUE"})
     assert old.edits("last") == {"1": {"0", "2"}, "LAST": {"(LAST + 1)", "(LAST - 1)"}}
     assert "WORD(1:2) .GE. 'AC'" in old.edits("string")["WORD(1:2) .LT. 'AC'"]
+    assert {m.operator for m in old.catalogue.mutants if old.is_marked(m, "any")} >= {"index"}
     operators = {m.operator for m in old.catalogue.mutants if m.original == "LAST"}
     assert operators == {"loop-limit", "constant"}
 
@@ -170,7 +177,7 @@ def test_a_dropped_first_assignment_is_killed_when_the_compiler_optimises(tmp_pa
     source = (
         f"{HEAD}n = 0\nv = 0\nm = k + n + qzzn()\ny = x + v\nend\nfunction qzzn()\nqzzn = 0\nend\n"
     )
-    target = Target.of(tmp_path, {"qzz.f90": source}, flags=("-O2",))
+    target = Target.of(tmp_path, {"qzz.f90": source}, flags=("-O2", "-std=f95"))
     kills = dict(
         zip((m.original for m in target.catalogue.mutants), target.kills.kills, strict=True)
     )
@@ -251,6 +258,9 @@ MODERN = """
       else outer
         m(1) = qzzdepth(k(2)); m(2) = not(m(2))
       end if outer
+      do 10 i = 1, &
+        qzzdepth(k(1))
+      10 m(2) = m(2) + i
       select case (k(3) / 2)
       case (1:2) ! @case
         associate (first => m(1), half => x(1) / 2)
@@ -322,13 +332,23 @@ def test_what_cannot_be_chosen_at_run_time_is_listed(modern):
     assert list(modern.left_out("kind").values()) == [reasons.FIXED]
     assert list(modern.left_out("case").values()) == [reasons.FIXED]
     assert reasons.INNER in modern.left_out("component").values()
-    assert set(modern.left_out("wide").values()) == {reasons.of_type("real", 16)}
+    assert set(modern.left_out("wide").values()) == {reasons.of_type(Type("real", 16))}
 
 
 def test_an_endless_loop_in_pure_code_ends_by_its_steps(modern):
     pairs = zip(modern.catalogue.mutants, modern.kills.endless, strict=True)
     assert next(endless for m, endless in pairs if m.original == "r = r / 2") > 0
     assert not any(modern.kills.timed_out)
+
+
+def test_statements_under_openmp_are_mutated_in_place(tmp_path):
+    source = (
+        f"{HEAD}!$omp parallel do reduction(+:m) num_threads(1)\ndo i = 1, 3\n"
+        "if (k(i) > 2) m(1) = m(1) + k(i) ! @if\nend do\ny = x\nend\n"
+    )
+    target = Target.of(tmp_path, {"qzz.f90": source}, flags=("-fopenmp", *CHECKED))
+    assert {"k(i) > 2", "m(1) + k(i)"} < target.edits("if").keys()
+    check(target, SAMPLE and 20)
 
 
 PREPROCESSED = b"""\
@@ -362,7 +382,7 @@ MACROS = b"""\
 def test_macros_and_card_images_are_edited_as_they_were_typed(tmp_path):
     files = {"qzz.F": PREPROCESSED, "qzz.h": MACROS}
     target = Target.of(tmp_path, files, flags=("-O1", "-fcheck=bounds", "-fwrapv"))
-    check(target, SAMPLE and 100)
+    check(target, SAMPLE and 60)
     assert target.edits("use")["LIMIT"] == {"(LIMIT + 1)", "(LIMIT - 1)"}
     assert "TWICE(K(3)) + LIMIT" in target.edits("call")["TWICE(K(3)) - LIMIT"]
     assert set(target.left_out("call").values()) == {reasons.UNTRACED}

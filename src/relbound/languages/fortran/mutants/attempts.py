@@ -96,9 +96,9 @@ def evaluating(number: int, expression: str) -> str:
 def as_subroutine(splicer: Splicer, data: Scope, name: str, lines: Sequence[str]) -> None:
     """Turn a BLOCK DATA into a subroutine with these statements."""
     head, end = data.statements[0], data.statements[-1]
-    splicer.replace(head, 0, len(head.code), f"subroutine {name}")
+    splicer.replace(head, 0, len(head.code), f"subroutine {name};")
     splicer.before(end, lines)
-    splicer.replace(end, 0, len(end.code), "end")
+    splicer.replace(end, 0, len(end.code), "end;")
 
 
 def _with_lines(source: FortranSource, lines: Mapping[Where, Sequence[str]]) -> str:

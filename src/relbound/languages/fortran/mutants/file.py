@@ -194,14 +194,10 @@ class MutatedFile:
     def _add_start(self, splicer: Splicer, unit: Scope, name: str, lines: list[str]) -> list[str]:
         """Have some lines run before each test. Return a procedure to add, if it is a module."""
         if unit.kind == "module":
-            self.at_start.append(name)
-            return [
-                f"subroutine {name}() bind(c)",
-                f"use {MODULE}",
-                COUNTERS,
-                *lines,
-                "end subroutine",
-            ]
+            # -std=f95 forbids BIND, and the linker name within a submodule is no name in C.
+            self.at_start.append(name if unit.ancestor else f"__{unit.name}_MOD_{name}")
+            head = f"subroutine {name}(){' bind(c)' if unit.ancestor else ''}"
+            return [head, f"use {MODULE}", COUNTERS, *lines, "end subroutine"]
         # A BLOCK DATA keeps its name, which an EXTERNAL statement may mention.
         self.at_start.append(self.source.parsed.form.symbol(unit.name or name))
         splicer.before(unit.statements[1], [f"use {MODULE}"])

@@ -71,6 +71,8 @@ class Meanings:
                     yield from (inquiry(bound, node.word) for bound in ("lbound", "ubound"))
 
     def _has_type(self, node: Expression) -> bool:
+        if self._is_assumed_size(node):
+            return False
         if node.kind == "name":
             meaning = self.source.names.meaning(self.parsed.scope, node.word)
             signatures = (s for each in self.parsed.scope.chain() for s in each.signatures)
@@ -85,6 +87,10 @@ class Meanings:
         if head.kind == "member":
             return bool(names.components(scope, head.word))
         meaning = names.meaning(scope, head.word) if head.kind == "name" else None
+        if head.kind == "name" and not meaning and head.word not in intrinsics.FUNCTIONS:
+            return any(
+                each.kind == "procedure" for each in scope.chain()
+            )  # its dummies are elsewhere
         return head.kind == "apply" or bool(meaning and meaning.kind == "data")
 
     def answer(self, node: Expression) -> Answer:
@@ -93,8 +99,17 @@ class Meanings:
     def is_subscripted(self, node: Expression) -> bool:
         """Whether the brackets of an `apply` hold subscripts or the limits of a substring."""
         head, *items = node.parts
-        is_array = self._is_data(head) and self.answer(head).rank > 0
-        return is_array or any(item.kind == "range" for item in items)
+        return self.is_array(head) or any(item.kind == "range" for item in items)
+
+    def is_array(self, node: Expression) -> bool:
+        return self._is_assumed_size(node) or (self._is_data(node) and self.answer(node).rank > 0)
+
+    def _is_assumed_size(self, node: Expression) -> bool:
+        """Whether a node names an array such as `X(*)`, which is no expression by itself."""
+        found = self.source.declared(self.parsed.scope, node.word) if node.kind == "name" else None
+        symbol = found[0].symbols.get(found[1]) if found else None
+        is_dummy = symbol and "dummy" in symbol.attributes
+        return bool(symbol and is_dummy and "".join(symbol.extents).endswith("*"))
 
     def is_pure(self, node: Expression) -> bool:
         """Whether an expression may be evaluated twice, or not at all."""

@@ -27,13 +27,13 @@ def placed(statement: Statement, lines: Iterable[str]) -> list[str]:
     return [each for line in lines for each in (marker(statement.line, statement.file), line)]
 
 
-def new_code(mutated: MutatedStatement, start: int = 0) -> str:
-    """The code of a statement from a position on, with its sites."""
+def new_code(mutated: MutatedStatement, start: int, end: int) -> str:
+    """A part of a statement that holds all its roots, with their sites."""
     code, pieces = mutated.parsed.statement.code, []
     for (root, _), text in zip(mutated.parsed.roots, mutated.codes, strict=True):
         pieces += [code[start : root.start], text]
         start = root.end
-    return "".join([*pieces, code[start:]])
+    return "".join([*pieces, code[start:end]])
 
 
 class ProcedureSplicer:
@@ -84,6 +84,11 @@ class ProcedureSplicer:
             self._splicer.before(statement, self._pending, keeps_label=False)
             self._pending = []
 
+    def _replace(self, statement: Statement, start: int, end: int, text: str = "") -> None:
+        self._splicer.replace(statement, start, end, text)
+        if start < end == len(statement.code):  # an empty line would not end a continued statement
+            self._splicer.insert(statement.offsets[-1] + 1, ";")
+
     def _enter(self, statement: Statement) -> None:
         self._add(statement, self._step)
         self._pending += self._on_entry
@@ -120,8 +125,9 @@ class ProcedureSplicer:
         mutated = self._mutated.get(statement)
         if not mutated or not mutated.parsed.roots:
             return
-        start = mutated.parsed.roots[0][0].start
-        old, new = map(_LITERAL.split, (statement.code[start:], new_code(mutated, start)))
+        start, end = mutated.parsed.roots[0][0].start, mutated.parsed.roots[-1][0].end
+        end += not statement.code[end - 1].isascii()
+        old, new = map(_LITERAL.split, (statement.code[start:end], new_code(mutated, start, end)))
         if old[1::2] != new[1::2] or (new[-1] and not old[-1]):
             old, new = (
                 [statement.code[start]],
@@ -129,7 +135,7 @@ class ProcedureSplicer:
             )  # the compiler's error takes the statement out
         for was, now in zip(old, new, strict=True):
             if was != now and was:
-                self._splicer.replace(statement, start, start + len(was), now)
+                self._replace(statement, start, start + len(was), now)
             elif was != now:
                 self._splicer.insert(statement.offsets[start], now)
             start += len(was)
@@ -142,7 +148,7 @@ class ProcedureSplicer:
             if statement.kind == "entry":
                 self._enter(statement)
             return
-        code = new_code(mutated)
+        code = new_code(mutated, 0, len(statement.code))
         lines = [f"{code[: statement.rest]} {code[statement.rest :]}"]
         lines = (
             [lines[0].replace("errorstop", "error stop", 1)] if statement.kind == "stop" else lines
@@ -182,16 +188,14 @@ class ProcedureSplicer:
             if mutated:
                 self._splicer.replace(head, 0, head.rest, f"{_TRUTH}=")
                 self._add(head, "end if", f"{head.name}{':' if head.name else ''}if({_TRUTH})then")
-                self._splicer.replace(head, closing, closing if is_logical else len(head.code))
-                if not is_logical:
-                    self._splicer.insert(head.offsets[closing - 1] + 1, ";")
+                self._replace(head, closing, closing if is_logical else len(head.code))
             else:
                 self._in_place(head)
                 if is_logical:
                     self._splicer.insert(head.offsets[closing - 1] + 1, "then")
                 elif nested:  # the construct's name belongs to the outermost IF
                     named = head.rest if head.kind == "else" else closing + len("then")
-                    self._splicer.replace(head, named, len(head.code), ";")
+                    self._replace(head, named, len(head.code))
             self._body(arm.body)
         self._add(node.statement, *["end if"] * (nested + is_logical))
         self._flush(node.end)
@@ -214,7 +218,7 @@ class ProcedureSplicer:
             self._splicer.insert(statement.offsets[start], f"{_TRUTH}=")
             self._add(statement, "end if", f"if(.not.{_TRUTH})exit")
         else:
-            self._splicer.replace(statement, statement.rest, start)
+            self._replace(statement, statement.rest, start)
             if not (limits and limits.can_hold_limits):
                 self._in_place(statement)
         self._step = PURE_STEP if statement.flat.startswith("concurrent(", start) else step
@@ -232,4 +236,4 @@ class ProcedureSplicer:
         new, old = (";".join(map("{}={}".format, names, codes)) for codes in (mutated.codes, plain))
         self._add(statement, f"if({armed(mutated.guard)})then", new, "else", old, "end if")
         self._flush(statement)
-        self._splicer.replace(statement, roots[0].start, roots[-1].end, ",".join(names))
+        self._replace(statement, roots[0].start, roots[-1].end, ",".join(names))

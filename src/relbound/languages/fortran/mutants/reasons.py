@@ -1,5 +1,7 @@
 """Why some text has no mutants."""
 
+from relbound.languages.fortran.mutants.kinds import Type
+
 FIXED = "it is needed at compile time, as an array's size, a kind or a CASE value is"
 ALSO_FIXED = "the constant is also used where it cannot be chosen at run time"
 REPEATED = "the text is also included where this cannot be chosen at run time"
@@ -26,8 +28,9 @@ def too_large(limit: int) -> str:
     return f"the table has more than {limit:,} constants"
 
 
-def of_type(base: str, kind: int) -> str:
-    if not base:
+def of_type(type_: Type) -> str:
+    if not type_.base:
         return "its type could not be found"
-    name = f"{base.upper()}({kind})" if kind else "a derived type"
-    return f"values of {name} are not mutated"
+    if type_.is_supported and not type_.has_constants:
+        return f"such constants of {str(type_).upper()} are not mutated"
+    return f"values of {str(type_).upper() if type_.kind else 'a derived type'} are not mutated"

@@ -46,10 +46,10 @@ module relbound_state
     pure subroutine relbound_step() bind(c, name="relbound_fortran_step")
     end subroutine
     pure integer(4) function relbound_operation(site) bind(c)
-      integer(4), value :: site
+      integer(4), value, intent(in) :: site
     end function
     pure subroutine relbound_differing(site, operations) bind(c)
-      integer(4), value :: site, operations
+      integer(4), value, intent(in) :: site, operations
     end subroutine
 {interfaces}
   end interface
@@ -57,8 +57,8 @@ end module
 """
 _INTERFACE = """
     pure {type} function relbound_vary_{name}(site, a, b) bind(c)
-      integer(4), value :: site
-      {type}, value :: a, b
+      integer(4), value, intent(in) :: site
+      {type}, value, intent(in) :: a, b
     end function"""
 _MODULE = f"""\
 module {MODULE}
@@ -75,25 +75,25 @@ end module
 """
 _FUNCTIONS = """
   elemental {type} function relbound_{name}(site, a, b)
-    integer(4), value :: site
-    {type}, value :: a, b
+    integer(4), value, intent(in) :: site
+    {type}, value, intent(in) :: a, b
     relbound_{name} = relbound_vary_{runtime}(site, {a}, {b}){result}
   end function
   elemental {type} function relbound_{name}_at(site, a, at)
-    integer(4), value :: site, at
-    {type}, value :: a
+    integer(4), value, intent(in) :: site, at
+    {type}, value, intent(in) :: a
     relbound_{name}_at = relbound_vary_{runtime}(site, {a}, {at}){result}
   end function
   pure {type} function relbound_{name}_pair(site, pair)
-    integer(4), value :: site
+    integer(4), value, intent(in) :: site
     {type}, intent(in) :: pair(2)
     relbound_{name}_pair = relbound_{name}(site, pair(1), pair(2))
   end function"""
 # The runtime has no complex numbers. So the operation is applied here, and may always differ.
 _COMPLEX = """
   pure {type} function relbound_vary_{name}(site, a, b) result(value)
-    integer(4), value :: site
-    {type}, value :: a, b
+    integer(4), value, intent(in) :: site
+    {type}, value, intent(in) :: a, b
     call relbound_differing(site, -1)
     select case (relbound_operation(site))
 {cases}

@@ -194,7 +194,7 @@ class MutatedStatement:
     def _folded(self, node: Expression, spliced: Callable[[], str], plain: str = "") -> str:
         type_, plain = self._meanings.answer(node).type, plain or self._text(node)
         if not type_.is_supported:
-            return self._fixed(node, reasons.of_type(*type_))
+            return self._fixed(node, reasons.of_type(type_))
         self._guards.append(site := self._runtime.site())
         code = spliced()
         self._guards.pop()
@@ -209,7 +209,7 @@ class MutatedStatement:
     def _constant(self, node: Expression, role: Role) -> str:
         type_ = self._meanings.answer(node).type
         if not type_.has_constants:
-            self._leave_out(node, reasons.of_type(*type_))
+            self._leave_out(node, reasons.of_type(type_))
             return self._text(node)
         self._move(node, role, site := self._runtime.site(), Op.RIGHT)
         return self._runtime.unary(site, type_, self._text(node))
@@ -241,7 +241,7 @@ class MutatedStatement:
     def _complex(self, node: Expression) -> str:
         type_ = self._meanings.answer(node).type
         if not type_.is_supported:
-            return self._fixed(node, reasons.of_type(*type_))
+            return self._fixed(node, reasons.of_type(type_))
         return f"relbound_complex({','.join(map(self._spliced, node.parts))},{type_.kind})"
 
     def _negatable(self, node: Expression, code: str) -> str:
@@ -279,7 +279,7 @@ class MutatedStatement:
         is_minus = node.word == "-" and type_.is_number
         if not is_minus and not (node.word == ".not." and type_.base == "logical"):
             if node.word in ("-", ".not."):
-                self._leave_out(node, reasons.of_type(*type_))
+                self._leave_out(node, reasons.of_type(type_))
             return self._each(node, "argument")
         site, code = self._runtime.site(Op.NEGATE if is_minus else Op.NOT), self._spliced(operand)
         rewrite = only(node, operand, is_argument=role == "argument")
@@ -303,7 +303,7 @@ class MutatedStatement:
         ):
             return (self._equivalence if level == EQUIVALENCE else self._connective)(node, role)
         if node.word in LEVELS and node.word != "//":
-            self._leave_out(node, reasons.of_type(*(right if left.is_number else left)))
+            self._leave_out(node, reasons.of_type(right if left.is_number else left))
         return self._each(node, "argument")
 
     def _site(self, site: int, type_: Type, operands: Sequence[Expression]) -> str:
@@ -451,7 +451,7 @@ class MutatedStatement:
             codes = [self._argument(node, at) for at in range(len(items))]
             start = self._text(head) if head.kind != "member" else self._spliced(head, "variable")
             return self._with(node, [start, *codes])
-        is_string = not self._meanings.answer(node).rank or not self._meanings.answer(head).rank
+        is_string = not self._meanings.answer(node).rank or not self._meanings.is_array(head)
         is_free = is_string or node in self._any_shape
         codes = [
             self._spliced(item, "index")

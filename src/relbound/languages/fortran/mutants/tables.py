@@ -84,7 +84,7 @@ class Table:
         if max(sum(sizes), len(initialiser.entries)) > MAX_TABLE:
             return reasons.too_large(MAX_TABLE)
         if not any(map(self._is_mutated, initialiser.objects)):
-            return reasons.of_type(*self.type_of(initialiser.objects[0]))
+            return reasons.of_type(self.type_of(initialiser.objects[0]))
         values = [entry.value for entry in initialiser.entries]
         is_nested = any(v.is_implied_do or self._answer(self._text(v)).rank for v in values)
         if is_nested or not all(sizes) or sum(sizes) != sum(self._counts()):
@@ -116,7 +116,7 @@ class Table:
             if value is None or not self._is_mutated(each) or not type_.has_constants:
                 if node.kind != "text":
                     named = type_ if self._is_mutated(each) else self.type_of(each)
-                    left_out.append((node.start, node.end, reasons.of_type(*named)))
+                    left_out.append((node.start, node.end, reasons.of_type(named)))
                 continue
             old = converted(value, self.type_of(each))
             for text, moved in source.literals.moved(value, type_, self._text(node)):
