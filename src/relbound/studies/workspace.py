@@ -11,6 +11,7 @@ from msgspec import Struct, structs
 
 from relbound._files import digest, readable
 from relbound.build.float_state import has_startup_flag
+from relbound.build.stub_specs import with_stub_inputs
 from relbound.build.target import build
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement
@@ -66,9 +67,9 @@ class BuiltTarget:
     """One entry of the code, with its oracle and its profiles."""
 
     def __init__(self, config: Config, *, records_paths: bool, is_module: bool = False) -> None:
-        self.config = config
         recording = Recording(config.paths.loop_iterations if records_paths else 0)
         self.product, self.compiled = build(config, recording=recording)
+        self.config = with_stub_inputs(config, self.product)
         for warning in self.product.warnings:
             _log.warning("%s", warning)
         null_pointers = (Finding("null-pointer", text) for text in self.product.warnings)
