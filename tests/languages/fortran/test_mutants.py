@@ -11,8 +11,9 @@ from support.fortran import cards
 from support.fortran_arithmetic import Program
 from support.fortran_mutants import CHECKED, TESTS, Target
 
-from relbound.languages.fortran.mutants import reasons, sites
+from relbound.languages.fortran.mutants import reasons
 from relbound.languages.fortran.mutants.kinds import Type
+from relbound.languages.fortran.mutants.mutated import MutatedStatement
 
 pytestmark = pytest.mark.slow
 
@@ -402,7 +403,7 @@ def test_a_refused_statement_and_excluded_code_cost_only_their_own_mutants(tmp_p
     )
     files = {"qzz.f90": source, "qzz.inc": "parameter (n = 4) ! @n\n"}
     files["qzzboth.inc"] = "m(3) = m(3) * 2 + n ! @both\n"
-    monkeypatch.setattr(sites.MutatedStatement, "_power", lambda *_: "1 +* 1")
+    monkeypatch.setattr(MutatedStatement, "_power", lambda *_: "1 +* 1")
     target = Target.of(tmp_path, files, target='exclude.functions = ["QZZOTHER"]')
     assert target.edits("kept")
     assert not any(map(target.edits, ("refused", "excluded", "both", "n")))

@@ -18,10 +18,11 @@ from relbound.languages.fortran.mutants.attempts import (
 from relbound.languages.fortran.mutants.definitions import Mentions
 from relbound.languages.fortran.mutants.initialisers import Initialiser, declarations
 from relbound.languages.fortran.mutants.meanings import Meanings
+from relbound.languages.fortran.mutants.mutated import MutatedStatement
 from relbound.languages.fortran.mutants.procedures import ProcedureSplicer, placed
 from relbound.languages.fortran.mutants.rewrites import around, rewritten
 from relbound.languages.fortran.mutants.runtime import MODULE, Runtime, armed
-from relbound.languages.fortran.mutants.sites import GUARD, Candidate, MutatedStatement, Use
+from relbound.languages.fortran.mutants.sites import GUARD, Candidate, Use
 from relbound.languages.fortran.mutants.source import MutatedSource
 from relbound.languages.fortran.mutants.statements import Parsed, parse_procedure
 from relbound.languages.fortran.mutants.tables import COUNTERS, Patch, Table

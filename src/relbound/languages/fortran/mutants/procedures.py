@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from relbound.languages.fortran.jumps import Jumps
+from relbound.languages.fortran.mutants.mutated import MutatedStatement
 from relbound.languages.fortran.mutants.runtime import MODULE, PURE_STEP, STEP, armed
-from relbound.languages.fortran.mutants.sites import MutatedStatement
 from relbound.languages.fortran.mutants.statements import do_control
 from relbound.languages.fortran.mutants.unset import filled_result
 from relbound.languages.fortran.scopes import Node, Scope, walk
