@@ -77,7 +77,7 @@ class CallSites(OperatorSites):
         if is_plain and name == "not":
             site = self._runtime.site(Op.COMPLEMENT)
             rewrite = only(node, items[0], is_argument=role == "argument")
-            self._propose(node, rewrite, "negation", {site: Change(Op.LEFT)})
+            self._propose(node, rewrite, "bitwise", {site: Change(Op.LEFT)})
             return self._runtime.unary(site, answer.type, self._spliced(items[0]))
         codes = []
         for at, item in enumerate(items):

@@ -46,7 +46,9 @@ class OperatorSites(Sites):
             return self._each(node, "argument")
         site, code = self._runtime.site(Op.NEGATE if is_minus else Op.NOT), self._spliced(operand)
         rewrite = only(node, operand, is_argument=role == "argument")
-        self._propose(node, rewrite, "negation", {site: Change(Op.LEFT)})
+        self._propose(
+            node, rewrite, "arithmetic" if is_minus else "negation", {site: Change(Op.LEFT)}
+        )
         return self._runtime.unary(site, type_, code)
 
     def _binary(self, node: Expression, role: Role) -> str:
