@@ -14,6 +14,7 @@ from relbound.campaign.workers.pool import Pool
 from relbound.config import load
 from relbound.config.writer import add_profile
 from relbound.errors import ArgumentError, counted, listed
+from relbound.evidence.log_findings import log_findings
 from relbound.evidence.pair import Pair
 from relbound.evidence.selection import Selection
 from relbound.evidence.values import Counters, Evidence
@@ -153,6 +154,7 @@ def find_fair(
         said = "No profile draws its inputs from distributions, so there is nothing to search."
         findings.append(Finding("nothing-to-search", said))
     findings += failure_findings(goal.pair.test for goal in goals.values())
+    findings += log_findings(selection, goals)
     fairest = _fairest(goals)
     if favoured := [test for test, scale in scales.items() if scale < scales[fairest]]:
         said = (

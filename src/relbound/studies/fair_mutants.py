@@ -13,6 +13,7 @@ from relbound.campaign.workers.pool import Pool
 from relbound.config import load
 from relbound.config.writer import add_mix
 from relbound.errors import ResultsError
+from relbound.evidence.log_findings import log_findings
 from relbound.findings import Finding, distinct
 from relbound.methods.common.mutants.measured import Measured
 from relbound.methods.common.mutants.scale import mutant_pair
@@ -124,7 +125,9 @@ def find_fair_for_mutants(
         decisions=(),
         module_tests=(),
         scale_with_module_tests=scales[fairest],
-        findings=distinct(findings, failures, rates.measured.findings(known)),
+        findings=distinct(
+            findings, failures, rates.measured.findings(known), log_findings(rates.selection, known)
+        ),
     )
 
 

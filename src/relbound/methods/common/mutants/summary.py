@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from msgspec import Struct
 
 from relbound.errors import ResultsError, listed, suggest
+from relbound.evidence.log_findings import log_findings
 from relbound.evidence.mutant_selection import current_subject
 from relbound.evidence.mutants import code_key
 from relbound.evidence.pair import Pair
@@ -15,7 +16,13 @@ from relbound.methods.common.mutants.measured import Measured, mutate
 from relbound.methods.common.mutants.scale import MutantPair, MutationScale
 from relbound.program.mutants import Unmutated
 
-_OF_THE_CODE = ("uncompared-variables", "unwritten-outputs", "hidden-inputs", "not-measured")
+_OF_THE_CODE = (
+    "uncompared-variables",
+    "uncompared-arguments",
+    "unwritten-outputs",
+    "hidden-inputs",
+    "not-measured",
+)
 """The ids of the findings on the code that bear on mutants too."""
 
 
@@ -125,6 +132,7 @@ def report_on(
         findings=distinct(
             measured.findings(names),
             reasons,
+            log_findings(selection, names),
             (found for found in measured.subject.findings() if found.id in _OF_THE_CODE),
         ),
     )
