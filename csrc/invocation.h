@@ -112,12 +112,21 @@ static void prepare(void)
         arguments[i] = next_string(&size);
     arguments[argument_count] = NULL;
     cursor++;
-    must(syscall(SYS_ftruncate, 0, 0L));
+    size = *cursor;
     must(syscall(SYS_lseek, 0, 0L, SEEK_SET));
     write_next_string(0);
+    must(syscall(SYS_ftruncate, 0, size));
     must(syscall(SYS_lseek, 0, 0L, SEEK_SET));
     for (uint64_t files = *cursor++ / 2; files; files--)
         write_next_file();
+}
+
+static void skip_test(void)
+{
+    uint64_t size;
+    for (int list = 0; list < 3; list++)
+        for (uint64_t strings = *cursor++; strings; strings--)
+            next_string(&size);
 }
 
 /* Wait for a test and for all that it has started. Time is counted in ticks, so that a
@@ -156,15 +165,23 @@ static void open_tests(int file)
     sigprocmask(SIG_BLOCK, &child_ended, NULL);
 }
 
-/* Fork for the test at the cursor. The child gets 0, and is to go on to main. */
-static long start_test(void)
+static long start_child(void)
 {
-    prepare();
     long child = must(fork());
     syscall(SYS_setpgid, child, child);
     if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         sigprocmask(SIG_UNBLOCK, &child_ended, NULL);
+    }
+    return child;
+}
+
+/* Fork for the test at the cursor. The child gets 0, and is to go on to main. */
+static long start_test(void)
+{
+    prepare();
+    long child = start_child();
+    if (child == 0) {
         syscall(SYS_close, test_folder);
         errno = 0;
     }

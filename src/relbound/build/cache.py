@@ -70,6 +70,7 @@ def _read(folder: Path) -> Product | None:
     with contextlib.suppress(OSError):
         os.utime(folder)
     product = msgspec.structs.replace(product, folder=str(folder))
+    product = msgspec.structs.replace(product, is_restorable=product.may_restore())
     return product if product.binary.is_file() else None
 
 

@@ -1,6 +1,7 @@
 """The result of a build."""
 
 from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec import Struct, structs
@@ -15,6 +16,7 @@ from relbound.program import WHOLE_PROGRAM, Interface, Program
 from relbound.program.mutants import Catalogue
 
 BINARY = "target"
+_NEVER_RESTORE = "never-restore"
 UNCOMPARED = "uncompared-variables"
 UNCOMPARED_ARGUMENTS = "uncompared-arguments"
 NEED_ORACLE = (UNCOMPARED, UNCOMPARED_ARGUMENTS)
@@ -51,10 +53,22 @@ class Product(Struct, frozen=True):
     mutants: Catalogue | None = None
     mutant_count: int = 0
     """Only the build that `mutate` runs has mutants."""
+    is_restorable: bool = False
+    """Whether the config and the code let a whole program's tests share a process."""
 
     def without_catalogue(self) -> "Product":
         """All that a worker needs of a build with mutants."""
         return structs.replace(self, mutants=None)
+
+    def may_restore(self) -> bool:
+        return self.is_restorable and not (Path(self.folder) / _NEVER_RESTORE).exists()
+
+    def without_restoring(self) -> "Product":
+        """Give each test a process of its own from now on. The build's folder remembers that."""
+        if self.is_restorable:
+            with suppress(OSError):
+                (Path(self.folder) / _NEVER_RESTORE).touch()
+        return structs.replace(self, is_restorable=False)
 
     @property
     def slots(self) -> Slots:

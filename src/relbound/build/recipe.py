@@ -15,6 +15,7 @@ from relbound.build.code import Entry, TargetCode
 from relbound.build.effects.findings import source_findings
 from relbound.build.float_state import missing_startup_objects, uses_float_state
 from relbound.build.product import BINARY, Product
+from relbound.build.restorable import is_restorable
 from relbound.build.sources import Sources
 from relbound.build.stub_specs import without_stub_keys
 from relbound.build.stubs.stubbing import Stubbing, add_stubs, check_interface
@@ -105,6 +106,8 @@ class Recipe:
         stubs = self._stubs(code, units, Entry(self.config, (), [WHOLE_PROGRAM], {}))
         self._link(self._objects(code, units, linked), linked, code, stubs)
         product = self._product(units, replace(linked.program, automatic=automatic), stubs)
+        if self.config.target.restore and not self._shares_counters(units):
+            product = structs.replace(product, is_restorable=is_restorable(product.binary))
         return self._with_findings(product, code, [WHOLE_PROGRAM], None, stubs)
 
     def _stubs(self, code: TargetCode, units: Sequence[Unit], entry: Entry) -> Stubbing:

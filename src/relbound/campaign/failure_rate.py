@@ -6,6 +6,7 @@ import numpy as np
 
 from relbound.campaign.early_stop import check_judged
 from relbound.campaign.job import CrashLimit, Job, Task
+from relbound.campaign.restoring import RestoringDiffers, without_restoring
 from relbound.campaign.schedule import outcomes
 from relbound.campaign.workers.pool import Pool
 from relbound.evidence.values import Tally
@@ -24,6 +25,16 @@ def failure_rate(
     It stops at CRASH_LIMIT, at the same test for any number of workers. The Clopper-Pearson limits
     still hold for a count that stops at a failure.
     """
+    try:
+        return _measured(pool, job, tests, progress)
+    except RestoringDiffers:
+        pool.abandon()
+        return _measured(pool, without_restoring(job), tests, progress)
+
+
+def _measured(
+    pool: Pool, job: Job[list[int]], tests: int, progress: Callable[[int], None]
+) -> tuple[Tally, Failed]:
     failures = spent = 0
     listed: list[int] = []
 

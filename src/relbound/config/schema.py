@@ -41,6 +41,8 @@ class Target(Struct, frozen=True):
     exclude: Exclude = Exclude()
     compile_commands: Text | None = None
     """The compilation database of the user's build, which has the flags of each source."""
+    restore: bool = True
+    """Whether the tests of a whole program may share a process, which is restored after each."""
 
 
 class Oracle(Struct, frozen=True):

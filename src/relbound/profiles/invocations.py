@@ -1,11 +1,13 @@
 """The tests of a whole program: arguments, standard input and files."""
 
 import glob
-import json
 import os
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import repeat
+from json.encoder import encode_basestring_ascii
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -18,7 +20,8 @@ from relbound.profiles.generated import Scripted
 MAX_BYTES = 256 << 20
 """The limit on one test's standard input and files together."""
 _SHARD_TESTS = 256
-_KEYS = ("args", "stdin", "files")
+_KEYS = {"args": (), "stdin": b"", "files": None}
+"""What a generator may return, and what a test has without it."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,16 @@ class Invocation:
 
     def to_json(self) -> bytes:
         """Encode the run as JSON. Bytes are decoded as Latin-1, which loses nothing."""
-        files = {os.fsencode(name).decode("latin-1"): data for name, data in self.files.items()}
-        fields = {"args": self.args, "stdin": self.stdin, "files": files}
-        return json.dumps(fields, default=lambda data: data.decode("latin-1")).encode()
+        args, stdin = ", ".join(map(_quoted, self.args)), _quoted(self.stdin)
+        files = [f"{_quoted(os.fsencode(n))}: {_quoted(data)}" for n, data in self.files.items()]
+        return f'{{"args": [{args}], "stdin": {stdin}, "files": {{{", ".join(files)}}}}}'.encode()
 
 
+def _quoted(data: bytes) -> str:
+    return encode_basestring_ascii(data.decode("latin-1"))
+
+
+@lru_cache(maxsize=1024)
 def is_inside(name: str) -> bool:
     """Whether a path stays within the folder that it starts from."""
     path = PurePath(name)
@@ -121,27 +129,21 @@ class GeneratedRuns(Scripted, ProgramProfile):
                 raise self._error(f"returned the key {key!r}. {suggest(str(key), _KEYS, 'keys')}")
             if not _is_list(items) or len(items) != size:
                 raise self._error(f"must return a list of n = {size} items for '{key}'.")
-        return [
-            self._invocation(**{key: items[test] for key, items in made.items()})
-            for test in range(size)
-        ]
+        columns = (made.get(key, repeat(missing)) for key, missing in _KEYS.items())
+        return list(map(self._invocation, *columns))
 
-    def _invocation(self, args: Any = (), stdin: Any = b"", files: Any = None) -> Invocation:
+    def _invocation(self, args: Any, stdin: Any, files: Any) -> Invocation:
         if not _is_list(args):
             raise self._error(f"must give each test a list of arguments, not {args!r:.60}.")
-        if not isinstance(files := files or {}, Mapping):
+        if not isinstance(files := files or {}, (dict, Mapping)):
             raise self._error(f"must give each test a dict of files, not {files!r:.60}.")
         for name in files:
             if not (isinstance(name, str) and is_inside(name)):
                 raise self._error(
                     f"gave the file name {name!r}. It must stay in the test's folder."
                 )
-        words = (
-            str(word) if hasattr(word, "__float__") and not isinstance(word, (str, bytes)) else word
-            for word in args
-        )
-        arguments = tuple(map(self._bytes, words))
-        if any(b"\0" in argument for argument in arguments):
+        arguments = tuple(map(self._argument, args))
+        if b"\0" in b"".join(arguments):
             raise self._error("gave an argument with a NUL in it, which no program can get.")
         contents = {name: self._bytes(content) for name, content in files.items()}
         invocation = Invocation(arguments, self._bytes(stdin), contents)
@@ -149,11 +151,15 @@ class GeneratedRuns(Scripted, ProgramProfile):
             raise self._error(f"gave one test more than the limit of {MAX_BYTES:,} bytes.")
         return invocation
 
+    def _argument(self, word: object) -> bytes:
+        is_number = not isinstance(word, (str, bytes)) and hasattr(word, "__float__")
+        return self._bytes(str(word) if is_number else word)
+
     def _bytes(self, value: object) -> bytes:
-        if isinstance(value, (bytes, bytearray)):
-            return bytes(value)
         if isinstance(value, str):
             return value.encode("utf-8", "surrogatepass")
+        if isinstance(value, (bytes, bytearray)):
+            return bytes(value)
         raise self._error(f"gave {value!r:.60} where text or bytes belong.")
 
 

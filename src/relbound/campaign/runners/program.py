@@ -37,7 +37,7 @@ from relbound.profiles.script import Script
 
 _MIN_FREE_BYTES = 1 << 20
 _BATCH_BYTES = 16 << 20
-_BATCH_TESTS = 256
+_BATCH_TESTS = 1024
 _OUTPUTS = ("stdout", "status")
 
 
@@ -49,8 +49,11 @@ class _Judged(NamedTuple):
     expected: Run | None
 
 
+_PASSED = _Judged(None, [], 0, None)
+
+
 class ProgramRunner:
-    """Runs each test as a process of the fork server, in batches."""
+    """Runs the tests through the program's server, in batches."""
 
     def __init__(self, job: Job[Any], heartbeat: Heartbeat) -> None:
         self._job, self._heartbeat = job, heartbeat
@@ -122,6 +125,8 @@ class ProgramRunner:
         report: Callable[[int], None],
     ) -> list[_Judged]:
         """A test that cannot be judged is a demand of every failure mode."""
+        if not (self._job.oracle or modes):
+            return [_Judged(run.failure, [], 0, None) if run.failure else _PASSED for run in runs]
         expected = self._expected(batch, report)
         marks = program_marks(modes, batch, runs, expected) if modes else [0] * len(batch)
         found = []
@@ -169,7 +174,7 @@ class ProgramRunner:
         oracle = self._job.oracle
         if oracle and oracle.product:
             runs = replace(self._server, product=oracle.product).run(batch, report)[1]
-            return [replace(r, failure=unjudged(r.failure)) if r.failure else r for r in runs]
+            return [r._replace(failure=unjudged(r.failure)) if r.failure else r for r in runs]
         if not (oracle and (script := oracle.script)):
             return [None] * len(batch)
         judged, answers, error = judged_rows(lambda n: _run_script(script, batch[:n]), len(batch))
