@@ -22,7 +22,7 @@
 /* The server keeps the standard streams and the test's folder in the four descriptors from SPARE. */
 #define SPARE 252
 #define SPARE_FOLDER (SPARE + 3)
-#define MAX_MAPPINGS 1024
+#define MAX_CALLS 256 /* that a test sends to `perform`; more would cost as much as a fork */
 #define SIGNALS 64
 #define UNBLOCKABLE (1UL << (SIGKILL - 1) | 1UL << (SIGSTOP - 1))
 #define HAS_RESTORER 0x04000000
@@ -56,8 +56,8 @@ struct kernel_state {
     struct action actions[SIGNALS], first_action_of_sigsys;
     int highest_descriptor;
     uint8_t is_outside[SPARE]; /* whether a descriptor may be of a file outside the test's folder */
-    size_t mapping_count;
-    struct mapping { long start, size; } mappings[MAX_MAPPINGS];
+    size_t calls, mapping_count;
+    struct mapping { long start, size; } mappings[MAX_CALLS];
 };
 
 static void install_filter(void)
@@ -126,7 +126,7 @@ static void restore_kernel_state(struct kernel_state *k)
     or_give_up(CALL(SYS_fchdir, SPARE_FOLDER));
     CALL(SYS_umask, k->umask);
     k->mask = k->first_mask;
-    k->changed = 0;
+    k->changed = k->calls = 0;
 }
 
 static int is_spare(int file) { return file >= SPARE && file <= SPARE_FOLDER; }
@@ -181,7 +181,7 @@ static long open_file(struct kernel_state *k, int from, long path, int flags, lo
 /* Note a new mapping. A call that failed might have succeeded without the server's memory. */
 static long mapped(struct kernel_state *k, long start, long size)
 {
-    require(start > 0 && k->mapping_count < MAX_MAPPINGS);
+    require(start > 0);
     k->mappings[k->mapping_count++] = (struct mapping){start, size};
     return start;
 }
@@ -234,6 +234,7 @@ static long perform(struct kernel_state *k, long number, const long a[6])
 {
 #define AS_ASKED() relbound_call(number, a[0], a[1], a[2], a[3], a[4], a[5])
     const int first = a[0], second = a[1];
+    require(++k->calls <= MAX_CALLS);
     switch (number) {
     case SYS_openat:
         return open_file(k, first, a[1], a[2], a[3]);

@@ -66,6 +66,9 @@ __attribute__((used)) static void assemble(void)
                      "    fxrstor64 (%%rdi)\n"
                      "    mov 512(%%rdi), %%rsp\n"
                      "    pop %%r15; pop %%r14; pop %%r13; pop %%r12; pop %%rbp; pop %%rbx\n"
+                     "    .irp r, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11\n"
+                     "    xor %%\\r, %%\\r\n"
+                     "    .endr\n"
                      "    ret\n"
                      ".popsection\n"
                      "{|.intel_syntax noprefix}" ::: "memory");

@@ -9,7 +9,7 @@
 
 #define MAX_REGIONS 256
 #define MAX_SPANS 1024
-#define MAX_SAVED (16UL << 20)
+#define MAX_SAVED (2UL << 20) /* copying more would cost as much as a fork */
 #define MAX_GAP (4 * PAGE) /* copying this much is cheaper than a call that drops it */
 #define STACK_GROWTH (1UL << 20) /* how much more of the stack may be copied */
 

@@ -1,7 +1,7 @@
 """The result of a build."""
 
-from dataclasses import replace
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from msgspec import Struct, structs

@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 from relbound._files import digest
 from relbound.build.likeness import SELF_ORACLE
 from relbound.build.product import NEED_ORACLE, Product
-from relbound.build.target import build
-from relbound.build.variants import build_oracle, oracle_findings
 from relbound.campaign.expected import Expected
 from relbound.config import Config, InputSpec
 from relbound.config.inputs import SpecIndex
@@ -43,6 +41,8 @@ class Oracle:
         if (oracle := config.oracle) is None:
             return None
         if not oracle.function:
+            from relbound.build.variants import build_oracle  # late, since workers never build
+
             return cls._create(config, target, build_oracle(config, oracle, target), None)
         place = config.places["oracle.function"]
         if config.target.reset_every > 1:
@@ -52,6 +52,8 @@ class Oracle:
     @classmethod
     def of_target(cls, config: Config, target: Product) -> Self:
         """Use the target itself as the oracle, for its faulty variants."""
+        from relbound.build.target import build
+
         return cls._create(config, target, build(config, like=target)[0], None)
 
     @classmethod
@@ -100,6 +102,8 @@ def tolerance_rules(
 
 def findings_of(config: Config, target: Product, oracle: Oracle | None) -> tuple[Finding, ...]:
     """What the sources show about a target, and about the oracle that judges it."""
+    from relbound.build.variants import oracle_findings
+
     shared = [*oracle_findings(config, target, oracle.product)] if oracle and oracle.product else []
     is_judged = oracle is not None and SELF_ORACLE not in shared
     return (*shared, *(f for f in target.findings if is_judged or f.id not in NEED_ORACLE))

@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -21,6 +21,8 @@ from relbound.evidence.scripts import stored_fingerprint
 from relbound.profiles.float_state import call_in_state, current_state
 from relbound.profiles.opened_files import noting_files
 from relbound.profiles.used_code import local_imports, used_code
+
+_MAX_CACHED = 64
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,7 @@ class Script:
             if (module := pending.pop()) not in trees:
                 trees[module] = _parse(module)
                 pending += local_imports(trees[module], path.parent)
-        whole = digest(function, *sorted(map(ast.unparse, trees.values())))
-        parts = used_code(function, path, trees)
-        used = digest(function, *parts) if parts else whole
+        whole, used = _digests(function, path, tuple(trees.items()))
         return cls(reference, path, stored_fingerprint(folder, used) or whole, tuple(trees), used)
 
     def relocated(self, move: Callable[[Path], Path]) -> Self:
@@ -96,9 +96,24 @@ def as_numbers(values: object) -> NDArray[Any] | None:
     return array if array.dtype.kind in "biuf" else None
 
 
+@lru_cache(maxsize=_MAX_CACHED)
+def _digests(
+    function: str, path: Path, trees: tuple[tuple[Path, ast.Module], ...]
+) -> tuple[str, str]:
+    """The digests of all the modules, and of what the function uses. A run asks several times."""
+    whole = digest(function, *sorted(ast.unparse(tree) for _, tree in trees))
+    parts = used_code(function, path, dict(trees))
+    return whole, digest(function, *parts) if parts else whole
+
+
+@lru_cache(maxsize=_MAX_CACHED)
+def _tree(text: bytes, path: Path) -> ast.Module:
+    return ast.parse(text, str(path))
+
+
 def _parse(path: Path) -> ast.Module:
     try:
-        return ast.parse(path.read_bytes(), str(path))
+        return _tree(path.read_bytes(), path)
     except SyntaxError as error:
         raise DataError(f"{path.name}:{error.lineno or 1}: {error.msg}.") from None
     except (OSError, ValueError, RecursionError, MemoryError) as error:

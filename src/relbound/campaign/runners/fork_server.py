@@ -99,7 +99,7 @@ class ForkServer:
         hangs = 0
         while len(runs) < len(batch) and hangs < max_hangs:
             part = self._checked(batch[len(runs) :], lambda done: report(len(runs) + done))
-            runs += part.runs
+            runs.extend(part.runs)
             hangs += runs[-1].failure == timed_out(self.timeout)
             sums[:2] += part.sums[:2]
             sums[2] = np.maximum(sums[2], part.sums[2])
