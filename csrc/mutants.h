@@ -34,7 +34,7 @@ extern const int relbound_changes_by_mutant[], relbound_first_change[];
 /* The request and its results: a file that campaign/mutants/runner.py shares with this process. */
 
 enum ending { SAME, DIFFERENT, CRASHED, EXITED, ENDLESS, TIMED_OUT, ENDINGS };
-enum problem { NONE, REFERENCE_FAILED, NOT_REPEATABLE, SYSTEM_ERROR };
+enum problem { NONE, REFERENCE_FAILED, NOT_REPEATABLE, SYSTEM_ERROR, RESTORING_DIFFERS };
 
 /* How a run ended. `detail` is a signal, an exit status, or the place of the first difference. */
 struct effect { uint64_t ending, detail, expected, actual; };

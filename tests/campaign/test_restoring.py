@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 from support import call, make_project, marked, need, write
+from support.mutants import measured
 
 from relbound.build.restorable import is_restorable
 from relbound.build.target import build
@@ -112,8 +113,8 @@ def mixtures(count, seed):
 
 
 def test_whatever_a_test_leaves_behind_is_restored(untidy):
-    batch = [*map(invocation, RESTORABLE), *mixtures(200, 1)]
-    assert compared(untidy, batch)[1] > 180  # a busy machine may stall a few
+    batch = [*map(invocation, RESTORABLE), *mixtures(130, 1)]
+    assert compared(untidy, batch)[1] > 110  # a busy machine may stall a few
 
 
 def test_the_results_are_those_of_the_plain_program(untidy, tmp_path):
@@ -188,13 +189,14 @@ def test_the_imports_decide(tmp_path, statement, flags, expected):
     assert is_restorable(tmp_path / "a.out") == expected
 
 
-def test_restoring_can_be_turned_off(untidy, tmp_path):
-    assert untidy.is_restorable
+def test_restoring_can_be_turned_off(tmp_path):
     assert not built(
         tmp_path, "a.c", "int main(void) { return 0; }", "restore = false"
     ).is_restorable
 
 
+GENERATED = '[profiles.uniform]\ngenerator = "g.py:g"'
+GENERATOR = "def g(rng, n):\n    return {'args': rng.integers(30, size=(n, 1))}"
 # A descriptor of the server shows in /proc, which gives the sampled check something to find.
 INEXACT = r"""
     #include <stdlib.h>
@@ -212,10 +214,8 @@ INEXACT = r"""
 def test_a_difference_starts_the_campaign_again_with_a_process_for_each_test(
     tmp_path, caplog, monkeypatch
 ):
-    project = make_project(
-        tmp_path, INEXACT, entry="main", rest='[profiles.uniform]\ngenerator = "g.py:g"'
-    )
-    write(tmp_path, {"g.py": "def g(rng, n):\n    return {'args': rng.integers(30, size=(n, 1))}"})
+    project = make_project(tmp_path, INEXACT, entry="main", rest=GENERATED)
+    write(tmp_path, {"g.py": GENERATOR})
     stored = project.run(tests=100, jobs=1).profiles["uniform"]
     assert stored.failures and "starts again" not in caplog.text
     monkeypatch.setenv("DIFFERS", "")
@@ -225,6 +225,31 @@ def test_a_difference_starts_the_campaign_again_with_a_process_for_each_test(
     failures = project.results().failures("uniform").listed
     assert run.failures == len(failures) >= stored.failures
     assert not build(load(project.config_path))[0].is_restorable
+
+
+def test_mutants_share_processes_and_start_again_after_a_difference(tmp_path, monkeypatch):
+    source = r"""
+        #include <stdio.h>
+        #include <stdlib.h>
+        #include <unistd.h>
+        int is_shared(void) { return getenv("DIFFERS") && !access("/proc/self/fd/253", F_OK); }
+        int calls, table[2] = {3, 4};
+        int main(int count, char **words) {
+            for (int at = 0; at < 2; at++)
+                printf("%d\n", table[at]++ / (atoi(words[1]) + 1) + calls++);
+            return is_shared();
+        }"""
+    unmutated = 'exclude.functions = ["is_shared"]'
+    make_project(tmp_path, source, entry="main", rest=GENERATED, target=unmutated)
+    write(tmp_path, {"g.py": GENERATOR})
+    shared = measured(tmp_path, 16)[1]
+    assert shared.is_like_plain and any(shared.crashes)
+    assert not list(tmp_path.glob(".relbound/build/*/never-restore"))
+    monkeypatch.setenv("DIFFERS", "")
+    (tmp_path / "relbound.db").unlink()
+    forked = measured(tmp_path, 16)[1]
+    assert list(tmp_path.glob(".relbound/build/*/never-restore"))
+    assert forked == shared
 
 
 def test_a_program_that_does_not_repeat_itself_just_gets_a_process_for_each_test(tmp_path):

@@ -39,7 +39,9 @@ def build_mutants(config: Config, target: Product) -> Product:
     # A mutant is worded in the user's own text, of which preprocessing keeps too little.
     paths = (config.folder / file for file in target.user_files)
     texts = [file_digest(path) for path in paths if path.is_file()]
-    return _build(plain, None, Recording(), texts)[0]
+    built = _build(plain, None, Recording(), texts)[0]
+    # The imports of this binary include those of the mutants' runtime, so the target's decide.
+    return structs.replace(built, is_restorable=target.is_restorable)
 
 
 def _build(

@@ -5,6 +5,10 @@ from dataclasses import replace
 from relbound.campaign.job import Data, Job
 from relbound.errors import CampaignError
 
+DIFFERS = (
+    "A test gave another result in a restored process than in a process of its own. "
+    "Set `restore = false` in [target], and run the command again."
+)
 STARTS_AGAIN = (
     "A test of '{profile}' gave another result in a restored process than in a process of its own. "
     "The campaign starts again from its first test, with a process for each test. Other campaigns "

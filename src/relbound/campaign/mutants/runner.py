@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from relbound.campaign.job import Heartbeat, Job, Outcome, Task
 from relbound.campaign.mutants.tasks import Ending, FirstKill, MutantTask, Tallies
 from relbound.campaign.oracle import slot_names
+from relbound.campaign.restoring import DIFFERS, RestoringDiffers
 from relbound.campaign.runners.fork_server import MAX_OUTPUT, encoded_tests, in_memory
 from relbound.campaign.runners.shared import crashed, timed_out
 from relbound.errors import CampaignError
@@ -31,7 +32,7 @@ _TALLY = np.dtype(
         *(("first_kill", "u8"), ("timed_out_at", "u8"), ("first_effect", _EFFECT)),
     ]
 )
-_REFERENCE_FAILED, _NOT_REPEATABLE, _SYSTEM_ERROR = 1, 2, 3
+_REFERENCE_FAILED, _NOT_REPEATABLE, _SYSTEM_ERROR, _RESTORING_DIFFERS = 1, 2, 3, 4
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
@@ -110,7 +111,8 @@ class MutantRunner:
                 streams["cwd"] = stack.enter_context(tempfile.TemporaryDirectory())
                 streams["stdin"] = stack.enter_context(in_memory())
                 streams["stdout"] = stack.enter_context(in_memory(MAX_OUTPUT))
-            named = {"RELBOUND_MUTANT_FILES": "{:05} {:05}".format(*files)}
+            may_restore = self._job.target.may_restore()
+            named = {"RELBOUND_MUTANT_FILES": "{:05} {:05} {:d}".format(*files, may_restore)}
             command = [self._job.target.binary]
             process = subprocess.Popen(command, env=os.environ | named, pass_fds=files, **streams)
             while process.poll() is None:  # the worker has blocked SIGCHLD
@@ -123,6 +125,9 @@ class MutantRunner:
         test = f"test {task.start + int(request['done']) * self._job.reset_every}"
         if isinstance(task, MutantTask) and task.tests is not None:
             test = "a test"
+        if problem == _RESTORING_DIFFERS:
+            self._job.target.without_restoring()
+            raise RestoringDiffers(DIFFERS)
         if problem == _REFERENCE_FAILED:
             raise CampaignError(
                 f"The unmutated target fails {test} of '{name}': {self._effect(failure)}. Mutants "

@@ -16,7 +16,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from relbound.build.product import Product
-from relbound.campaign.restoring import RestoringDiffers
+from relbound.campaign.restoring import DIFFERS, RestoringDiffers
 from relbound.campaign.runners import sanitizers
 from relbound.campaign.runners.shared import Ending, crashed, keys_of, timed_out
 from relbound.errors import CampaignError
@@ -60,7 +60,7 @@ class Run(NamedTuple):
 
 
 class _Sharing(NamedTuple):
-    """What one server passes on to the next about its shared processes. See csrc/restoring.h."""
+    """What one server passes on to the next about its shared processes. See csrc/results.h."""
 
     restored: int = 0
     saved_nanoseconds: int = 100_000_000
@@ -120,10 +120,7 @@ class ForkServer:
         # A program that reads the clock may be repeatable for a while, but does not differ again.
         if is_repeatable and self._serve(batch, report, before).differing is not None:
             self.product.without_restoring()
-            raise RestoringDiffers(
-                "A test gave another result in a restored process than in a process of its own. "
-                "Set `restore = false` in [target], and run the command again."
-            )
+            raise RestoringDiffers(DIFFERS)
         return self._serve(batch, report, None)
 
     def _serve(
