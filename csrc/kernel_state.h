@@ -67,8 +67,10 @@ static void install_filter(void)
     uint64_t caller = (uintptr_t)relbound_called;
     int at = 0;
 #define EMIT(...) (code[at] = (struct sock_filter){__VA_ARGS__}, at++)
-#define LOAD(field, skip) EMIT(BPF_LD | BPF_W | BPF_ABS, 0, 0, offsetof(struct seccomp_data, field) + skip)
-#define IF_EQUAL(value, then, otherwise) EMIT(BPF_JMP | BPF_JEQ, then - at - 1, otherwise - at - 1, value)
+#define LOAD(field, skip) \
+    EMIT(BPF_LD | BPF_W | BPF_ABS, 0, 0, offsetof(struct seccomp_data, field) + skip)
+#define IF_EQUAL(value, then, otherwise) \
+    EMIT(BPF_JMP | BPF_JEQ, then - at - 1, otherwise - at - 1, value)
 #define NEXT (at + 1)
     LOAD(arch, 0);
     IF_EQUAL(AUDIT_ARCH_X86_64, NEXT, TRAP);
@@ -170,7 +172,8 @@ static long open_file(struct kernel_state *k, int from, long path, int flags, lo
     if (!is_named((char *)path, "/dev/null") && !is_named((char *)path, "/dev/urandom")) {
         struct stat file;
         require(!(flags & (O_ACCMODE | O_CREAT | O_TRUNC)));
-        require(CALL(SYS_newfstatat, from, path, &file, 0) || S_ISREG(file.st_mode) || S_ISDIR(file.st_mode));
+        int is_missing = CALL(SYS_newfstatat, from, path, &file, 0) < 0;
+        require(is_missing || S_ISREG(file.st_mode) || S_ISDIR(file.st_mode));
     }
     struct statfs system;
     long file = CALL(SYS_openat, from, path, flags, mode);

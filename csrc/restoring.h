@@ -3,7 +3,7 @@
 
 #include "shared_process.h"
 
-#define MIN_TESTS 4 /* fewer do not repay the start of a shared process */
+#define MIN_TESTS 9 /* fewer do not repay the start of a shared process */
 
 static size_t size_of_results(void)
 {

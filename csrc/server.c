@@ -1,8 +1,8 @@
 /* Linked into a whole-program target: a server that runs a batch of tests.
  *
  * It takes over before the program's constructors, and each test goes on from there to main. A test
- * runs in a fork of its own, or in the one that shared_process.h shares among many. The worker starts the
- * server in an empty folder, with two open files named in RELBOUND_SERVER:
+ * runs in a fork of its own, or in the one that shared_process.h shares among many. The worker
+ * starts the server in an empty folder, with two open files named in RELBOUND_SERVER:
  *
  *   tests     as invocation.h describes them
  *   results   a struct results, as in results.h */

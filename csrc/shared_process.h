@@ -40,7 +40,7 @@ struct shared_process {
 _Static_assert(sizeof *SHARED <= STATE_SIZE, "the state must fit its area");
 
 extern void __sanitizer_set_report_path(const char *) __attribute__((weak));
-extern char _end[] HIDDEN;
+extern char _end[];
 extern void *__curbrk __attribute__((weak));
 extern void *__libc_malloc(size_t) __attribute__((weak));
 extern void __libc_free(void *) __attribute__((weak));
@@ -96,7 +96,8 @@ static void start_heap(void)
 {
     enum { UNCACHED = 1048 }; /* free gives a block of this size straight back to the heap */
     int is_unused = &__curbrk && !__curbrk && __libc_malloc;
-    int is_apart = CALL(SYS_brk, 0) - (long)_end > 1 << 20;
+    static char *volatile end_of_variables = _end; /* which may be too far for an instruction */
+    int is_apart = CALL(SYS_brk, 0) - (long)end_of_variables > 1 << 20;
     char *block = is_unused && is_apart ? __libc_malloc(UNCACHED) : NULL;
     if (block) {
         __libc_free(block);

@@ -142,7 +142,7 @@ def test_what_cannot_be_restored_runs_in_a_process_of_its_own(untidy):
 
 @pytest.mark.parametrize(("word", "timeout"), [("hang", 0.3), ("slow", 0.14)])
 def test_a_test_that_takes_too_long_times_out(untidy, word, timeout):
-    batch = [*[invocation()] * 4, invocation(word), *[invocation()] * 4]
+    batch = [*[invocation()] * 4, invocation(word), *[invocation()] * 10]
     runs = restored(untidy, batch, timeout)[1]
     assert runs[4].failure[0] == "timeout"
     assert runs[-1] == runs[0]
@@ -152,7 +152,7 @@ def test_a_test_changes_nothing_outside_its_folder_before_it_runs_again(
     untidy, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("LOCK", str(tmp_path / "lock"))
-    runs = restored(untidy, [invocation(), invocation("lock"), *[invocation()] * 3])[1]
+    runs = restored(untidy, [invocation(), invocation("lock"), *[invocation()] * 10])[1]
     assert runs[1].failure[0] == "crash"
 
 
@@ -257,8 +257,8 @@ def test_a_program_that_does_not_repeat_itself_just_gets_a_process_for_each_test
         '#include <stdio.h>\nint main(void) { printf("%d", getw(fopen("/dev/urandom", "r"))); }'
     )
     product = built(tmp_path, "a.c", source)
-    runs = ForkServer(product, {}, 20, True).run([invocation()] * 8, lambda _: None)[1]
-    assert len({run.stdout for run in runs}) == 8
+    runs = ForkServer(product, {}, 20, True).run([invocation()] * 10, lambda _: None)[1]
+    assert len({run.stdout for run in runs}) == 10
     assert fork_server._sharing == {product.folder: None}
     assert product.may_restore()
 

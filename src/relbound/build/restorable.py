@@ -38,9 +38,8 @@ _OF_C = r"""
     # Files
     open(at)? creat close p?(read|write)v? lseek dup[23]? fcntl ioctl isatty ttyname f?truncate
     f(data)?sync posix_fadvise [fl]?x?stat(at)? access faccessat readlink realpath getcwd f?chdir
-    umask unlink(at)? remove rename mkdir rmdir mk[osd]*temps?
-    f?ch(mod|own) utimes? f?utimens(at)? (fd)?opendir (read|close|rewind|scan)dir alphasort dirfd
-    (sym)?link
+    umask unlink(at)? remove rename mkdir rmdir mk[osd]*temps? (sym)?link f?ch(mod|own)
+    utimes? f?utimens(at)? (fd)?opendir (read|close|rewind|scan)dir alphasort dirfd
     # Arguments, the environment and the time
     (posix_)?getopt(_long(_only)?)? getsubopt (secure_)?getenv (set|unset|put|clear)env sysconf
     getpagesize sysinfo getrlimit get(pid|e?[ug]id) uname gethostname time gettimeofday

@@ -25,6 +25,7 @@ from relbound.campaign.job import (
     Task,
 )
 from relbound.campaign.path_signatures import PathRecording, hash_text
+from relbound.campaign.restoring import RestoringDiffers
 from relbound.campaign.runners.fork_server import ForkServer, Run
 from relbound.campaign.runners.program_modes import by_name, program_marks
 from relbound.campaign.runners.shared import Ending, counts_from, judged_rows, unjudged
@@ -140,6 +141,12 @@ class ProgramRunner:
         return found
 
     def sample_outputs(self, task: Task, stride: int) -> Outcome[OutputSample]:
+        try:
+            return self._sampled(task, stride)
+        except RestoringDiffers:  # the servers fork from now on, and the task is the whole sample
+            return self._sampled(task, stride)
+
+    def _sampled(self, task: Task, stride: int) -> Outcome[OutputSample]:
         server, hashes = replace(self._server, keeps_output=True), list[int]()
         counts = Counts.zeros(self._job.target.program.size)
         spaced = ((n * stride, n * stride + 1) for n in range(task.stop))
