@@ -21,6 +21,7 @@ from relbound.campaign.early_stop import (
 )
 from relbound.campaign.job import Job, Outcome, Task
 from relbound.campaign.path_signatures import PathRecording
+from relbound.campaign.restoring import STARTS_AGAIN, RestoringDiffers, without_restoring
 from relbound.campaign.schedule import every_outcome, up_to_demands
 from relbound.campaign.workers.pool import Pool
 from relbound.errors import CampaignError, ResultsError
@@ -49,6 +50,10 @@ class _Saver:
         # The saved campaign and the unsaved outcomes change in one step, in case of an interrupt.
         self._state: tuple[Campaign, list[_Outcome]] = campaign, []
         self._saved_at = time.monotonic()
+
+    @property
+    def saved(self) -> Campaign:
+        return self._state[0]
 
     def add(self, outcome: _Outcome) -> None:
         self._state[1].append(outcome)
@@ -150,6 +155,19 @@ def extend(
                 may_warn = False
         # With nothing to run, the layout may still be new.
         campaign = saver.save(even_empty=reached == start)
+    except RestoringDiffers:
+        pool.abandon()
+        _log.warning("%s", STARTS_AGAIN.format(profile=job.profile.name))
+        return extend(
+            store,
+            store.clear(saver.saved),
+            max(tests, start),
+            pool=pool,
+            job=without_restoring(job),
+            sources=sources,
+            progress=progress,
+            demands=demands,
+        )
     except ResultsError:
         raise
     except BaseException:

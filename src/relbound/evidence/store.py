@@ -176,6 +176,18 @@ class Store:
         traced = campaign.path_tests + (paths.tests if paths else 0)
         return replace(campaign, counts=total, failures=failed, path_tests=traced)
 
+    def clear(self, campaign: Campaign) -> Campaign:
+        """Remove all the tests of a campaign, because they cannot be trusted."""
+        if campaign.id:
+            with transaction(self.path, write=True) as tables:
+                tables["path_parts"].delete(campaign=campaign.id)
+                tables["failures"].delete(campaign=campaign.id)
+                tables["campaigns"].delete(id=campaign.id)
+                for kind in (read_files.KIND, "outputs"):  # these are named by a campaign's id
+                    tables["documents"].delete(kind=kind, name=str(campaign.id))
+        none = Counts.zeros(campaign.subject.program.size)
+        return replace(campaign, counts=none, failures=0, id=None, path_tests=0)
+
     def _continue_paths(
         self, tables: Tables, campaign: Campaign, failures: Sequence[Failure]
     ) -> Sequence[Failure]:

@@ -15,6 +15,7 @@ from relbound.campaign.mutants.measurement import MutantKills
 from relbound.campaign.mutants.rounds import extend_kills
 from relbound.campaign.mutants.tasks import Tallies
 from relbound.campaign.oracle import tolerance_rules
+from relbound.campaign.restoring import RestoringDiffers, without_restoring
 from relbound.campaign.workers.pool import Pool, on_this_machine
 from relbound.evidence.mutants import (
     Kills,
@@ -65,9 +66,18 @@ class Mutated:
     def measure(self, profile: Profile, asked: int, pool: Pool, progress: Progress | None) -> Kills:
         job, store = self.job(profile), self._workspace.store
         tests = profile.size or asked + -asked % job.reset_every
-        kills = self._stored(profile) or self._unmeasured(profile, job, pool)
-        report = reporter(progress, f"mutants, {profile.name}", tests)
-        return extend_kills(pool, job, kills, tests, partial(save_kills, store), report)
+        stored, report = (
+            self._stored(profile),
+            reporter(progress, f"mutants, {profile.name}", tests),
+        )
+        try:
+            kills = stored or self._unmeasured(profile, job, pool)
+            return extend_kills(pool, job, kills, tests, partial(save_kills, store), report)
+        except RestoringDiffers:  # start again, with a process for each run
+            pool.abandon()
+            job, tests = without_restoring(job), max(tests, stored.tests if stored else 0)
+            kills = self._unmeasured(profile, job, pool)
+            return extend_kills(pool, job, kills, tests, partial(save_kills, store), report)
 
     def _stored(self, profile: Profile) -> Kills | None:
         workspace, sources = self._workspace, {profile.name: profile.source}
