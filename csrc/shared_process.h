@@ -40,10 +40,6 @@ struct shared_process {
 _Static_assert(sizeof *SHARED <= STATE_SIZE, "the state must fit its area");
 
 extern void __sanitizer_set_report_path(const char *) __attribute__((weak));
-extern char _end[];
-extern void *__curbrk __attribute__((weak));
-extern void *__libc_malloc(size_t) __attribute__((weak));
-extern void __libc_free(void *) __attribute__((weak));
 
 /* The server stays off the program's stack, so that every test finds the same stale values there.
  * Return whether that was possible. A sanitizer must know of each stack. */
@@ -90,25 +86,9 @@ static void on_system_call(int signal, siginfo_t *call, ucontext_t *context)
     r[REG_RAX] = perform(&SHARED->kernel, call->si_syscall, given);
 }
 
-/* Do now what each test's first malloc would do, so that the heap's pages stay mapped. The heap must
- * be at a random place, or an overrun of the last variable would reach it instead of crashing. */
-static void start_heap(void)
-{
-    enum { UNCACHED = 1048 }; /* free gives a block of this size straight back to the heap */
-    int is_unused = &__curbrk && !__curbrk && __libc_malloc;
-    static char *volatile end_of_variables = _end; /* which may be too far for an instruction */
-    int is_apart = CALL(SYS_brk, 0) - (long)end_of_variables > 1 << 20;
-    char *block = is_unused && is_apart ? __libc_malloc(UNCACHED) : NULL;
-    if (block) {
-        __libc_free(block);
-        *(volatile size_t *)(block + UNCACHED) = 0; /* the stale size of the rest of the heap */
-    }
-}
-
 __attribute__((noreturn)) static void run_shared_process(void)
 {
     SHARED->activity = enter_shared_process();
-    start_heap();
     guard_kernel_state(&SHARED->kernel, test_folder, on_system_call);
     take_snapshot(&SHARED->memory, (uintptr_t)SHARED->registers.stack);
     run_next_test();
