@@ -246,6 +246,7 @@ static void __attribute__((noreturn)) run_tests(const sigset_t *blocked)
     STATE.writable = STATE.writable_end = NULL, STATE.patch_count = 0;
     while (!is_short_of_files() && relbound_begin_run()) {
         RUNNER->floats = RUNNER->initial_floats;
+        errno = 0;
         STATE.is_in_run = RUNNER->is_running = 1;
         if (!_setjmp(RUNNER->out_of_target))
             _longjmp(RUNNER->into_target, 1);

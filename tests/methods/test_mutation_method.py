@@ -159,7 +159,13 @@ def test_doubtful_measurements(folder, tmp_path):
     project = copied(folder, tmp_path)
     alter(project, "near", is_like_plain=False, timed_out=lambda k: (True, *k.timed_out[1:]))
     write(tmp_path, {"t.c": "/* a new first line */" + SOURCE})
-    expected = ["mutant-build-differs", "mutants-moved", "mutants-timed-out"]
+    alter(project, "low", is_rounded_otherwise=True)
+    expected = [
+        "mutant-build-differs",
+        "mutants-rounded-otherwise",
+        "mutants-moved",
+        "mutants-timed-out",
+    ]
     assert ids(project.results().mutants()) == expected
     asked = {"test": "uniform", "operation": "near", "faults": 2, "require": 0.5}
     assert not project.results().bound(**asked, method="mutation").requirement.met

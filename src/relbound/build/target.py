@@ -39,7 +39,17 @@ def build_mutants(config: Config, target: Product) -> Product:
     # A mutant is worded in the user's own text, of which preprocessing keeps too little.
     paths = (config.folder / file for file in target.user_files)
     texts = [file_digest(path) for path in paths if path.is_file()]
-    return _build(plain, None, Recording(), texts)[0]
+    return _build(rounding_each_operation(plain), None, Recording(), texts)[0]
+
+
+def rounding_each_operation(config: Config) -> Config:
+    """Forbid the compiler to fuse or regroup real operations.
+
+    It would do so only where no mutant is chosen, and the change in rounding would pass for a kill.
+    """
+    flags = "-ffp-contract=off", "-fno-associative-math", "-fno-reciprocal-math"
+    target = structs.replace(config.target, cflags=(*config.target.cflags, *flags))
+    return replace(config, target=target)
 
 
 def _build(

@@ -28,7 +28,7 @@ class MutantSettings(Struct, frozen=True):
     """What the config says about mutants."""
 
     tolerances: str = ""
-    """A digest of the outputs' tolerances, which decide what counts as a kill."""
+    """A digest of the outputs and their tolerances, which decide what counts as a kill."""
     equivalent: dict[str, str] = {}
     """The user's reason for each mutant that is declared equivalent, by its id."""
 
@@ -81,6 +81,8 @@ class Kills(Struct, frozen=True):
     """The inputs of such tests, as a failure holds them. Very large inputs may be missing."""
     is_like_plain: bool = True
     """Whether a sample of tests gave the plain build's outputs, with no mutant chosen."""
+    is_rounded_otherwise: bool = False
+    """Whether it did so only once the plain build, too, rounded each operation by itself."""
 
     @property
     def all_trials(self) -> int:

@@ -158,10 +158,11 @@ def _about_mutants(found: MutantPair) -> Iterator[Assumption]:
         "fault that no small edit resembles, such as a missing case, can break this.",
         f"R is from {counted(found.measured.counted.size, 'mutant')}.",
     )
+    but = ", but for rounding" if found.measured.is_rounded_otherwise(found.profiles) else ""
     yield checked(
         "mutant-build",
         "With no mutant chosen, the build that holds the mutants behaves as the target.",
-        "The first tests of each profile gave the plain build's outputs.",
+        f"The first tests of each profile gave the plain build's outputs{but}.",
         unless=found.measured.unlike_plain(found.profiles),
     )
     aside = (mutant for mutant, counts in zip(mutants, evidence.counted, strict=True) if not counts)

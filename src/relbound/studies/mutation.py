@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relbound._files import digest, source_lines
-from relbound.build.target import build, build_mutants
+from relbound.build.target import build, build_mutants, rounding_each_operation
 from relbound.campaign.job import Job, Task
 from relbound.campaign.measurements import Outputs
 from relbound.campaign.mutants.measurement import MutantKills
@@ -16,6 +16,7 @@ from relbound.campaign.mutants.rounds import extend_kills
 from relbound.campaign.mutants.tasks import Tallies
 from relbound.campaign.oracle import tolerance_rules
 from relbound.campaign.workers.pool import Pool, on_this_machine
+from relbound.config import Config
 from relbound.evidence.mutants import (
     Kills,
     MutatedCode,
@@ -78,6 +79,9 @@ class Mutated:
     def _unmeasured(self, profile: Profile, job: Job[Tallies], pool: Pool) -> Kills:
         size = len(self.catalogue.mutants)
         zeros, no = (0,) * size, (False,) * size
+        config = self._workspace.config
+        is_same = self._is_like(config, job, pool)
+        is_like_plain = is_same or self._is_like(rounding_each_operation(config), job, pool)
         return Kills(
             profile=profile.name,
             seed=profile.seed,
@@ -97,15 +101,13 @@ class Mutated:
             first_kill=(None,) * size,
             effects=("",) * size,
             killing_inputs={},
-            is_like_plain=self._is_like_plain(job, pool),
+            is_like_plain=is_like_plain,
+            is_rounded_otherwise=is_like_plain and not is_same,
         )
 
-    def _is_like_plain(self, job: Job[Any], pool: Pool) -> bool:
-        """Whether the first tests give the plain build's outputs, with no mutant chosen."""
-        config, most = (
-            self._workspace.config,
-            _COMPARED_RUNS if job.target.is_whole_program else _COMPARED_TESTS,
-        )
+    def _is_like(self, config: Config, job: Job[Any], pool: Pool) -> bool:
+        """Whether the first tests give the outputs of a plain build, with no mutant chosen."""
+        most = _COMPARED_RUNS if job.target.is_whole_program else _COMPARED_TESTS
         task = Task(0, min(most, job.profile.size or most))
         plain = replace(job, target=build(config, like=self._built.product)[0], measure=Outputs(1))
         with on_this_machine(pool, config.folder) as local:

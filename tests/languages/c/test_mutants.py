@@ -211,3 +211,82 @@ int entry(int x) {
     assert {each.line for each in catalogue.left_out if "refuses" in each.reason} >= {10}
     assert "v[0] + total(x)" in replacements(catalogue)["t.c", 11, "v[0] - total(x)"]
     assert kills.is_like_plain
+
+
+AWKWARD = """\
+#include <assert.h>
+#include "twice.h"
+static const int base = 20, high = base * 2, same = high, size = 2;
+static const short by[2] = { 31, 32 };
+static int jumps(int x) {
+    if (x > 50) goto out;
+    static const int passed = 41;
+    switch (x) { static int skipped = 42; case 'a': x += passed; default: x += skipped; }
+out:
+    return x;
+}
+int entry(int x) {
+    static const int above = same + 1;
+    int seen[size], at = 0;
+    register int n;
+    assert(x + 1 > 0);
+    n = 0;
+    seen[0] = seen[1] = 7;
+    seen[at++] += 5;
+    n += --seen[at++] + ((__int128)x << 70 > 0);
+    return 1000 * above + 100 * at + seen[0] + by[x] + twice(n) + jumps(x);
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("awkward")
+    files = {"twice.h": "inline int twice(int x) { return x * 51; }\n"}
+    files["o.c"] = '#include "twice.h"\nextern inline int twice(int);\n'
+    files["relbound.toml"] = f"""
+        [target]
+        sources = ["t.c", "o.c"]
+        entry = "entry"
+        compiler = "{need("clang")}"
+        [inputs]
+        x.values = [1]"""
+    catalogue, kills = measured(project(folder, AWKWARD, **files), 1)
+    edits = ((m.original, m.replacement) for m in catalogue.mutants)
+    return catalogue, dict(zip(edits, kills.effects, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("original", "replacement", "change"),
+    [
+        ("20", "21", 2000),  # a constant from which others are computed
+        ("32", "33", 1),  # a table and a function for which the compiler may emit no code
+        ("51", "52", 7),
+        ("41", "42", 0),
+        ("seen[at++] += 5", "seen[at++] -= 5", -10),  # the side effect happens once
+        ("--seen[at++]", "++seen[at++]", 2 * 51),
+        ("n = 0", "", -0x01010102 * 51),
+    ],
+)
+def test_awkward_code_has_the_mutants_that_it_should(awkward, original, replacement, change):
+    unmutated = 41_000 + 200 + 12 + 32 + 7 * 51 + 43
+    effect = f"return is {unmutated + change}, not {unmutated}"
+    assert awkward[1][original, replacement] == (effect if change else "")
+
+
+def test_no_operator_or_constant_of_awkward_code_is_passed_over_in_silence(awkward):
+    left_out = {(each.line, each.text): each.reason for each in awkward[0].left_out}
+    assert "size of an array" in left_out[3, "2"]
+    assert "jump" in left_out[8, "42"]
+    assert "case label" in left_out[8, "'a'"]
+    assert "assert" in left_out[16, "x + 1 > 0"]
+    assert "type" in left_out[20, "(__int128)x << 70"]
+
+
+def test_the_rounding_of_fast_math_kills_no_mutant_and_is_no_fault_of_the_build(tmp_path):
+    source = "double entry(int x) { return x / 10.0 + (x > 99); }"
+    project(tmp_path, source, target='cflags = ["-freciprocal-math"]')
+    catalogue, kills = measured(tmp_path, 100)
+    assert kills.is_like_plain and kills.is_rounded_otherwise
+    at = [m.replacement for m in catalogue.mutants].index("x / 10.0")
+    assert (kills.runs[at], kills.kills[at]) == (0, 0)

@@ -12,6 +12,7 @@ from relbound.languages.c.mutants import syntax
 from relbound.languages.c.mutants.edits import TRUTHS, Binary, Wording, Wordings, plus
 from relbound.languages.c.mutants.kinds import INT, NUMBERS, POINTER, Answer, Kind, common
 from relbound.languages.c.mutants.syntax import PRECEDENCE, UNARY, Extent, is_constant, is_pure
+from relbound.languages.c.tree import descendants
 from relbound.languages.mutants import RELATIONAL, SHIFTS, Change, Op, replacements
 from relbound.program.mutants import Operator
 
@@ -34,6 +35,9 @@ _UNARY: dict[str, tuple[Op, Operator]] = {
 _TRUTH_ROLES = ("condition", "loop-condition", "truth")
 _OFF_BY_ONE: dict[str, Operator] = {"index": "index", "loop-limit": "loop-limit"}
 _A, _B = "relbound_a", "relbound_b"
+_PLACE = "relbound_place"
+_ARGUMENT = "it is an argument of _Generic, of a built-in or of a system macro such as assert"
+_OTHER_TYPE = "operators on its type are not replaced"
 
 DECLARATIONS = "".join(
     f'extern {declaration} __attribute__((__visibility__("hidden")));'
@@ -153,9 +157,17 @@ class Expressions:
                 return self._not(node, role)
             case c_ast.UnaryOp() if node.op in _UNARY:
                 return self._unary(node)
+            case c_ast.FuncCall() | c_ast.GenericSelection() if not syntax.operands(node):
+                self.leave_out_operators(node)
             case c_ast.FuncCall():
                 return self._call(node)
         return self._with_operands(node)
+
+    def leave_out_operators(self, node: Any) -> None:
+        """List the user's operators within code that the system has written."""
+        for each in descendants(node):
+            if isinstance(each, c_ast.BinaryOp) and self._wordings.binary(each.left, each.right):
+                self._context.skip(each, _ARGUMENT)
 
     def _with_operands(self, node: Any) -> str:
         """A node that has no site of its own."""
@@ -259,6 +271,8 @@ class Expressions:
                 can_drop = is_pure(node.right) and keeps[0], is_pure(node.left) and keeps[1]
                 wordings += _dropping(binary, can_drop, lambda side: side.span.text)
             site = self._context.site(op, wordings)
+        elif binary and not kind:
+            self._context.skip(node, _OTHER_TYPE)
         if site is None or kind is None:
             return f"{left} {node.op} {right}"
         name = "__typeof__(sizeof 0)" if kind == POINTER else kind.name
@@ -318,7 +332,7 @@ class Expressions:
         kind = kinds[0] if op in SHIFTS and kinds[1] else common(*kinds)
         right = self.spliced(node.rvalue, "index" if kind == POINTER else "value")
         binary, plain = self._wordings.binary(node.lvalue, node.rvalue), f"{left} {node.op} {right}"
-        if not (binary and kind and kind != POINTER and is_pure(node.lvalue)):
+        if not (binary and self._can_store(node, node.lvalue, kind) and kind):
             return plain
         others = [(name, f"{_SYMBOLS[new]}=", new) for name, new in replacements(op)]
         if op not in SHIFTS:
@@ -326,7 +340,18 @@ class Expressions:
         wordings = (Wording(*binary.with_operator(s, 0), n, Change(new)) for n, s, new in others)
         site = self._context.site(op, wordings)
         assert site is not None
-        return f"({armed(site)}?({left}={_vary(kind, site, left, right)}):({plain}))"
+        once, left = _evaluated_once(node.lvalue, left)
+        varied = f"{left}={_vary(kind, site, left, right)}"
+        return f"({armed(site)}?({{{once}{varied};}}):({plain}))"
+
+    def _can_store(self, node: Any, variable: Any, kind: Kind | None) -> bool:
+        """Whether the operator of `node`, which updates a variable, can be exchanged."""
+        if kind is None:
+            self._context.skip(node, _OTHER_TYPE)
+        elif kind != POINTER and isinstance(variable, c_ast.StructRef) and not is_pure(variable):
+            self._context.skip(node, "it updates a field that is found by a call or a side effect")
+            return False
+        return kind not in (None, POINTER)
 
     def _step(self, node: Any) -> str:
         """`++` and `--` are exchanged."""
@@ -334,7 +359,7 @@ class Expressions:
         symbol, kind = node.op[-2:], self._kind(node.expr)
         plain = f"{operand} {symbol}" if is_after else f"{symbol} {operand}"
         found = self._wordings.beside(node.expr, self._extents[node][0][is_after])
-        if not (found and kind and kind != POINTER and is_pure(node.expr)):
+        if not (found and self._can_store(node, node.expr, kind) and kind):
             return plain
         op, new, other = (
             (Op.ADD, Op.SUBTRACT, "--") if symbol == "++" else (Op.SUBTRACT, Op.ADD, "++")
@@ -350,8 +375,9 @@ class Expressions:
         )
         site = self._context.site(op, [wording])
         assert site is not None
+        once, operand = _evaluated_once(node.expr, operand)
         stored = f"{operand}={_vary(kind, site, _A, '1')};{_A if is_after else operand};"
-        return f"({armed(site)}?({{{kind.name} {_A}={operand};{stored}}}):({plain}))"
+        return f"({armed(site)}?({{{once}{kind.name} {_A}={operand};{stored}}}):({plain}))"
 
     def _call(self, node: Any) -> str:
         """A compiler rounds pow(x, 2) otherwise than the library, so it must still see the 2."""
@@ -365,6 +391,11 @@ class Expressions:
             return text
         folded = self.joined(node, parts | {part: self.plain(part) for part in constants})
         return f"({'||'.join(map(armed, sites))}?{text}:{folded})"
+
+
+def _evaluated_once(variable: Any, text: str) -> tuple[str, str]:
+    """A declaration, and then a text for the variable that has no side effect."""
+    return ("", text) if is_pure(variable) else (f"__auto_type {_PLACE}=&({text});", f"*{_PLACE}")
 
 
 def _dropping(

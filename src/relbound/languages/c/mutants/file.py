@@ -16,8 +16,10 @@ from relbound.languages.c.mutants.spelling import Spelling
 from relbound.languages.c.mutants.statements import (
     FullExpression,
     Statements,
+    can_be_bypassed,
     fillings,
     is_static,
+    registers,
     statements_of,
     steps,
 )
@@ -26,13 +28,14 @@ from relbound.languages.c.mutants.tables import Table
 from relbound.languages.c.scope import FileScope
 from relbound.languages.c.simplify import simplify
 from relbound.languages.c.tokens import Tokens
-from relbound.languages.c.tree import External
+from relbound.languages.c.tree import External, descendants
 from relbound.languages.exclusions import Exclusions
 from relbound.languages.mutants import Op, Schema
 from relbound.languages.unit import prelude_offset
 
 MAX_TOKENS = 2000
 """The most tokens that one expression may have and be mutated."""
+_INLINE = ("inline", "__inline", "__inline__")
 
 
 class MutatedFile:
@@ -63,7 +66,10 @@ class MutatedFile:
         self._values = [f"\n{value}\n" if value[0] == "#" else value for value in raw.values]
         for external in self._functions:
             body = _body(external)
-            for at, added in (*fillings(body, self._stream), *steps(body, self._stream).items()):
+            for at in registers(body, self._stream, raw.values):
+                self._values[at] = "auto"
+            filled = list(fillings(body, self._stream, self._values))
+            for at, added in (*filled, *steps(body, self._stream).items()):
                 self._values[at] += f" {added}"
         self.covered: set[int] = set()
         """The raw tokens of the constants that need not be listed as left out."""
@@ -127,16 +133,41 @@ class MutatedFile:
         elsewhere = [self.extents[node.init][-1] for node in (*at_file_scope, *local)]
         elsewhere += ((external.first, external.last) for external in self.excluded)
         unseen = Counter(v for first, last in elsewhere for v in self.raw.values[first : last + 1])
-        found = {}
+        found, scalars = {}, dict[str, frozenset[str]]()
+        obstacles = self._obstacles([*at_file_scope, *local])
         for node in (*at_file_scope, *local):
-            if reason := tables.obstacle(node):
+            read = tables.names_read(node.init) & scalars.keys()
+            sources = frozenset(read).union(*(scalars[name] for name in read))
+            if reason := obstacles.get(node):
                 self.skipped.append((self.extents[node.init][-1], reason))
-            elif tables.has_constants(node):
+            elif sources or tables.has_constants(node):
                 is_private = node in at_file_scope and node.name in self._scope.private
                 is_lazy = (
                     is_private and self._scope.is_constant(node.name) and not unseen[node.name]
                 )
-                found[node] = Table(node, self._schema.site(Op.LEFT), is_lazy)
+                found[node] = Table(node, self._schema.site(Op.LEFT), is_lazy, sources)
+                if tables.is_scalar(node):
+                    scalars[node.name] = sources | scalars.get(node.name, frozenset())
+        return found
+
+    def _obstacles(self, statics: Sequence[Any]) -> dict[Any, str | None]:
+        """For each variable, why it cannot be patched, if that is so."""
+        found = {node: tables.obstacle(node) for node in statics}
+        fixed = set[str]()  # the names whose values the compiler has built in
+        for external in self._functions:
+            body = _body(external)
+            for each in descendants(body):
+                if isinstance(each, c_ast.ArrayDecl) and each.dim:
+                    fixed |= tables.names_read(each.dim)
+                elif getattr(each, "kind", "") == "DECLARATION":
+                    for node in (node for node in each.node.decls if node in found):
+                        if can_be_bypassed(each, node.name, body, self._stream):
+                            found[node] = "a jump can pass the declaration of the variable"
+        for node in reversed(statics):
+            if tables.is_scalar(node) and node.name in fixed:
+                found[node] = "the size of an array, or a value that is fixed, depends on it"
+            if found[node]:
+                fixed |= tables.names_read(node.init)
         return found
 
     def _statics(self, external: External) -> Iterator[tuple[int, Any]]:
@@ -148,6 +179,10 @@ class MutatedFile:
 
     def _table(self, table: Table, statements: Statements) -> Section:
         first, last = self.extents[table.declaration.init][-1]
+        outer = (self._tables[node] for node in self._at_file_scope if node in self._tables)
+        self._uses = {name: tables.opaque(name) for name in table.sources}
+        self._uses |= {t.name: t.use(is_early=True) for t in outer if t.name in table.sources}
+        gates = [t.gate for t in self._tables.values() if t is table or table.name in t.sources]
         items = [
             self._section(item, statements)
             for item in statements.initialisers(table.declaration.init)
@@ -155,7 +190,7 @@ class MutatedFile:
         pieces = self._pieces(first, last, items)
         text = "".join(p if isinstance(p, str) else "".join(map(str, p.pieces)) for p in pieces)
         mutants = [mutant for item in items for mutant in item.mutants]
-        return Section([table.patching(text)], "", first, last, table.name, mutants, table.gate)
+        return Section([table.patching(text)], "", first, last, table.name, mutants, gates)
 
     # The text
 
@@ -174,7 +209,6 @@ class MutatedFile:
             pieces += [self._text[done:start], self._function(external, statements)]
             done = end
         pieces.append(self._text[done:])
-        self._uses = {}
         for table in outer.values():
             before, after = table.at_file_scope()
             pieces += ["\n", before, self._table(table, statements), after]
@@ -185,12 +219,14 @@ class MutatedFile:
         statics = [
             (end, self._tables[n]) for end, n in self._statics(external) if n in self._tables
         ]
-        self._uses = {}
         patches = [(end, self._table(table, statements)) for end, table in statics]
         self._uses = {n.name: tables.opaque(n.name) for _, n in self._statics(external)} | uses
         sections = [self._section(each, statements) for each in statements.of_function(definition)]
         for section in sections:
             section.owner = definition.decl.name
+        for at in range(external.first, self._stream.tokens[definition.body.first].column):
+            if self.raw.values[at] in _INLINE:  # C99 emits no code for it, and so no answers
+                self._values[at] = "" if self._answers is None else self.raw.values[at]
         pieces = self._pieces(external.first, external.last, sections, patches)
         plain = self._text[self.raw.starts[external.first] : self.raw.ends[external.last]]
         return Section(pieces, plain, external.first, external.last, definition.decl.name)

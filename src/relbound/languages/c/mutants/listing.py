@@ -15,7 +15,7 @@ from relbound.languages.c.mutants.spelling import Span
 from relbound.languages.c.mutants.user_text import as_typed
 from relbound.languages.mutants import Change, Edit, Op, Schema
 
-_NUMBER = re.compile(r"\.?[0-9]")
+_NUMBER = re.compile(r"\.?[0-9]|(u8|[uUL])?'")
 _TYPE_OF = re.compile(r"sizeof|(__)?typeof(__)?|__builtin_constant_p")
 _MAX_SHOWN = 60
 FIXED = "it cannot be chosen at run time, like the size of an array or a case label"
@@ -32,7 +32,7 @@ def add_mutants(
 ) -> None:
     """`asking` has each file's text with the questions, of which some may have been refused."""
     expansions = Counter[tuple[str, int]]()
-    found = defaultdict[Edit, list[tuple[int, Wording, int | None]]](list)
+    found = defaultdict[Edit, list[tuple[int, Wording, Sequence[int]]]](list)
     tested = {name for file, _ in files for name in file.spelling.tested_macros()}
     for (file, pieces), asked in zip(files, asking, strict=True):
         expansions.update(_expansions(file))
@@ -41,7 +41,7 @@ def add_mutants(
         file.skipped += (((section.first, section.last), REFUSED) for section in refused)
         for section, is_refused in _sections(pieces):
             for site, wording in () if is_refused else section.mutants:
-                found[_edit(wording, section.owner)].append((site, wording, section.gate))
+                found[_edit(wording, section.owner)].append((site, wording, section.gates))
         _list_left_out(schema, file)
     for edit, sites in found.items():
         span = sites[0][1].span
@@ -50,9 +50,9 @@ def add_mutants(
             continue
         if span.copy.macro in tested or len(sites) < times:
             schema.withdraw(edit, TESTED if span.copy.macro in tested else REPEATED)
-        for site, wording, gate in sites:
+        for site, wording, gates in sites:
             schema.add(edit, site, wording.change)
-            if gate is not None:
+            for gate in gates:
                 schema.add(edit, gate, Change(Op.LEFT))
 
 
@@ -109,9 +109,14 @@ def _list_left_out(schema: Schema, file: MutatedFile) -> None:
         for at in range(external.first, external.last + 1):
             if file.spelling.tokens[at] is None and raw.values[at][0] != "#":
                 schema.leave_out(raw.origins[at].file, raw.lines[at], "", UNTRACED)
-            elif at not in listed and _NUMBER.match(raw.values[at]) and (span := _named(file, at)):
+            elif at not in listed and _is_constant(raw.values, at) and (span := _named(file, at)):
                 place = span.copy.file.name, span.copy.file.line_of(span.start)
                 schema.leave_out(*place, _short(span.text), FIXED)
+
+
+def _is_constant(values: Sequence[str], at: int) -> bool:
+    is_label = values[at - 1] == "case" and values[at].isidentifier()
+    return is_label or bool(_NUMBER.match(values[at]))
 
 
 def _named(file: MutatedFile, at: int) -> Span | None:

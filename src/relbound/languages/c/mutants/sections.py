@@ -26,7 +26,8 @@ class Section:
     """The function or the table that it is part of."""
     mutants: list[tuple[int, Wording]] = field(default_factory=list)
     """Each with its site."""
-    gate: int | None = None
+    gates: Sequence[int] = ()
+    """The sites that each of its mutants also arms."""
     is_refused: bool = False
 
     def sections(self) -> Iterator[tuple["Section", bool]]:

@@ -1,6 +1,7 @@
 """Finds the expressions of a function's statements, and splices in their sites and the steps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from pycparser import c_ast
@@ -17,10 +18,11 @@ from relbound.languages.c.mutants.syntax import (
     is_pure,
 )
 from relbound.languages.c.simplify import Stream
-from relbound.languages.c.tree import Statement, descendants
+from relbound.languages.c.tree import Labels, Statement, descendants
 from relbound.languages.mutants import Change, Op
 
 STEP = "(__builtin_expect(--relbound_steps<0,0)&&(relbound_endless(),1))"
+_ASM = {"asm", "__asm", "__asm__"}
 _LOOPS = ("WHILE", "FOR", "DO")
 
 
@@ -49,18 +51,30 @@ def steps(body: Statement, stream: Stream) -> dict[int, str]:
     return found
 
 
-def fillings(body: Statement, stream: Stream) -> Iterator[tuple[int, str]]:
+def registers(body: Statement, stream: Stream, values: Sequence[str]) -> Iterator[int]:
+    """The raw tokens `register` that only keep a local variable from having an address."""
+    for each in descendants(body):
+        if getattr(each, "kind", "") == "DECLARATION":
+            first, last = stream.tokens[each.first].column, stream.tokens[each.last].column
+            if _ASM.isdisjoint(values[first:last]):
+                start = takewhile(lambda at: values[at] != "(", range(first, last))
+                yield from (at for at in start if values[at] == "register")
+
+
+def fillings(body: Statement, stream: Stream, values: Sequence[str]) -> Iterator[tuple[int, str]]:
     """Statements that fill each variable that has no initialiser, with the raw token before them.
 
     Without them, a compiler could give a variable the very value whose assignment was dropped.
     """
     for each in descendants(body):
         for node in each.node.decls if getattr(each, "kind", "") == "DECLARATION" else ():
-            if isinstance(node, c_ast.Decl) and node.name and not (node.init or node.storage):
+            first, last = stream.tokens[each.first].column, stream.tokens[each.last].column
+            is_named = isinstance(node, c_ast.Decl) and node.name
+            if is_named and not node.init and (not node.storage or "auto" in values[first:last]):
                 types = f"__typeof__(&{node.name}),__typeof__(((void)0,{node.name}))"
                 is_function = f"__builtin_types_compatible_p({types})"
                 fill = f"__builtin_memset((void*)&{node.name},0xfe,sizeof {node.name})"
-                yield stream.tokens[each.last].column, f"if(!{is_function}){fill};"
+                yield last, f"if(!{is_function}){fill};"
 
 
 def is_static(declaration: Any) -> bool:
@@ -68,6 +82,25 @@ def is_static(declaration: Any) -> bool:
     return (
         isinstance(declaration, c_ast.Decl) and declaration.init and "static" in declaration.storage
     )
+
+
+def can_be_bypassed(declaration: Statement, name: str, body: Statement, stream: Stream) -> bool:
+    """Whether a jump can reach a use of a variable, without passing its declaration."""
+    every, tokens = list(statements_of(body)), stream.tokens
+    around = [each for each in every if each.first < declaration.first < each.last]
+    end = min(each.last for each in around if tokens[each.first].type == "LBRACE")
+    scope = range(declaration.last, end)
+    inner = [each for each in every if each.kind == "SWITCH" and each.first in scope]
+    outer = [each for each in every if each.kind == "GOTO" and each.first not in scope]
+    targets = {tokens[jump.first + 1].value for jump in outer}
+    for label in (each for each in every if isinstance(each, Labels) and each.first in scope):
+        is_case = not {"CASE", "DEFAULT"}.isdisjoint(label.keywords)
+        is_entered = (is_case and not any(s.first < label.first < s.last for s in inner)) or any(
+            targets & {token.value, "*"} for token in label.names(tokens)
+        )
+        if is_entered and any(t.value in (name, "goto") for t in tokens[label.colon : end]):
+            return True
+    return False
 
 
 class Statements:
@@ -87,6 +120,8 @@ class Statements:
         for node in evaluated(expression.node) if expression.node else ():
             if isinstance(node, Statement) and self._spans(*[self._tokens[node.first].column] * 2):
                 yield from self._of_block(node, "value", (node.node.block_items or [None])[-1])
+            elif isinstance(node, Statement):
+                self._expressions.leave_out_operators(node)
 
     def _of_block(self, block: Statement, returned: Role, last: Any) -> Iterator[FullExpression]:
         for statement in statements_of(block):
@@ -103,6 +138,8 @@ class Statements:
                 yield self.full(node.expr, returned)
             elif kind in ("RETURN", "BREAK", "CONTINUE") or (kind == "GOTO" and node is None):
                 yield self._jump(statement)
+            elif kind == "GOTO":
+                yield self.full(node)
 
     def full(self, node: Any, role: Role = "value") -> FullExpression:
         extent = self._context.extents[node][-1]

@@ -22,7 +22,10 @@ UNARY = 11
 """The precedence of all that binds more tightly than a binary operator."""
 STEPS = ("++", "--", "p++", "p--")
 _UNEVALUATED = ("sizeof", "_Alignof", "alignof", "__alignof", "__alignof__")
-_ORDINARY_BUILT_INS = ("expect", "is", "fabs", "sqrt", "signbit", "abs", "labs", "llabs", "fm")
+_ORDINARY_BUILT_INS = (
+    *("expect", "is", "fabs", "sqrt", "signbit", "abs", "labs", "llabs", "fm", "copysign"),
+    *("popcount", "parity", "clz", "ctz", "ffs", "bswap", "mem", "str", "add_", "sub_", "mul_"),
+)
 
 Extent = tuple[int, int]
 """The first and the last raw token."""

@@ -7,6 +7,8 @@ sites is armed, the copy is made once in a run, and the runtime writes it over t
 from dataclasses import dataclass
 from typing import Any
 
+from pycparser import c_ast
+
 from relbound.languages.c.mutants.expressions import armed
 from relbound.languages.c.mutants.syntax import evaluated, has_literal, is_number
 from relbound.languages.mutants import MAX_TABLE, MAX_TABLE_BYTES
@@ -19,6 +21,8 @@ class Table:
     """A site that every mutant of the table arms."""
     is_lazy: bool = False
     """Whether it is patched where it is first used, and not at the start of a run."""
+    sources: frozenset[str] = frozenset()
+    """The static scalars that its value is computed from, as that of `b = 2 * a` is."""
 
     @property
     def name(self) -> str:
@@ -43,10 +47,13 @@ class Table:
             f"__attribute__((__constructor__)) static void {self.function}_start(void)"
             f"{{relbound_at_start({self.function});}}"
         )
-        return f"static void {self.function}(void){{", "}" if self.is_lazy else f"}}{start}"
+        # Clang drops a function that nothing calls, and the answers about types with it.
+        before = f"__attribute__((__used__)) static void {self.function}(void){{"
+        return before, "}" if self.is_lazy else f"}}{start}"
 
-    def use(self) -> str:
-        patch = f"if({armed(self.gate)}){self.function}();" if self.is_lazy else ""
+    def use(self, *, is_early: bool = False) -> str:
+        """`is_early` is for a use that may come before the patches at the start of a run."""
+        patch = f"if({armed(self.gate)}){self.function}();" if self.is_lazy or is_early else ""
         return opaque(self.name, patch)
 
 
@@ -67,6 +74,17 @@ def obstacle(declaration: Any) -> str | None:
     if is_thread_local or has_literal(declaration.init):
         return "the variable cannot be changed at run time"
     return None
+
+
+def names_read(expression: Any) -> set[str]:
+    """The names in an expression, but for those whose address alone is taken."""
+    nodes = list(evaluated(expression))
+    taken = {node.expr for node in nodes if isinstance(node, c_ast.UnaryOp) and node.op == "&"}
+    return {node.name for node in nodes if isinstance(node, c_ast.ID) and node not in taken}
+
+
+def is_scalar(declaration: Any) -> bool:
+    return not isinstance(declaration.init, c_ast.InitList)
 
 
 def has_constants(declaration: Any) -> bool:

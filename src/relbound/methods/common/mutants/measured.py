@@ -96,10 +96,20 @@ class Measured:
             "for an output that depends on more than the inputs."
         )
 
+    def is_rounded_otherwise(self, profiles: Sequence[str]) -> bool:
+        return any(self.kills[name].is_rounded_otherwise for name in profiles)
+
     def findings(self, profiles: Sequence[str]) -> Iterator[Finding]:
         """The warnings on whatever rests on the measurements of these profiles."""
         if said := self.unlike_plain(profiles):
             yield Finding("mutant-build-differs", said)
+        if self.is_rounded_otherwise(profiles):
+            yield Finding(
+                "mutants-rounded-otherwise",
+                "Your build fuses or regroups real operations, and the mutants round each by "
+                "itself, so their outputs differ from yours by rounding. With `-ffp-contract=off`, "
+                "and without `-ffast-math`, the two would agree in every bit.",
+            )
         yield from self._on_equivalents()
         if moved := self.evidence.moved:
             yield Finding(
