@@ -145,14 +145,19 @@ class Workspace:
         self.store = Store(config.path.with_name(RESULTS_NAME), config.folder)
         self.order = (*config.profiles, *config.modules)
         self.claims = config.claims
-        tolerances = sorted((str(t.key), t.absolute, t.relative) for t in config.tolerances)
-        self.mutant_settings = MutantSettings(digest(repr(tolerances)), config.mutants.equivalent)
         self._modules: dict[str, BuiltTarget] = {}
         self._missing: set[str] = set()
 
     @cached_property
     def main(self) -> BuiltTarget:
         return BuiltTarget(self.config, records_paths=self.records_paths)
+
+    @cached_property
+    def mutant_settings(self) -> MutantSettings:
+        config, outputs = self.config, self.main.product.interface.outputs
+        named = sorted(str(spec.key) for spec in config.outputs or ())
+        tolerances = sorted((str(t.key), t.absolute, t.relative) for t in config.tolerances)
+        return MutantSettings(digest(repr((outputs, named, tolerances))), config.mutants.equivalent)
 
     def target_of(self, name: str) -> BuiltTarget:
         if name in self.config.modules and name not in self._modules:
