@@ -195,10 +195,10 @@ def test_a_dropped_assignment_leaves_a_variable_with_no_value_of_its_own(tmp_pat
 def test_what_the_compiler_refuses_costs_only_its_own_mutants(tmp_path):
     source = """\
 typedef int four __attribute__((vector_size(16)));
-static int total(int x) {
+static const int TERMS = 6; static int total(int x) {
     int sum = 0;
 #pragma omp simd reduction(+:sum)
-    for (int i = 0; i < 4; i++) sum += x;
+    for (int i = 0; i < TERMS; i++) sum += x;
     return sum;
 }
 int entry(int x) {
@@ -208,7 +208,8 @@ int entry(int x) {
 }
 """
     catalogue, kills = measured(project(tmp_path, source, target='cflags = ["-fopenmp-simd"]'), 20)
-    assert {each.line for each in catalogue.left_out if "refuses" in each.reason} >= {10}
+    assert {each.line for each in catalogue.left_out if "refuses" in each.reason} >= {2, 10}
+    assert ("t.c", 2, "6") not in replacements(catalogue)
     assert "v[0] + total(x)" in replacements(catalogue)["t.c", 11, "v[0] - total(x)"]
     assert kills.is_like_plain
 
@@ -227,14 +228,14 @@ out:
 }
 int entry(int x) {
     static const int above = same + 1;
-    int seen[size], at = 0;
+    static const int placed[2] = { [1] = 60, [0] = 61 }; int seen[size], at = 0;
     register int n;
     assert(x + 1 > 0);
     n = 0;
     seen[0] = seen[1] = 7;
     seen[at++] += 5;
     n += --seen[at++] + ((__int128)x << 70 > 0);
-    return 1000 * above + 100 * at + seen[0] + by[x] + twice(n) + jumps(x);
+    return 1000 * above + 100 * at + seen[0] + by[x] + placed[x] + twice(n) + jumps(x);
 }
 """
 
@@ -253,7 +254,7 @@ def awkward(tmp_path_factory):
         x.values = [1]"""
     catalogue, kills = measured(project(folder, AWKWARD, **files), 1)
     edits = ((m.original, m.replacement) for m in catalogue.mutants)
-    return catalogue, dict(zip(edits, kills.effects, strict=True))
+    return catalogue, dict(zip(edits, kills.effects, strict=True)), kills.runs
 
 
 @pytest.mark.parametrize(
@@ -262,6 +263,7 @@ def awkward(tmp_path_factory):
         ("20", "21", 2000),  # a constant from which others are computed
         ("32", "33", 1),  # a table and a function for which the compiler may emit no code
         ("51", "52", 7),
+        ("60", "59", -1),
         ("41", "42", 0),
         ("seen[at++] += 5", "seen[at++] -= 5", -10),  # the side effect happens once
         ("--seen[at++]", "++seen[at++]", 2 * 51),
@@ -269,9 +271,15 @@ def awkward(tmp_path_factory):
     ],
 )
 def test_awkward_code_has_the_mutants_that_it_should(awkward, original, replacement, change):
-    unmutated = 41_000 + 200 + 12 + 32 + 7 * 51 + 43
+    unmutated = 41_000 + 200 + 12 + 32 + 60 + 7 * 51 + 43
     effect = f"return is {unmutated + change}, not {unmutated}"
     assert awkward[1][original, replacement] == (effect if change else "")
+
+
+def test_a_table_that_is_only_looked_up_runs_the_mutants_of_the_rows_that_are_read(awkward):
+    catalogue, _, runs = awkward
+    found = {(m.original, n) for m, n in zip(catalogue.mutants, runs, strict=True) if m.line == 4}
+    assert found == {("31", 0), ("32", 1)}
 
 
 def test_no_operator_or_constant_of_awkward_code_is_passed_over_in_silence(awkward):

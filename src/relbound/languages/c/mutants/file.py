@@ -1,7 +1,9 @@
 """One C file on its way to a build with mutants."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pycparser import c_ast
@@ -11,6 +13,7 @@ from relbound.languages.c.mutants import kinds, tables
 from relbound.languages.c.mutants.edits import Wording, Wordings
 from relbound.languages.c.mutants.expressions import DECLARATIONS
 from relbound.languages.c.mutants.kinds import INT, Answer
+from relbound.languages.c.mutants.lookups import lookups
 from relbound.languages.c.mutants.sections import Section
 from relbound.languages.c.mutants.spelling import Spelling
 from relbound.languages.c.mutants.statements import (
@@ -146,9 +149,29 @@ class MutatedFile:
                     is_private and self._scope.is_constant(node.name) and not unseen[node.name]
                 )
                 found[node] = Table(node, self._schema.site(Op.LEFT), is_lazy, sources)
+                is_local_constant = (
+                    node in local and "const" in node.quals and not unseen[node.name]
+                )
+                if (is_lazy or is_local_constant) and not sources:
+                    found[node] = self._reporting_rows(found[node])
                 if tables.is_scalar(node):
                     scalars[node.name] = sources | scalars.get(node.name, frozenset())
         return found
+
+    def _reporting_rows(self, table: Table) -> Table:
+        """Have each read of a table report its row, if the table has no other use."""
+        node, start = table.declaration, self.extents[table.declaration.init][-1][0]
+        functions = [e for e in self._functions if table.is_lazy or e.first < start < e.last]
+        if (brackets := lookups(node, self._rows(node), functions, self.raw, self._scope)) is None:
+            return table
+        for at in brackets:
+            self._values[at], self._values[self.raw.closing(at)] = table.around_index()
+        return replace(table, reports_rows=True)
+
+    def _rows(self, declaration: Any) -> list[int]:
+        """The raw token that starts each item of an initialiser in braces."""
+        items = () if tables.is_scalar(declaration) else declaration.init.exprs
+        return [self.extents[item][-1][0] for item in items]
 
     def _obstacles(self, statics: Sequence[Any]) -> dict[Any, str | None]:
         """For each variable, why it cannot be patched, if that is so."""
@@ -190,7 +213,11 @@ class MutatedFile:
         pieces = self._pieces(first, last, items)
         text = "".join(p if isinstance(p, str) else "".join(map(str, p.pieces)) for p in pieces)
         mutants = [mutant for item in items for mutant in item.mutants]
-        return Section([table.patching(text)], "", first, last, table.name, mutants, gates)
+        rows = {}
+        if table.reports_rows:
+            starts = self._rows(table.declaration)
+            rows = {s: bisect_right(starts, i.first) - 1 for i in items for s, _ in i.mutants}
+        return Section([table.patching(text)], "", first, last, table.name, mutants, gates, rows)
 
     # The text
 

@@ -32,16 +32,17 @@ def add_mutants(
 ) -> None:
     """`asking` has each file's text with the questions, of which some may have been refused."""
     expansions = Counter[tuple[str, int]]()
-    found = defaultdict[Edit, list[tuple[int, Wording, Sequence[int]]]](list)
+    found = defaultdict[Edit, list[tuple[int, Wording, Section]]](list)
     tested = {name for file, _ in files for name in file.spelling.tested_macros()}
     for (file, pieces), asked in zip(files, asking, strict=True):
         expansions.update(_expansions(file))
         expansions.update(file.spelling.consumed)
+        _refuse_tables_of_refused_code(file, pieces)
         refused = (section for section, _ in _sections([*asked, *pieces]) if section.is_refused)
         file.skipped += (((section.first, section.last), REFUSED) for section in refused)
         for section, is_refused in _sections(pieces):
             for site, wording in () if is_refused else section.mutants:
-                found[_edit(wording, section.owner)].append((site, wording, section.gates))
+                found[_edit(wording, section.owner)].append((site, wording, section))
         _list_left_out(schema, file)
     for edit, sites in found.items():
         span = sites[0][1].span
@@ -50,14 +51,26 @@ def add_mutants(
             continue
         if span.copy.macro in tested or len(sites) < times:
             schema.withdraw(edit, TESTED if span.copy.macro in tested else REPEATED)
-        for site, wording, gates in sites:
+        for site, wording, section in sites:
             schema.add(edit, site, wording.change)
-            for gate in gates:
-                schema.add(edit, gate, Change(Op.LEFT))
+            row = section.rows.get(site)
+            for gate in section.gates:
+                schema.add(edit, gate, Change(Op.LEFT) if row is None else Change(Op.ADD, 1, row))
 
 
 def _sections(pieces: Sequence[str | Section]) -> Iterator[tuple[Section, bool]]:
     return (each for piece in pieces if isinstance(piece, Section) for each in piece.sections())
+
+
+def _refuse_tables_of_refused_code(file: MutatedFile, pieces: Sequence[str | Section]) -> None:
+    """Code that is compiled as it was written may have a table's values built in."""
+    every = [section for section, _ in _sections(pieces)]
+    refused = [section for section in every if section.is_refused]
+    while refused:
+        names = {v for s in refused for v in file.raw.values[s.first : s.last + 1]}
+        refused = [s for s in every if s.gates and s.owner in names and not s.is_refused]
+        for section in refused:
+            section.is_refused = True
 
 
 def _edit(wording: Wording, owner: str) -> Edit:

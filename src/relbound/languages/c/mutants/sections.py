@@ -1,7 +1,7 @@
 """Compiles spliced text. Whatever the compiler refuses is put back as it was, and tried again."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +28,8 @@ class Section:
     """Each with its site."""
     gates: Sequence[int] = ()
     """The sites that each of its mutants also arms."""
+    rows: Mapping[int, int] = field(default_factory=dict)
+    """The row of each site, in a table whose reads report their rows."""
     is_refused: bool = False
 
     def sections(self) -> Iterator[tuple["Section", bool]]:

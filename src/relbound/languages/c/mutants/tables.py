@@ -11,7 +11,7 @@ from pycparser import c_ast
 
 from relbound.languages.c.mutants.expressions import armed
 from relbound.languages.c.mutants.syntax import evaluated, has_literal, is_number
-from relbound.languages.mutants import MAX_TABLE, MAX_TABLE_BYTES
+from relbound.languages.mutants import MAX_TABLE, MAX_TABLE_BYTES, Op
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Table:
     """Whether it is patched where it is first used, and not at the start of a run."""
     sources: frozenset[str] = frozenset()
     """The static scalars that its value is computed from, as that of `b = 2 * a` is."""
+    reports_rows: bool = False
+    """Whether each read gives its index to the gate: see `lookups`."""
 
     @property
     def name(self) -> str:
@@ -34,8 +36,10 @@ class Table:
 
     def patching(self, initialiser: str) -> str:
         name, copy = self.name, "relbound_copy"
+        # A survey would otherwise pass every site of the initialiser.
+        chosen = f"&&relbound_operation({self.gate})=={Op.ADD.value}" if self.reports_rows else ""
         return (
-            f"if({armed(self.gate)}){{static char relbound_done;if(!relbound_done){{"
+            f"if({armed(self.gate)}{chosen}){{static char relbound_done;if(!relbound_done){{"
             f'_Static_assert(sizeof {name}<={MAX_TABLE_BYTES},"");relbound_done=1;'
             f"{{__typeof__({name}) {copy}={initialiser};"
             f"relbound_patch((void*)&{name},(const void*)&{copy},sizeof {copy});}}}}}}"
@@ -50,6 +54,14 @@ class Table:
         # Clang drops a function that nothing calls, and the answers about types with it.
         before = f"__attribute__((__used__)) static void {self.function}(void){{"
         return before, "}" if self.is_lazy else f"}}{start}"
+
+    def around_index(self) -> tuple[str, str]:
+        """The text in place of the brackets of a read that reports its row."""
+        row, patch = "relbound_row", f"{self.function}();" if self.is_lazy else ""
+        return f"[({{long {row}=(", (
+            f");if({armed(self.gate)}){{{patch}relbound_vary_i64({self.gate},0,{row});}}"
+            f'__asm__ __volatile__("":"+r"({row}));{row};}})]'
+        )
 
     def use(self, *, is_early: bool = False) -> str:
         """`is_early` is for a use that may come before the patches at the start of a run."""
