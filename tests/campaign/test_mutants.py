@@ -105,11 +105,16 @@ def test_state_is_carried_through_cycles_and_tests_and_tolerances_apply(tmp_path
 
 def test_kills_by_an_output_do_not_outlive_its_comparison(tmp_path):
     source = "int out[2]; void f(int x) { out[0] = x; out[1] = 7; }"
-    for element, expected in ((1, 10), (0, 0)):
+
+    def comparing(element):
         rest = f'[outputs]\n"out[{element}]" = {{}}\n[profiles.uniform]'
-        make_project(tmp_path, source, "x.range = [1, 5]", rest=rest)
-        catalogue, kills = measured(tmp_path, 10)
-        assert by_text(catalogue, kills.kills)["7", "8"] == expected
+        return make_project(tmp_path, source, "x.range = [1, 5]", rest=rest)
+
+    project = comparing(1)
+    measured(tmp_path, 10)
+    assert project.results().mutants().score["uniform"] > 0
+    with pytest.raises(relbound.ResultsError, match="no measurement"):
+        comparing(0).results().mutants()
 
 
 def test_a_whole_program_is_killed_by_its_output_or_its_status(tmp_path):
