@@ -15,7 +15,7 @@ from relbound.languages.c.mutants.spelling import Span
 from relbound.languages.c.mutants.user_text import as_typed
 from relbound.languages.mutants import Change, Edit, Op, Schema
 
-_NUMBER = re.compile(r"\.?[0-9]")
+_NUMBER = re.compile(r"\.?[0-9]|(u8|[uUL])?'")
 _TYPE_OF = re.compile(r"sizeof|(__)?typeof(__)?|__builtin_constant_p")
 _MAX_SHOWN = 60
 FIXED = "it cannot be chosen at run time, like the size of an array or a case label"
@@ -32,16 +32,17 @@ def add_mutants(
 ) -> None:
     """`asking` has each file's text with the questions, of which some may have been refused."""
     expansions = Counter[tuple[str, int]]()
-    found = defaultdict[Edit, list[tuple[int, Wording, int | None]]](list)
+    found = defaultdict[Edit, list[tuple[int, Wording, Section]]](list)
     tested = {name for file, _ in files for name in file.spelling.tested_macros()}
     for (file, pieces), asked in zip(files, asking, strict=True):
         expansions.update(_expansions(file))
         expansions.update(file.spelling.consumed)
+        _refuse_tables_of_refused_code(file, pieces)
         refused = (section for section, _ in _sections([*asked, *pieces]) if section.is_refused)
         file.skipped += (((section.first, section.last), REFUSED) for section in refused)
         for section, is_refused in _sections(pieces):
             for site, wording in () if is_refused else section.mutants:
-                found[_edit(wording, section.owner)].append((site, wording, section.gate))
+                found[_edit(wording, section.owner)].append((site, wording, section))
         _list_left_out(schema, file)
     for edit, sites in found.items():
         span = sites[0][1].span
@@ -50,14 +51,26 @@ def add_mutants(
             continue
         if span.copy.macro in tested or len(sites) < times:
             schema.withdraw(edit, TESTED if span.copy.macro in tested else REPEATED)
-        for site, wording, gate in sites:
+        for site, wording, section in sites:
             schema.add(edit, site, wording.change)
-            if gate is not None:
-                schema.add(edit, gate, Change(Op.LEFT))
+            row = section.rows.get(site)
+            for gate in section.gates:
+                schema.add(edit, gate, Change(Op.LEFT) if row is None else Change(Op.ADD, 1, row))
 
 
 def _sections(pieces: Sequence[str | Section]) -> Iterator[tuple[Section, bool]]:
     return (each for piece in pieces if isinstance(piece, Section) for each in piece.sections())
+
+
+def _refuse_tables_of_refused_code(file: MutatedFile, pieces: Sequence[str | Section]) -> None:
+    """Code that is compiled as it was written may have a table's values built in."""
+    every = [section for section, _ in _sections(pieces)]
+    refused = [section for section in every if section.is_refused]
+    while refused:
+        names = {v for s in refused for v in file.raw.values[s.first : s.last + 1]}
+        refused = [s for s in every if s.gates and s.owner in names and not s.is_refused]
+        for section in refused:
+            section.is_refused = True
 
 
 def _edit(wording: Wording, owner: str) -> Edit:
@@ -109,9 +122,14 @@ def _list_left_out(schema: Schema, file: MutatedFile) -> None:
         for at in range(external.first, external.last + 1):
             if file.spelling.tokens[at] is None and raw.values[at][0] != "#":
                 schema.leave_out(raw.origins[at].file, raw.lines[at], "", UNTRACED)
-            elif at not in listed and _NUMBER.match(raw.values[at]) and (span := _named(file, at)):
+            elif at not in listed and _is_constant(raw.values, at) and (span := _named(file, at)):
                 place = span.copy.file.name, span.copy.file.line_of(span.start)
                 schema.leave_out(*place, _short(span.text), FIXED)
+
+
+def _is_constant(values: Sequence[str], at: int) -> bool:
+    is_label = values[at - 1] == "case" and values[at].isidentifier()
+    return is_label or bool(_NUMBER.match(values[at]))
 
 
 def _named(file: MutatedFile, at: int) -> Span | None:
