@@ -30,6 +30,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/campaign.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/instrumenting.py
+	$(BIN)/python benchmarks/wrappers.py
 
 # The tests that need one of these are skipped without it, except in CI.
 # Each is a command or a file, followed by a colon and its package if that has another name.

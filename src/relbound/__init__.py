@@ -3,23 +3,21 @@
 The public interface is the names below, and those of `relbound.types` and `relbound.models`.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from relbound._version import VERSION
-from relbound.errors import (
-    ArgumentError,
-    BuildError,
-    CampaignError,
-    ConfigError,
-    DataError,
-    RelboundError,
-    ResultsError,
-)
 
+TYPE_CHECKING = False  # importing `typing` would slow `relbound cc` down
 if TYPE_CHECKING:
     from relbound.build.template import init
     from relbound.compilers import cc, fc
+    from relbound.errors import (
+        ArgumentError,
+        BuildError,
+        CampaignError,
+        ConfigError,
+        DataError,
+        RelboundError,
+        ResultsError,
+    )
     from relbound.evidence.importers.importing import import_counts
     from relbound.project import Project, demo
     from relbound.results import Results
@@ -48,6 +46,7 @@ __all__ = [
 
 # Imported when first used, so that the command line starts without NumPy.
 _HOMES = {
+    **{name: "errors" for name in __all__ if name.endswith("Error")},
     "Project": "project",
     "Results": "results",
     "cc": "compilers",
@@ -61,8 +60,10 @@ _HOMES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        if name in ("models", "types"):
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name in ("errors", "models", "types"):
             return import_module(f"relbound.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'relbound' has no attribute '{name}'")

@@ -1,91 +1,18 @@
-"""The command line. Heavy modules are imported inside the commands, so that --help is quick."""
+"""The command line. A build starts it for every source, so this module imports next to nothing."""
 
-import logging
-import os
-import signal
 import sys
-from contextlib import suppress
-from typing import NoReturn
 
-import click
-
-from relbound.cli.commands import relbound
-from relbound.errors import RelboundError
-
-_BAD_INPUT = 2
-_BY_SIGNAL = 128
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import NoReturn
 
 
-class _Warnings(logging.Handler):
-    """Says each warning once."""
+def main() -> "NoReturn":
+    arguments = sys.argv[1:]
+    if arguments[:1] in (["cc"], ["fc"]) and arguments[1:] not in ([], ["--help"]):
+        from relbound.cli.resident import client
 
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._said: set[str] = set()
+        sys.exit(client.compile_command(arguments))
+    from relbound.cli import commands, running
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
-            _say(f"warning: {message}")
-
-
-def _say(message: str) -> None:
-    shown = "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in message)
-    with suppress(OSError):  # the terminal may have hung up
-        print(shown, file=sys.stderr)
-
-
-class _Signals:
-    """Makes SIGTERM and SIGHUP end a command as Ctrl-C does. One that is ignored stays so."""
-
-    def __init__(self) -> None:
-        self.first: int | None = None
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, self._interrupt)
-        sys.unraisablehook = self._swallowed
-
-    def _interrupt(self, number: int, _: object) -> None:
-        # A terminal that closes sends SIGHUP twice, and the second must not cut the saving short.
-        if self.first and number == signal.SIGHUP:
-            return
-        self.first = self.first or number
-        raise KeyboardInterrupt
-
-    def _swallowed(self, lost: "sys.UnraisableHookArgs") -> None:
-        """An exception in a finaliser goes nowhere, so the interruption is raised again."""
-        if lost.exc_type is KeyboardInterrupt:
-            signal.signal(signal.SIGALRM, self._interrupt)
-            signal.setitimer(signal.ITIMER_REAL, 0.01)
-        else:
-            sys.__unraisablehook__(lost)
-
-
-def main() -> NoReturn:
-    logging.getLogger("relbound").addHandler(_Warnings())
-    signals = _Signals()
-    try:
-        sys.exit(_status(signals))
-    except (Exception, KeyboardInterrupt):
-        # An interruption can come out as another error, for instance from an import.
-        if not signals.first:
-            raise
-    _say("Interrupted. Finished tests are kept, and the same command carries on.")
-    sys.exit(_BY_SIGNAL + signals.first)
-
-
-def _status(signals: _Signals) -> int:
-    try:
-        return relbound(prog_name="relbound", standalone_mode=False) or 0
-    except click.ClickException as error:
-        error.show()
-    except RelboundError as error:
-        _say(f"error: {error}")
-    except OSError as error:
-        if signals.first:
-            raise
-        place = (
-            f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, (str, bytes)) else ""
-        )
-        _say(f"error: {place}{error.strerror or error}.")
-    return _BAD_INPUT
+    sys.exit(running.run(commands.status))

@@ -10,13 +10,15 @@ The harness and the runtime are written in one language, the host. The host's `C
 harness. Every other language is a guest: it exposes its entry and variables as host declarations.
 """
 
+from __future__ import annotations
+
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from relbound.config import Config
 from relbound.languages.calling import (
     Candidate,
     Constant,
@@ -33,8 +35,11 @@ from relbound.languages.operations import Listing, Members
 from relbound.languages.pieces import Piece
 from relbound.languages.runtime import Probing
 from relbound.languages.standalone import StandaloneSource
-from relbound.languages.stubs import External, StubReport, StubRequest
 from relbound.languages.unit import Unit
+
+if TYPE_CHECKING:  # the compiler wrappers must start without NumPy
+    from relbound.config import Config
+    from relbound.languages.stubs import External, StubReport, StubRequest
 
 
 class Language(ABC):
@@ -51,7 +56,7 @@ class Language(ABC):
     """Matches the flags that the compilers of other languages must not get."""
     include_flag: str
     """The flag that adds a folder to the search path for included files."""
-    source_files: type["SourceFiles"]
+    source_files: type[SourceFiles]
     writes_assembly = True
     """Whether a source with probes can be compiled with -S."""
 
@@ -65,7 +70,7 @@ class Language(ABC):
 
     def open(
         self, names: Sequence[str], compiler: Compiler, flags: Sequence[str], folder: Path
-    ) -> "SourceFiles":
+    ) -> SourceFiles:
         return self.source_files(names, compiler, flags, folder)
 
     def modules(self, text: str) -> tuple[set[str], set[str]]:
@@ -98,7 +103,7 @@ class SourceFiles(ABC):
         """The text that determines what the files compile to, without comments and line numbers."""
 
     @abstractmethod
-    def read(self, exclusions: Exclusions, scratch: Path) -> "Code":
+    def read(self, exclusions: Exclusions, scratch: Path) -> Code:
         """Check the files with the compiler, and parse them."""
 
     def macro_definitions(self) -> list[str]:

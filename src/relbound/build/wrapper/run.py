@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from relbound.build.wrapper.command import Command
+from relbound.build.wrapper.macros import RememberingCompiler
+from relbound.build.wrapper.rules import rules_file, rules_flags
 from relbound.build.wrapper.side_files import SideFiles, keep_temporaries, side_files
 from relbound.errors import ArgumentError, BuildError
 from relbound.languages import flags
@@ -31,6 +33,7 @@ _WRAPPED = (
 _PLAIN_ONLY = re.compile(r"-save-temps|-aux-info|--?serialize-diagnostics|-gen-cdb-|--help=")
 """The flags for the unchanged source alone: their output must not be written twice."""
 _DATABASE = re.compile("-MJ")
+_RULES = "rules.d"
 _log = logging.getLogger(__name__)
 
 
@@ -58,7 +61,7 @@ def wrap(language: Language, arguments: Sequence[str]) -> int:
     if command.step and not sources:
         return _call(compiler, command.words)
     with tempfile.TemporaryDirectory(prefix="relbound-") as scratch:
-        return _build(compiler, command, Path(scratch))
+        return _build(RememberingCompiler(compiler), command, Path(scratch))
 
 
 def _is_same_file(source: str, output: str | None) -> bool:
@@ -82,7 +85,7 @@ def _build(compiler: Compiler, command: Command, scratch: Path) -> int:
             with suppress(OSError):
                 output.unlink()
     statuses = [_compile_plain(compiler, command, at, sides[at], stdin, scratch) for at in sources]
-    if status := max(statuses, default=0) or _write_rules(compiler, command, stdin):
+    if status := max(statuses, default=0) or _write_rules(compiler, command, stdin, scratch):
         return status
     _write_database(command, outputs, scratch)
     for at, output in outputs.items():
@@ -107,8 +110,12 @@ def _allow_unused_flags(compiler: Compiler) -> list[str]:
     return ["-Qunused-arguments"] if compiler.is_clang else []
 
 
-def _write_rules(compiler: Compiler, command: Command, stdin: bytes | None) -> int:
+def _write_rules(compiler: Compiler, command: Command, stdin: bytes | None, scratch: Path) -> int:
     """Write the makefile rules of -MD and the like. Their names depend on the whole line."""
+    if file := rules_file(command):
+        with suppress(OSError):  # the compiler will explain
+            file.write_bytes((scratch / _RULES).read_bytes())
+            return 0
     cflags = flags.without(_DATABASE, command.cflags)
     if not command.sources or not any(map(flags.is_dependency, cflags)):
         return 0
@@ -132,6 +139,8 @@ def _compile_plain(
     source = ["-x", command.languages[at], as_path(command.sources[at])]
     line = [*quiet, *flags.without_dependencies(command.cflags), command.step or "-c", *source]
     entry = ["-MJ", str(scratch / f"{at}.json")] if _database(command) else []
+    if rules_file(command):
+        entry = rules_flags(command, scratch / _RULES)
     status = _call(compiler, [*line, *entry, *side.flags, "-o", str(scratch / "plain")], stdin)
     if compiler.is_clang:
         keep_temporaries(command, scratch / "plain")

@@ -4,6 +4,7 @@ import click
 
 from relbound._version import VERSION
 from relbound.cli.commands import compilers, components, growth, project, results, sample
+from relbound.cli.running import BAD_INPUT
 
 
 class _InOrder(click.Group):
@@ -23,3 +24,12 @@ def relbound() -> None:
 for _module in (project, sample, compilers, results, components, growth):
     for _command in _module.COMMANDS:
         relbound.add_command(_command)
+
+
+def status() -> int:
+    """Run the command that the command line names."""
+    try:
+        return relbound(prog_name="relbound", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+    return BAD_INPUT

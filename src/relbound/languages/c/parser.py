@@ -34,12 +34,31 @@ def _declared_name(declarator: Any) -> str:
     return str(declarator.declname)
 
 
+def system_declaration(stream: Stream, at: int) -> tuple[int, bool, list[Token]]:
+    """Skim the declaration that starts at a token.
+
+    Return its last token's index, whether it defines a type, and the names before its brackets.
+    """
+    tokens, defines_type, names = stream.tokens, False, []
+    while at < len(tokens) - 1 and (kind := tokens[at].type) != "SEMI":
+        before = tokens[at - 1]
+        if kind == "LPAREN" and before.type in NAMES:
+            names.append(before)
+        at = stream.partner.get(at, at) if kind in ("LPAREN", "LBRACE", "LBRACKET") else at
+        if kind == "LBRACE" and before.type in ("RPAREN", "RBRACKET", "SEMI"):  # a body
+            return at, False, names
+        defines_type |= kind in ("TYPEDEF", "LBRACE")
+        at += 1
+    return at, defines_type, names
+
+
 class Parser(CParser):
     """Parses one file. A function for which `skip(name, file)` is true gets a SKIPPED body."""
 
     def __init__(self, raw: Tokens, stream: Stream, skip: Callable[[str, str], bool]) -> None:
         super().__init__(dialect="c23")
         self._raw = raw
+        self._stream = stream
         self._simplified = stream.tokens
         self._partner = stream.partner
         self._skip = skip
@@ -105,19 +124,8 @@ class Parser(CParser):
 
     def _read_system(self) -> list[c_ast.Node]:
         """Parse a system header's type definitions, and skip its other declarations."""
-        at = start = self._mark()
-        defines_type = False
-        names = []
-        while at < len(self._simplified) - 1 and (kind := self._simplified[at].type) != "SEMI":
-            before = self._simplified[at - 1]
-            if kind == "LPAREN" and before.type in NAMES:
-                names.append(before)
-            at = self._partner.get(at, at) if kind in ("LPAREN", "LBRACE", "LBRACKET") else at
-            if kind == "LBRACE" and before.type in ("RPAREN", "RBRACKET", "SEMI"):  # a body
-                defines_type = False
-                break
-            defines_type |= kind in ("TYPEDEF", "LBRACE")
-            at += 1
+        start = self._mark()
+        at, defines_type, names = system_declaration(self._stream, start)
         if defines_type:
             try:
                 return self._parse_declaration()

@@ -1,6 +1,7 @@
 """Compiles one C source of the user's own build, with probes and its own counters."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from relbound.languages.c.integer_limits import spelling_flags, with_fingerprint
 from relbound.languages.c.precompiled import header_flags
 from relbound.languages.c.probes import Probes
 from relbound.languages.c.source import instrument
+from relbound.languages.c.system_headers import Abridged
 from relbound.languages.c.tokens import tokenize
 from relbound.languages.compiler import CompilerFailed
 from relbound.languages.standalone import StandaloneSource, register
@@ -22,10 +24,11 @@ _LEAVES_WORK = ("-fdirectives-only", "-fpch-preprocess")
 def compile_with_probes(source: StandaloneSource, output: Path, scratch: Path) -> None:
     name, compiler, cflags = source.name, source.compiler, source.flags
     text, neutral, used = _preprocessed(source, scratch)
-    read = partial(
-        instrument, name, dialect=Dialect.of(compiler, cflags), exclusions=source.exclusions
-    )
-    unit = read(text, neutral_text=neutral).unit
+    dialect = Dialect.of(compiler, cflags)
+    read = partial(instrument, name, dialect=dialect, exclusions=source.exclusions)
+    abridged = Abridged(text, neutral, dialect)
+    unit = read(abridged.text, neutral_text=abridged.neutral).unit
+    unit = replace(unit, text=abridged.restored(unit.text))
     if "stdint.h" in text and not compiler.is_for_linux(cflags):
         words = [*spelling_flags(scratch), *used]
         with suppress(BuildError):
