@@ -52,6 +52,7 @@ def measure_function(name: str, folder: Path, settings: argparse.Namespace) -> N
     has_llvm = shutil.which("clang") and "fortran" not in name
     contenders = {
         **{title: looping(*how) for title, how in BUILDS.items() if has_llvm or not how[0]},
+        "--plain": campaign(config, "uniform", paths=False, plain=True),
         "blocks only": campaign(config, "uniform", paths=False),
         "blocks and paths": campaign(config, "uniform", paths=True),
     }
@@ -80,6 +81,7 @@ def measure_program(name: str, folder: Path, settings: argparse.Namespace) -> No
     contenders = {
         "generator alone": lambda tests: sum(1 for _ in profile.invocations(0, tests)),
         "gcov": processes,
+        "--plain": campaign(config, "P1", paths=False, plain=True),
         "blocks only": campaign(config, "P1", paths=False),
         "blocks and paths": campaign(config, "P1", paths=True),
     }

@@ -66,14 +66,18 @@ def project(name: str, folder: Path) -> Config:
     return replace(load(folder / "relbound.toml"), oracle=None)
 
 
-def campaign(config: Config, profile: str, *, paths: bool, jobs: int = 1) -> Contender:
+def campaign(
+    config: Config, profile: str, *, paths: bool, jobs: int = 1, plain: bool = False
+) -> Contender:
     workspace = Workspace(config, records_paths=paths)
     drawn = workspace.main.profile(profile)
+
+    assert not plain or workspace.main.plain  # built before it is timed
 
     def run(tests: int) -> None:
         workspace.store.path.unlink(missing_ok=True)
         with workspace.pool(jobs) as pool:
-            running.run(workspace, [(drawn, tests)], pool, None)
+            running.run(workspace, [(drawn, tests)], pool, None, plain=plain)
         launcher.stop()  # so that each round pays for starting a worker
 
     return run
@@ -105,3 +109,6 @@ def compare_times(
             f" {baseline}  ({min(ratios):.2f} to {max(ratios):.2f})",
             flush=True,
         )
+    if {"--plain", "bare loop"} <= times.keys():
+        ratios = [a / b for a, b in zip(times["--plain"], times["bare loop"], strict=True)]
+        print(f"  --plain takes {median(ratios):.2f} × the bare loop", flush=True)

@@ -34,6 +34,7 @@ from relbound.studies.fair_mutants import find_fair_for_mutants
 from relbound.studies.faults import measure_faults
 from relbound.studies.independence import examine_stored
 from relbound.studies.mutation import measure_mutants, tests_for
+from relbound.studies.plain import plain_profiles
 from relbound.studies.replay import Replay, replay
 from relbound.studies.running import RunReport
 from relbound.studies.sample import Sample, sample
@@ -78,6 +79,7 @@ class Project:
         jobs: int | None = None,
         scheduler: str | None = None,
         paths: bool = True,
+        plain: bool = False,
         demands: int | None = None,
         failure_mode: str | None = None,
         until: float | None = None,
@@ -94,7 +96,8 @@ class Project:
         are not run again. With `demands`, each profile runs until it has that many demands of the
         `failure_mode`. With `until`, it runs until `method` shows that pfd, per demand of the
         mode if one is named. `tests` is then the limit. The arguments after `until` are as for
-        `Results.bound`.
+        `Results.bound`. With `plain`, the target is built with no probes, so no blocks or paths are
+        counted. A test that has run in both builds counts once, and as failed if either failed it.
         """
         workspace, seed = self._workspace(paths=paths), whole("seed", seed, 0)
         if until is None and (method or operation or faults is not None or operation_exact):
@@ -108,10 +111,13 @@ class Project:
         if until is not None and demands is not None:
             raise ArgumentError("--demands and --until both say when to stop. Give only one.")
         with workspace.pool(jobs, scheduler) as pool:
-            targets = {name: workspace.target_of(name) for name in workspace.chosen(profiles)}
+            names = workspace.chosen(profiles)
+            if plain:
+                names = plain_profiles(workspace, names, are_named=bool(profiles))
+            targets = {name: workspace.target_of(name) for name in names}
             wanted = each(lambda n: (targets[n].profile(n, seed), targets[n].tests(tests)), targets)
             if until is None and demands is None:
-                return running.run(workspace, wanted, pool, progress)
+                return running.run(workspace, wanted, pool, progress, plain=plain)
             limits = [
                 (profile, usual * (1 if tests else _UNTIL_LIMIT))
                 for profile, usual in wanted
@@ -119,7 +125,9 @@ class Project:
             ]
             if until is None:
                 goal = DemandGoal.of(workspace.config, failure_mode, demands)
-                return run_to_demands(workspace, limits, goal, pool, progress, gives_up=not tests)
+                return run_to_demands(
+                    workspace, limits, goal, pool, progress, gives_up=not tests, plain=plain
+                )
             options = CommonOptions(
                 failure_mode=failure_mode,
                 require=probability("until", until),
@@ -127,7 +135,9 @@ class Project:
                 confidence=confidence,
                 operation_exact=operation_exact,
             )
-            return run_until(workspace, limits, Goal(options, method, operation), pool, progress)
+            return run_until(
+                workspace, limits, Goal(options, method, operation, plain), pool, progress
+            )
 
     def rerun(
         self,

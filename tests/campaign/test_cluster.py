@@ -425,3 +425,10 @@ def test_mutants_are_measured_as_they_are_here_also_under_a_log(cluster, folder)
         make_project(folder, source, INPUTS, rest=rest), cluster, "mutate", tests=80
     )
     assert remote == local and 0 < remote.score["uniform"] < 1
+
+
+def test_the_plain_build_runs_on_the_cluster(cluster, folder):
+    cluster.have(1)
+    project = fragile(folder, inputs="x.range = [0, 19]\ny.range = [0, 9]")
+    remote = both_ways(project, cluster, tests=500, plain=True)[1].profiles["uniform"]
+    assert remote.failures and (remote.plain_tests, remote.instrumented_tests) == (500, 0)

@@ -29,6 +29,18 @@ def build(
     return _build(config, like, recording, None)
 
 
+def build_plain(config: Config, target: Product) -> Product:
+    """Build a target with no probes. The product is that of `target`, but for its blocks."""
+    plain = _build(config, None, Recording(), None, is_plain=True)[0]
+    return structs.replace(
+        target,
+        folder=plain.folder,
+        program=plain.program,
+        recording=plain.recording,
+        is_restorable=plain.is_restorable and target.may_restore(),
+    )
+
+
 def build_mutants(config: Config, target: Product) -> Product:
     """Build a target with all its mutants. A sanitizer could not follow the runtime's own stack."""
     cflags, ldflags = (
@@ -55,7 +67,12 @@ def rounding_each_operation(config: Config) -> Config:
 
 
 def _build(
-    config: Config, like: Product | None, recording: Recording, mutated: list[str] | None
+    config: Config,
+    like: Product | None,
+    recording: Recording,
+    mutated: list[str] | None,
+    *,
+    is_plain: bool = False,
 ) -> tuple[Product, bool]:
     """`mutated` has the digests of the user's files, if the build is to have mutants."""
     target = config.target
@@ -69,17 +86,20 @@ def _build(
 
     def make(folder: Path) -> Product:
         from relbound.build.mutants import MutantRecipe
+        from relbound.build.plain import PlainRecipe
         from relbound.build.recipe import Recipe
 
-        kind = Recipe if mutated is None else MutantRecipe
+        kind = PlainRecipe if is_plain else Recipe if mutated is None else MutantRecipe
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             recipe = kind(config, sources, tools, folder, Path(scratch), recording, linked, like)
             return recipe.make()
 
     shape = like and (like.signature, like.stubs)
     stubs = stub_identity(config, is_variant=bool(like))
-    key = digest(repr((target, named, shape, recording, linked, PAGE, stubs, mutated)), *compiled)
+    key = digest(
+        repr((target, named, shape, recording, linked, PAGE, stubs, mutated, is_plain)), *compiled
+    )
     product, is_new = cached(config.folder, key, make)
-    if not like:
+    if not (like or is_plain):
         product = with_constants(product, with_stub_inputs(config, product), tools)
     return product, is_new

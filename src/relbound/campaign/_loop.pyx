@@ -417,7 +417,7 @@ cdef class Library:
                     marks |= mark_modes(c.conditions, c.modes, seen)
             if marks:
                 c.marks[test - c.first] = marks
-                for mode in range(c.modes):
+                for mode in range(c.modes if self.blocks > 1 else 0):
                     if marks >> mode & 1:
                         note_reached(&self.sums, c.reached + mode * self.padded)
             if verdict:
@@ -428,7 +428,7 @@ cdef class Library:
                 draw_row(&random, runs, run_count, tables, c.given, self.row)
             if c.weights != NULL:
                 c.scores[test - c.first] = self.score(c.weights)
-            path = self.finish(test >= c.count_from)
+            path = self.finish(test >= c.count_from) if self.blocks > 1 else 0
             if c.signatures != NULL:
                 c.signatures[test - c.first] = path + (path == 0)
 

@@ -143,6 +143,9 @@ def extend(
         for outcome in new:
             if job.scripts and reached + outcome.counts.tests == 1:
                 check_script(outcome.failures)
+            if campaign.is_plain:
+                no_blocks = outcome.counts.without_blocks(campaign.subject.program.size)
+                outcome = replace(outcome, counts=no_blocks)
             saver.add(outcome)
             check_judged(job, outcome.failures, "It counts as failed until it is judged. ")
             reached += outcome.counts.tests

@@ -24,6 +24,7 @@ def directed_visits(selection: Selection, test: str, name: str) -> Floats:
 
     Directed tests often repeat their inputs, so only those with distinct inputs count.
     """
+    selection = selection.instrumented
     directed, campaigns = selection.evidence(name), selection.campaigns(name)
     latest = {each: selection.campaigns(each)[-1] for each in (*selection.members(test), name)}
     if name in selection.members(test) or pool_of(selection.store, latest).findings:

@@ -106,23 +106,23 @@ def record_claims(store: Store, project: CurrentProject) -> dict[str, ClaimRecor
     return records
 
 
-def failures_to_rerun(selection: Selection) -> dict[tuple[str, int], int]:
+def failures_to_rerun(selection: Selection) -> dict[tuple[str, int, bool], int]:
     """The profiles and seeds that failed before a change, and have not been run as far since.
 
-    Each has the number of tests that takes it past its last failure.
+    A key ends in whether the build is the plain one. Each has the number of tests that takes it
+    past its last failure.
     """
-    project, needed = selection.project, dict[tuple[str, int], int]()
-    for old in selection.stored:
+    project, needed = selection.project, dict[tuple[str, int, bool], int]()
+    for old in (build for campaign in selection.stored for build in campaign.builds):
         if not (project and old.failures) or old.subject.is_imported:
             continue
         source = project.source_of(old.profile)
         if source is None or source.fingerprint != old.source.fingerprint:
             continue
-        key, subject = (old.profile, old.seed), project.subject_of(old.profile)
-        same_stream = (c for c in selection.stored if (c.profile, c.seed) == key)
-        run = max(
-            (c.counts.tests for c in same_stream if c.has_tests_of(subject, source)), default=0
-        )
+        key, subject = (old.profile, old.seed, old.is_plain), project.subject_of(old.profile)
+        same_stream = (c for c in selection.stored if (c.profile, c.seed) == key[:2])
+        reruns = (c for c in same_stream if c.has_tests_of(subject, source))
+        run = max((c.plain_tests if old.is_plain else c.counts.tests for c in reruns), default=0)
         if run < old.counts.tests and run <= (last := max(selection.store.failed_tests(old))):
             needed[key] = max(last + 1, needed.get(key, 0))
     return needed
@@ -133,7 +133,9 @@ def current_records(selection: Selection) -> dict[str, ClaimRecord]:
     stored = stored_records(selection.store)
     if (project := selection.project) is None:
         return stored
-    campaigns = tuple(campaign.id for campaign in selection.stored if campaign.id)
+    campaigns = tuple(
+        each.id for campaign in selection.stored for each in campaign.builds if each.id
+    )
     found = {}
     for name, written in project.claims.items():
         claim, old = _with_test_profiles(written, project), stored.get(name)

@@ -113,6 +113,16 @@ class History:
         """The tests that failed, without those that a repaired oracle has since passed."""
         return self._store.failed_tests(campaign).difference(self._judged.get(campaign.id, ()))
 
+    def unrepeated(self, old: Campaign, reruns: Sequence[Campaign]) -> set[int]:
+        """The tests that failed in a campaign, and that others of the same tests have not run.
+
+        Only the plain build repeats a failure of the plain build, since probes may hide it.
+        """
+        run = max((campaign.counts.tests for campaign in reruns), default=0)
+        run_plain = max((campaign.plain_tests for campaign in reruns), default=0)
+        plain = self._store.failed_tests(old.plain) if old.plain else set()
+        return {t for t in self.failed_tests(old) if t >= (run_plain if t in plain else run)}
+
     def has_unjudged(self, campaign: Campaign) -> bool:
         return bool(self._store.failed_tests(campaign, kind="unjudged"))
 
@@ -252,11 +262,8 @@ class History:
         for old in self._run:
             if old.failures and is_other_build(old.subject, subject):
                 same_inputs = (c for c in here if c.source.fingerprint == old.source.fingerprint)
-                run = max((c.counts.tests for c in same_inputs if same_tests(old, c)), default=0)
-                failed = self.failed_tests(old)
-                missing[old.profile, old.source.fingerprint] |= {
-                    (old.seed, test) for test in failed if test >= run
-                }
+                failed = self.unrepeated(old, [c for c in same_inputs if same_tests(old, c)])
+                missing[old.profile, old.source.fingerprint] |= {(old.seed, t) for t in failed}
         return {key: len(tests) for key, tests in missing.items() if tests}
 
     def faults(self, current: Sequence[Campaign]) -> list[list[Fix]]:
@@ -264,8 +271,8 @@ class History:
 
         A change that fixes several faults at once counts as one fault.
         """
-        fixes = []
-        for campaign in current:
+        fixes, of_both_builds = [], {campaign.id: campaign for campaign in self._run}
+        for campaign in (of_both_builds.get(each.id, each) for each in current):
             inputs = campaign.source.fingerprint
             earlier = [c for c in self._on_other_builds(campaign) if c.source.fingerprint == inputs]
             for old, new in pairwise([*sorted(earlier, key=lambda c: c.id or 0), campaign]):
@@ -311,7 +318,7 @@ class History:
         """The tests that failed in `old` and passed in `new`."""
         if not old.failures:
             return set()
-        rerun = {test for test in self.failed_tests(old) if test < new.counts.tests}
+        rerun = self.failed_tests(old) - self.unrepeated(old, [new])
         return rerun - self._store.failed_tests(new)
 
 
@@ -333,6 +340,8 @@ def _judged_later(store: Store, campaign: Campaign, others: Sequence[Campaign]) 
         if not is_other_build(other.subject, campaign.subject)
     ]
     unjudged = store.failed_tests(campaign, kind="unjudged") if reruns else set()
+    for build in campaign.joins if unjudged else ():  # the other build may have judged it
+        unjudged -= store.failed_tests(build) - store.failed_tests(build, kind="unjudged")
     return {
         test
         for other in (reruns if unjudged else ())

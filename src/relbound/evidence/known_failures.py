@@ -75,8 +75,8 @@ class KnownFailures:
             return
         reruns = [c for c in self._reruns(campaign) if not difference(c.subject, subject)]
         failed = failed.difference(*map(self._history.failed_tests, reruns))
-        run = max((other.counts.tests for other in reruns), default=0)
-        waiting = {test for test in failed if test >= run} if self._can_rerun(campaign) else set()
+        unrepeated = self._history.unrepeated(campaign, reruns)
+        waiting = failed & unrepeated if self._can_rerun(campaign) else set()
         self._standing[name] |= {(*inputs, test) for test in waiting}
         self._set_aside[name, change] |= {(*inputs, test) for test in failed - waiting}
 
@@ -86,9 +86,8 @@ class KnownFailures:
             return
         failed, passing = self._history.failed_tests(campaign), set[int]()
         for other in self._reruns(campaign):
-            passed = {t for t in failed if t < other.counts.tests} - self._history.failed_tests(
-                other
-            )
+            passed = failed - self._history.unrepeated(campaign, [other])
+            passed -= self._history.failed_tests(other)
             if not judging_difference(campaign.subject, other.subject):
                 failed -= passed
             elif not difference(other.subject, subject):

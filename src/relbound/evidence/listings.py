@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 from msgspec import Struct, field
 
@@ -11,6 +12,8 @@ from relbound.evidence.store import Campaign
 from relbound.evidence.values import Evidence, Failure
 from relbound.findings import WithFindings, distinct
 from relbound.program import LeftOut
+
+Build = Literal["instrumented", "plain"]
 
 
 class BlockCounts(Struct, frozen=True):
@@ -64,6 +67,8 @@ class FailedTest(Struct, frozen=True):
     detail: str
     inputs: dict[str, object]
     """The inputs by name. With target.cycles, each is a list with an item for each cycle."""
+    builds: tuple[Build, ...] = ("instrumented",)
+    """The builds in which it failed."""
 
 
 class FixedFault(Struct, frozen=True):
@@ -86,6 +91,7 @@ class FailuresReport(WithFindings, frozen=True):
 
 
 def list_blocks(selection: Selection, profile: str) -> BlocksReport:
+    selection = selection.instrumented
     selection.check_blocks(profile)
     evidence = selection.evidence(profile)
     subject, program = evidence.subject, evidence.subject.program
@@ -129,7 +135,7 @@ def list_blocks(selection: Selection, profile: str) -> BlocksReport:
 
 def without_demands(evidence: Evidence, mode: str) -> tuple[BlockPlace, ...]:
     """The blocks that no demand of a mode has run, except those that are declared unreachable."""
-    if (counts := evidence.counts.modes.get(mode)) is None:
+    if (counts := evidence.counts.modes.get(mode)) is None or not evidence.instrumented_tests:
         return ()
     program = evidence.subject.program
     unreachable = set(program.with_their_operands(evidence.subject.stated.unreachable))
@@ -150,7 +156,7 @@ def list_failures(selection: Selection, profile: str, limit: int) -> FailuresRep
     evidence, found = selection.evidence(profile), list[FailedTest]()
     for campaign in selection.campaigns(profile):
         failures = selection.store.failures(campaign, limit - len(found))
-        found += [_failed_test(campaign, failure) for failure in failures]
+        found += _failed_tests(selection, campaign, failures)
     return FailuresReport(
         profile,
         evidence.counts.tests,
@@ -160,6 +166,7 @@ def list_failures(selection: Selection, profile: str, limit: int) -> FailuresRep
         findings=distinct(
             evidence.subject.findings(),
             evidence.source.findings(profile),
+            (remark for remark in evidence.remarks if remark.id == "builds-differ"),
             [selection.known_failures(evidence.subject).set_aside],
         ),
     )
@@ -172,11 +179,27 @@ def fixed_faults(selection: Selection, profiles: Sequence[str]) -> tuple[FixedFa
     for fixes in selection.history.faults(current):
         first = min(fixes, key=lambda fix: fix.tests[0])
         campaign, failures = first.campaign, sum(len(fix.tests) for fix in fixes)
-        test = _failed_test(campaign, selection.store.failure(campaign, first.tests[0]))
+        failure = selection.store.failure(campaign, first.tests[0])
+        (test,) = _failed_tests(selection, campaign, [failure])
         found.append(FixedFault(campaign.profile, test, failures, first.change))
     return tuple(found)
 
 
-def _failed_test(campaign: Campaign, failure: Failure) -> FailedTest:
-    inputs = campaign.subject.inputs_of(failure)
-    return FailedTest(campaign.seed, failure.test, failure.kind, failure.detail, inputs)
+def _failed_tests(
+    selection: Selection, campaign: Campaign, failures: Sequence[Failure]
+) -> list[FailedTest]:
+    by_build: dict[Build, set[int]] = {
+        "plain" if build.is_plain else "instrumented": selection.store.failed_tests(build)
+        for build in (campaign.builds if failures else ())
+    }
+    return [
+        FailedTest(
+            campaign.seed,
+            failure.test,
+            failure.kind,
+            failure.detail,
+            campaign.subject.inputs_of(failure),
+            tuple(name for name, failed in by_build.items() if failure.test in failed),
+        )
+        for failure in failures
+    ]

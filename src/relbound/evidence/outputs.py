@@ -34,7 +34,7 @@ class OutputSurvey(Struct, frozen=True):
 
 def surveys(store: Store, campaigns: Sequence[Campaign]) -> list[OutputSurvey]:
     stored = store.documents(_KIND)
-    found = (stored.get(str(campaign.id)) for campaign in campaigns)
+    found = (stored.get(str(campaign.id)) for each in campaigns for campaign in each.builds)
     return [decode(body, type=OutputSurvey) for body in found if body]
 
 

@@ -121,4 +121,6 @@ def as_one(name: str, subject: Subject, members: Sequence[Evidence]) -> Evidence
         failures=sum(member.failures for member in members),
         campaigns=sum(member.campaigns for member in members),
         remarks=distinct(*(member.findings() for member in members)),
+        plain_tests=sum(member.plain_tests for member in members),
+        uncounted_tests=sum(member.uncounted_tests for member in members),
     )

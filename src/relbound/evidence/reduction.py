@@ -43,7 +43,9 @@ def pooled(campaigns: Sequence[Campaign], subject: Subject) -> list[Campaign]:
     chosen: dict[int, Campaign] = {}
     for new in sorted(campaigns, key=lambda campaign: campaign.id or 0):
         old = chosen.setdefault(stream(new), new)
-        if new.counts.tests >= old.counts.tests or new.failures > old.failures:
+        ours, theirs = new.instrumented or new, old.instrumented or old
+        has_all = ours.counts.tests >= theirs.counts.tests and not (new.is_plain and old.joins)
+        if has_all or new.failures > old.failures:
             chosen[stream(new)] = new
     kept = [campaign for campaign in campaigns if chosen[stream(campaign)] is campaign]
     if not all(same_operands(campaign.subject.program, subject.program) for campaign in kept):
@@ -55,8 +57,9 @@ def tests_to_repeat(campaigns: Sequence[Campaign], new: Campaign) -> int:
     """The tests that a campaign needs in order to replace those that lack its operands."""
     return max(
         (
-            old.counts.tests
+            old.instrumented_tests
             for old in campaigns
+            if not new.is_plain
             if (old.profile, old.seed) == (new.profile, new.seed)
             if old.source.fingerprint == new.source.fingerprint
             if not difference(old.subject, new.subject)

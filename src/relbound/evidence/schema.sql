@@ -27,7 +27,8 @@ CREATE TABLE campaigns (
     counts BLOB NOT NULL,
     path_rule TEXT,
     path_settings TEXT,
-    modes TEXT NOT NULL DEFAULT '{}'
+    modes TEXT NOT NULL DEFAULT '{}',
+    plain INTEGER NOT NULL DEFAULT 0
 );
 
 CREATE TABLE path_parts (

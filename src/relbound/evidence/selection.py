@@ -1,5 +1,6 @@
 """Selects the stored campaigns that are valid evidence for each profile."""
 
+import copy
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,7 @@ from relbound.evidence.maximum import check_counts
 from relbound.evidence.mutants import MutantSettings
 from relbound.evidence.outputs import output_findings
 from relbound.evidence.pair import Pair
-from relbound.evidence.pooled_paths import PathTable
+from relbound.evidence.pooled_paths import NoPaths, PathTable
 from relbound.evidence.pooling import Pool, as_one, pool_of
 from relbound.evidence.pragmas import Limits, limits_of
 from relbound.evidence.store import Campaign, Store
@@ -34,6 +35,10 @@ from relbound.program.setup import COMPILER
 
 class Outdated(ResultsError):
     """A profile's results are from other code or other inputs."""
+
+
+class NoCounts(Outdated):
+    """A profile's tests ran only in the plain build."""
 
 
 class CurrentProject(Protocol):
@@ -56,7 +61,11 @@ class CurrentProject(Protocol):
 
 
 class Selection:
-    """The stored results that still apply to a project, or without one, each profile's latest."""
+    """The stored results that still apply to a project, or without one, each profile's latest.
+
+    Its tests and failures are those of both builds. Whatever needs the counts of blocks for each
+    test takes them from `pair` or from `instrumented`.
+    """
 
     def __init__(self, store: Store, project: CurrentProject | None = None) -> None:
         self.store = store
@@ -72,6 +81,25 @@ class Selection:
         self._limits: list[tuple[Subject, Limits]] = []
         self._examinations = Examinations(store)
         self.history = History(store, self.stored)
+        self._has_plain_tests = any(campaign.plain for campaign in self.stored)
+        self._hides_plain_tests = False
+
+    @cached_property
+    def instrumented(self) -> "Selection":
+        """This selection with the instrumented tests alone. It still knows of every failure."""
+        if self._hides_plain_tests or not self._has_plain_tests:
+            return self
+        other = copy.copy(self)
+        other._hides_plain_tests, other._evidence = True, {}
+        return other
+
+    def uncounted_failures(self, name: str) -> int:
+        """A profile's failures in the plain build that its instrumented tests do not show."""
+        return sum(
+            campaign.uncounted_failures
+            for member in self.members(name)
+            for campaign in self._of_both_builds(member)
+        )
 
     @property
     def names(self) -> list[str]:
@@ -104,7 +132,7 @@ class Selection:
         if len(names := list(dict.fromkeys(names))) == 1:
             return names[0]
         for one, other in combinations(map(self.profile, names), 2):
-            self._check_same_code(one, other, "pooled")
+            self.check_same_code(one, other, "pooled")
         pool = pool_of(self.store, {name: self.campaigns(name)[-1] for name in names})
         if len(pool.members) == 1:
             (name,) = pool.members
@@ -133,6 +161,14 @@ class Selection:
         """The campaigns of one profile that can be pooled, because only their seeds differ."""
         if name in self._pools:
             return [campaign for each in self.members(name) for campaign in self.campaigns(each)]
+        found = self._of_both_builds(name)
+        if not self._hides_plain_tests:
+            return found
+        if kept := [campaign.instrumented for campaign in found if campaign.instrumented]:
+            return kept
+        raise NoCounts(f"{self.store.path}: {no_counts(name)}")
+
+    def _of_both_builds(self, name: str) -> list[Campaign]:
         stored = [campaign for campaign in self.stored if campaign.profile == name]
         project = self.project
         if not stored:
@@ -181,14 +217,21 @@ class Selection:
                 failures=sum(campaign.failures for campaign in campaigns),
                 campaigns=len(campaigns),
                 independence=self._examinations.independence(campaigns[-1]),
-                remarks=tuple(output_findings(self.store, campaigns)),
+                remarks=distinct(
+                    output_findings(self.store, campaigns),
+                    [_builds_differ(self._of_both_builds(name))],
+                ),
+                plain_tests=sum(campaign.plain_tests for campaign in campaigns),
+                uncounted_tests=sum(c.counts.tests - c.instrumented_tests for c in campaigns),
             )
         return self._evidence[name]
 
     def path_table(self, campaigns: Sequence[Campaign]) -> PathTable:
-        key = tuple(campaign.id for campaign in campaigns)
+        if not (kept := [c.instrumented for c in campaigns if c.instrumented]):
+            raise NoPaths(no_counts(campaigns[-1].profile))
+        key = tuple(campaign.id for campaign in kept)
         if key not in self._tables:
-            self._tables[key] = PathTable.of(self.store, campaigns)
+            self._tables[key] = PathTable.of(self.store, kept)
         return self._tables[key]
 
     def profile(self, name: str) -> Evidence:
@@ -210,12 +253,14 @@ class Selection:
         the claim. If both profiles are imported, they are those of operation: code that only the
         tests have, such as a driver, is dropped.
         """
+        if self.instrumented is not self:
+            return self.instrumented.pair(test, operation, modules=modules)
         both = self.profile(test), self.profile(operation)
         for name in (test, operation):
             self.check_blocks(name)
         for member in self.members(test) if test in self._pools else ():
             self.pair(member, operation, modules=False)
-        self._check_same_code(*both, "compared")
+        self.check_same_code(*both, "compared")
         both = reduction.comparable(*both)
         scope = both[1] if both[0].subject.is_imported else both[0]
 
@@ -251,7 +296,7 @@ class Selection:
         self._limits.append((subject, limits := limits_of(subject, self.stored)))
         return limits
 
-    def _check_same_code(self, one: Evidence, other: Evidence, use: str) -> None:
+    def check_same_code(self, one: Evidence, other: Evidence, use: str) -> None:
         if changed := difference(one.subject, other.subject):
             remedy = "Run the older one again"
             if one.subject.is_imported or other.subject.is_imported:
@@ -296,6 +341,17 @@ class Selection:
             self._comparable[key] = self._find_comparable(key)
         names, outdated = self._comparable[key]
         return list(names), list(outdated)
+
+    def of_same_code(self) -> list[str]:
+        """The `comparable` profiles, and those of the same code that have only plain tests."""
+        names = self.comparable()[0]
+        for name in (c.profile for c in reversed(self.stored) if c.is_plain):
+            with suppress(Outdated):
+                evidence = self.evidence(name)
+                for other in names:
+                    self.check_same_code(self.evidence(other), evidence, "compared")
+                names.append(name)
+        return [name for name in self.names if name in names]
 
     def _find_comparable(self, first: Sequence[str]) -> tuple[list[str], list[Outdated]]:
         latest_first = sorted(self.stored, key=lambda c: not c.subject.is_imported)[::-1]
@@ -391,6 +447,27 @@ class Selection:
         if project and name not in project.order:
             return False
         return self._latest[name].source.fingerprint == campaign.source.fingerprint
+
+
+def no_counts(name: str) -> str:
+    """Why a profile has no counts of blocks or paths."""
+    return (
+        f"'{name}' has run only in the plain build, which counts no blocks or paths. Run "
+        f"`relbound run {shlex.quote(name)}`."
+    )
+
+
+def _builds_differ(campaigns: Sequence[Campaign]) -> Finding | None:
+    if not (first := next((campaign for campaign in campaigns if campaign.differing), None)):
+        return None
+    tests = counted(sum(len(campaign.differing) for campaign in campaigns), "test")
+    return Finding(
+        "builds-differ",
+        f"{tests} of '{first.profile}' did not fail alike in the plain and the instrumented "
+        f"build. The first is test {first.differing[0]:,} of seed {first.seed}. A failure in "
+        "either counts. Look for undefined behaviour, a hidden input, or a run time near "
+        "target.timeout.",
+    )
 
 
 def _unverified(one: Subject, other: Subject) -> list[Finding]:

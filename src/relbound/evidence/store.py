@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from relbound.evidence.checksums import Damage
 from relbound.evidence.database import NoResults, Tables, transaction
 from relbound.evidence.matching import difference
 from relbound.evidence.paths import MAX_PATHS, Paths, Repeats, path_name
+from relbound.evidence.plain import FailedModes, each_once, joined
 from relbound.evidence.values import Counts, Failure, FirstDetection, InputSource, Subject, Tally
 
 RESULTS_NAME = "relbound.db"
@@ -32,7 +33,12 @@ class ConcurrentUpdate(ResultsError):
 
 @dataclass(frozen=True)
 class Campaign:
-    """The first `counts.tests` tests of one profile and seed. It has no id until it is stored."""
+    """The first `counts.tests` tests of one profile and seed. It has no id until it is stored.
+
+    If tests ran in both builds, it joins the campaigns of the two, and has the id of the
+    instrumented one. Its counts of blocks are then those of `instrumented`, which may have fewer
+    tests.
+    """
 
     profile: str
     seed: int
@@ -45,6 +51,35 @@ class Campaign:
     path_settings: str | None = None
     path_tests: int = 0
     """The paths of the first `path_tests` tests are stored."""
+    is_plain: bool = False
+    """Whether all the tests ran without probes only, so that every block has a count of 0."""
+    joins: tuple["Campaign", ...] = ()
+    """The instrumented campaign and the plain one, if there are both."""
+    uncounted_failures: int = 0
+    """The failures of plain tests that the instrumented build has not shown."""
+    differing: tuple[int, ...] = ()
+    """The tests that ran in both builds, and did not fail alike."""
+
+    @property
+    def builds(self) -> tuple["Campaign", ...]:
+        """The campaign of each build, as it is stored."""
+        return self.joins or (self,)
+
+    @property
+    def instrumented(self) -> "Campaign | None":
+        return next((each for each in self.builds if not each.is_plain), None)
+
+    @property
+    def plain(self) -> "Campaign | None":
+        return next((each for each in self.builds if each.is_plain), None)
+
+    @property
+    def instrumented_tests(self) -> int:
+        return self.instrumented.counts.tests if self.instrumented else 0
+
+    @property
+    def plain_tests(self) -> int:
+        return self.plain.counts.tests if self.plain else 0
 
     def has_tests_of(self, subject: Subject, source: InputSource) -> bool:
         """Whether this campaign is evidence on that subject and input source."""
@@ -59,7 +94,8 @@ class Campaign:
     def laid_out_as(self, subject: Subject) -> "Campaign":
         """This campaign with its counts in the block order of `subject`, which has its code."""
         order = block_order(self.subject.program, subject.program)
-        return replace(self, subject=subject, counts=self.counts.take(order))
+        joins = tuple(each.laid_out_as(subject) for each in self.joins)
+        return replace(self, subject=subject, counts=self.counts.take(order), joins=joins)
 
 
 class Store:
@@ -75,6 +111,46 @@ class Store:
             with suppress(NoResults):
                 return self.campaigns()
             return []
+        stored, found = self._of_each_build(), []
+        partners = {
+            counted.id: plain
+            for plain in sorted((c for c in stored if c.is_plain), key=lambda c: c.id or 0)
+            for counted in stored
+            if _are_of_both_builds(counted, plain)
+        }
+        joined_ids, places = (
+            {c.id for c in partners.values()},
+            {c.id: at for at, c in enumerate(stored)},
+        )
+        for campaign in (each for each in stored if each.id not in joined_ids):
+            plain = partners.get(campaign.id)
+            found.append(self._joined(campaign, plain) if plain else campaign)
+        return sorted(found, key=lambda campaign: max(places[each.id] for each in campaign.builds))
+
+    def _joined(self, counted: Campaign, plain: Campaign) -> Campaign:
+        no_blocks = plain.counts.without_blocks(counted.subject.program.size)
+        plain = replace(plain, subject=counted.subject, counts=no_blocks)
+        both = joined(
+            counted.counts, self._failed_modes(counted), plain.counts, self._failed_modes(plain)
+        )
+        return replace(
+            counted,
+            counts=both.counts,
+            failures=both.failures,
+            joins=(counted, plain),
+            uncounted_failures=both.uncounted,
+            differing=both.differing,
+        )
+
+    def _failed_modes(self, campaign: Campaign) -> FailedModes:
+        """Another process may have added tests since the campaign was read."""
+        if not campaign.failures:
+            return {}
+        with transaction(self.path) as tables:
+            rows = tables["failures"].select("test, modes", campaign=campaign.id)
+            return {test: _modes_of(text) for test, text in rows if test < campaign.counts.tests}
+
+    def _of_each_build(self) -> list[Campaign]:
         with transaction(self.path) as tables:
             subjects = {
                 number: decode(body, type=Subject)
@@ -84,10 +160,10 @@ class Store:
             traced, found = path_parts.tests_by_campaign(tables), {}
             rows = tables["campaigns"].select(
                 "updated, id, profile, seed, subject, source, tests, counts, path_rule,"
-                " path_settings, modes"
+                " path_settings, modes, plain"
             )
             for updated, number, profile, seed, code, source, tests, blob, *rest in rows:
-                rule, settings, modes = rest
+                rule, settings, modes, plain = rest
                 if code not in subjects or len(blob) != 24 * subjects[code].program.size:
                     raise Damage(f"the counts of '{profile}' do not fit their code")
                 total, hit, most = np.frombuffer(blob, "<u8").astype(np.uint64).reshape(3, -1)
@@ -95,17 +171,20 @@ class Store:
                 subject = subjects[code]
                 if (str(number),) in with_files:
                     subject = self._as_it_stands(tables, number, subject)
+                failures = tables["failures"].count(campaign=number)
                 found[updated, number] = Campaign(
                     profile,
                     int(seed),
                     subject,
                     decode(source, type=InputSource),
                     counts,
-                    tables["failures"].count(campaign=number),
+                    failures,
                     number,
                     rule,
                     settings,
                     traced[number],
+                    is_plain=bool(plain),
+                    uncounted_failures=failures if plain else 0,
                 )
         return [found[order] for order in sorted(found)]
 
@@ -115,15 +194,22 @@ class Store:
             return subject
         return read_files.with_changes(subject, decode(row[0], type=dict[str, str]), self._folder)
 
-    def resume(self, profile: str, seed: int, subject: Subject, source: InputSource) -> Campaign:
+    def resume(
+        self, profile: str, seed: int, subject: Subject, source: InputSource, *, plain: bool = False
+    ) -> Campaign:
         """The campaign to which further tests of this kind are added. It may be new and empty."""
         with transaction(self.path, write=True):
             pass
-        for campaign in self.campaigns():
-            same_stream = (campaign.profile, campaign.seed) == (profile, seed)
+        for campaign in self._of_each_build():
+            same_stream = (campaign.profile, campaign.seed, campaign.is_plain) == (
+                profile,
+                seed,
+                plain,
+            )
             if same_stream and campaign.continues(subject, source):
                 return campaign.laid_out_as(subject)
-        return Campaign(profile, seed, subject, source, Counts.zeros(subject.program.size))
+        none = Counts.zeros(subject.program.size)
+        return Campaign(profile, seed, subject, source, none, is_plain=plain)
 
     def extend(
         self,
@@ -236,6 +322,9 @@ class Store:
         return self._failures(campaign, 1, test=test)[0]
 
     def _failures(self, campaign: Campaign, most: int | None, **equal: int) -> list[Failure]:
+        if campaign.joins:
+            each = (self._failures(build, most, **equal) for build in campaign.joins)
+            return each_once(chain.from_iterable(each))[:most]
         with transaction(self.path) as tables:
             rows = tables["failures"].select(_FAILURE, campaign=campaign.id, **equal)
             found = [
@@ -248,12 +337,18 @@ class Store:
 
     def failed_tests(self, campaign: Campaign, **equal: str) -> set[int]:
         """The numbers of the tests that failed, or of those with a given `kind`."""
+        if campaign.joins:
+            each = [self.failed_tests(build, **equal) for build in campaign.joins]
+            return each[0] | each[1]
         with transaction(self.path) as tables:
             rows = tables["failures"].select("test", campaign=campaign.id, **equal)
             return {test for (test,) in rows}
 
     def failed_demands(self, campaign: Campaign, mode: str) -> dict[int, int]:
         """The tests that failed in one mode, each with its number among the mode's demands."""
+        if campaign.joins:
+            one, other = (self.failed_demands(build, mode) for build in campaign.joins)
+            return one | {test: min(n, one.get(test, n)) for test, n in other.items()}
         with transaction(self.path) as tables:
             rows = tables["failures"].select("test, modes", campaign=campaign.id)
             each = ((test, _modes_of(text)) for test, text in rows)
@@ -300,7 +395,11 @@ class Store:
             return dict(tables["sources"].select("file, content", subject=row[0])) if row else {}
 
     def _insert(self, tables: Tables, campaign: Campaign, sources: Mapping[str, bytes]) -> int:
-        stream = {"profile": campaign.profile, "seed": str(campaign.seed)}
+        stream = {
+            "profile": campaign.profile,
+            "seed": str(campaign.seed),
+            "plain": int(campaign.is_plain),
+        }
         for number, code, source in tables["campaigns"].select("id, subject, source", **stream):
             ((body,),) = tables["subjects"].select("body", id=code)
             subject = self._as_it_stands(tables, number, decode(body, type=Subject))
@@ -322,6 +421,16 @@ class Store:
             f"Another run has added to '{campaign.profile}' in {self.path} meanwhile, so this one "
             "stops. No test was counted twice. Run the command again when the other has ended."
         )
+
+
+def _are_of_both_builds(one: Campaign, other: Campaign) -> bool:
+    """Whether two campaigns ran the same stream on the same code, one of them without probes."""
+    return (
+        one.is_plain != other.is_plain
+        and (one.profile, one.seed) == (other.profile, other.seed)
+        and not (one.subject.is_imported or other.subject.is_imported)
+        and one.has_tests_of(other.subject, other.source)
+    )
 
 
 def _row_of(f: Failure) -> tuple[object, ...]:

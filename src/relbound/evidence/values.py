@@ -80,6 +80,10 @@ class Counts:
         modes = {name: mode.take(blocks) for name, mode in self.modes.items()}
         return Counts(self.tests, total, hit, most, modes)
 
+    def without_blocks(self, blocks: int) -> "Counts":
+        """These tests and demands, on a number of blocks of which none was counted."""
+        return self.take(np.full(blocks, -1, dtype=np.intp))
+
 
 class Failure(Struct, frozen=True):
     """A test that failed."""
@@ -303,7 +307,15 @@ class Evidence:
     independence: Independence | None = None
     """The outcome of the tests of independence, if the inputs were examined."""
     remarks: tuple[Finding, ...] = ()
-    """What a sample of the outputs has shown."""
+    """What a sample of the outputs has shown, and where the two builds differ."""
+    plain_tests: int = 0
+    """How many of the tests ran in the plain build, which has no probes."""
+    uncounted_tests: int = 0
+    """How many ran in that build only. The counts of blocks do not cover them."""
+
+    @property
+    def instrumented_tests(self) -> int:
+        return self.counts.tests - self.uncounted_tests
 
     @property
     def _trials(self) -> int:

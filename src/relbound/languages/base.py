@@ -180,6 +180,10 @@ class Code(ABC):
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         """Compile with probes into object files. `placed` has the functions of each unit."""
 
+    @abstractmethod
+    def compile_plain(self, probing: Probing) -> list[Path]:
+        """Compile into object files with no probes, and with the user's statements unchanged."""
+
     def compile_mutants(
         self, schema: Schema, reached: Sequence[set[str]], probing: Probing
     ) -> list[Path]:

@@ -25,6 +25,7 @@ class BlackBoxMethod(BoundingMethod[NoOptions, Method]):
     )
     counts_demands = True
     pools = True
+    uses_counts = False
 
     def evaluate(self, question: Question, options: NoOptions) -> Method:
         same = question.same_profile()

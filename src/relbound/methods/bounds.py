@@ -53,6 +53,9 @@ class Bounds(WithFindings, frozen=True):
     """The method that was named, if one was."""
     rows_left_out: dict[str, int] = {}  # noqa: RUF012
     """The rows that were left out of each log, among the tests or in operation."""
+    plain_tests: int = 0
+    instrumented_tests: int = 0
+    """How many of `tests` ran in each build. A method that needs counts uses the instrumented."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,8 @@ class Evaluation:
             blocks_without_demands=without_demands(test, mode) if mode else (),
             method=self.method if self.is_named else None,
             rows_left_out=test.rows_left_out | operation.rows_left_out,
+            plain_tests=test.plain_tests,
+            instrumented_tests=test.instrumented_tests,
             findings=findings,
         )
 

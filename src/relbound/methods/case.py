@@ -112,7 +112,7 @@ class Case:
 
     @property
     def pair(self) -> Pair | None:
-        """None if a profile has path counts only."""
+        """None if a profile has no counts of blocks."""
         return self.evaluation.question.pair
 
     @property
@@ -205,17 +205,27 @@ def _default_method(profiles: Profiles, arguments: Mapping[str, Any]) -> str:
     source = profiles.operation.source
     if profiles.no_sample and not isinstance(profiles.no_sample, Outdated) and is_stated(source):
         return "scenarios" if source.scenarios else "likelihood-ratio"
+    if not (profiles.test.instrumented_tests and profiles.operation.instrumented_tests) and (
+        profiles.test.plain_tests and is_stated(source)
+    ):
+        return "scenarios" if source.scenarios else "likelihood-ratio"
     return "rescaled" if profiles.pair else "stratified"
 
 
 def _have_blocks(selection: Selection, *names: str) -> bool:
-    return all(selection.profile(name).subject.program.size for name in names)
+    profiles = (selection.profile(member) for name in names for member in selection.members(name))
+    return all(each.subject.program.size and each.instrumented_tests for each in profiles)
 
 
 def _severity(selection: Selection, test: str, operation: str, modules: bool) -> tuple[bool, float]:
-    """Ranks a change of profile first, then a larger S, or fewer tests if there are no blocks."""
+    """Ranks a change of profile first, then a larger S, or fewer tests if there are no blocks.
+
+    A profile that has only plain tests is paired with itself.
+    """
     if _have_blocks(selection, test, operation):
         return test != operation, selection.pair(test, operation, modules=modules).value
+    if not all(selection.evidence(name).instrumented_tests for name in (test, operation)):
+        return False, (test == operation) / selection.evidence(test).counts.tests
     return test != operation, 1 / selection.evidence(test).counts.tests
 
 

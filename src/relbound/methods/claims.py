@@ -33,15 +33,18 @@ from relbound.methods.bounds import Evaluation
 from relbound.methods.common.assumptions import Assumption, checked, left_to_user
 from relbound.methods.common.base import Kind, Method
 from relbound.methods.common.cautions import cautions
+from relbound.methods.common.question import Question
 from relbound.methods.table import METHODS
 from relbound.methods.verdict import Requirement, judge
 from relbound.models.sil import is_below_every_band, sil_band
 
 _SET_ASIDE, _NOT_RERUN, _KNOWN_FAULT = "failures-set-aside", "not-rerun", "known-fault"
-_TESTED_BUILD = left_to_user(
-    "tested-build",
-    "The delivered program behaves as the tested build, which has probes and ran on this host.",
-)
+_TESTED_BUILD = "tested-build"
+_PROBES = {
+    "plain": "has no probes",
+    "instrumented": "has probes",
+    "both": "had probes in some tests",
+}
 
 
 class TestNumber(Struct, frozen=True, order=True):
@@ -61,6 +64,8 @@ class ClaimEvidence(Struct, frozen=True):
     demands: int
     failures: int
     planned: PlannedTests | None
+    plain_tests: int = 0
+    """How many of `tests` ran in the plain build, which has no probes."""
 
     @property
     def _surplus(self) -> int:
@@ -112,6 +117,9 @@ class ClaimVerdict(WithFindings, frozen=True):
     open_points: tuple[Finding, ...] = ()
     rows_left_out: dict[str, int] = {}  # noqa: RUF012
     """The rows that were left out of each log, among the tests or in operation."""
+    build: Literal["plain", "instrumented", "both"] | None = None
+    """The build that ran the claim's tests: "plain" if all ran without probes, and "both" if some
+    did. None if there are none, or if they were imported."""
 
     @property
     def is_below_every_band(self) -> bool:
@@ -200,6 +208,7 @@ class Judgement:
             edited=bool(timing and self.record.is_edit),
             checks=tuple(self._checks(is_late=bool(timing))),
             open_points=open_points,
+            build=self._build,
             rows_left_out=question.test.rows_left_out | question.operation.rows_left_out,
             findings=distinct(findings, [self._unused_justifications(findings)]),
         )
@@ -234,6 +243,20 @@ class Judgement:
         return not (METHODS[self._claim.method].uses_mutants and not self._plan_from_tests())
 
     @cached_property
+    def _question(self) -> Question:
+        """The question on the tests that the claim's method can use."""
+        assert self.evaluation
+        return METHODS[self._claim.method].asked(self.evaluation.question)
+
+    @property
+    def _build(self) -> Literal["plain", "instrumented", "both"] | None:
+        tests = sum(each.tests for each in self._evidence.values())
+        plain = sum(each.plain_tests for each in self._evidence.values())
+        if self._question.test.subject.is_imported or not tests:
+            return None
+        return "plain" if plain == tests else "both" if plain else "instrumented"
+
+    @cached_property
     def _result(self) -> Method:
         assert self.evaluation
         return self.evaluation.result_of(self._claim.method)
@@ -260,7 +283,7 @@ class Judgement:
 
     def _plan_from_tests(self) -> Mapping[str, PlannedTests]:
         assert self.evaluation
-        claim, question = self._claim, self.evaluation.question
+        claim, question = self._claim, self._question
         options = self.evaluation.options[claim.method]
         found = METHODS[claim.method].plan(question, options, claim.allowed_failures)
         return {} if isinstance(found, str) else found
@@ -269,10 +292,15 @@ class Judgement:
     def _evidence(self) -> dict[str, ClaimEvidence]:
         assert self.evaluation
         found = {name: ClaimEvidence(0, 0, 0, self._plan.get(name)) for name in self.record.tested}
-        for name in (evidence.profile for evidence in self.evaluation.question.tested):
-            trials = self.evaluation.question.trials_of(name)
+        needs_counts = METHODS[self._claim.method].uses_counts
+        for evidence in self._question.tested:
+            if needs_counts and not evidence.instrumented_tests:
+                continue
+            name, trials = evidence.profile, self._question.trials_of(evidence.profile)
             tests = sum(campaign.counts.tests for campaign in trials.campaigns)
-            found[name] = ClaimEvidence(tests, trials.tests, trials.failures, self._plan.get(name))
+            plain = 0 if needs_counts else sum(each.plain_tests for each in trials.campaigns)
+            planned = self._plan.get(name)
+            found[name] = ClaimEvidence(tests, trials.tests, trials.failures, planned, plain)
         return found
 
     @cached_property
@@ -294,7 +322,7 @@ class Judgement:
             )
         yield from self._by_earlier_rejections()
         if pending := failures_to_rerun(self._selection):
-            names = listed(dict.fromkeys(f"'{name}'" for name, _ in pending))
+            names = listed(dict.fromkeys(f"'{name}'" for name, _, _ in pending))
             yield _Refusal(
                 f"Tests of {names} failed before the last change, and have not run since."
             )
@@ -420,7 +448,12 @@ class Judgement:
                 yield check
         assert self.evaluation
         if not self.evaluation.question.test.subject.is_imported:
-            yield _TESTED_BUILD
+            probes = _PROBES[self._build or "instrumented"]
+            yield left_to_user(
+                _TESTED_BUILD,
+                f"The delivered program behaves as the tested build, which {probes} and ran on "
+                "this host.",
+            )
 
     def _timing(self) -> Finding | None:
         """Warn if the claim may have been chosen to suit tests that had already run."""
@@ -429,7 +462,8 @@ class Judgement:
         earlier = [
             campaign.profile
             for campaign in self._selection.stored
-            if campaign.id in record.earlier and not is_other_build(campaign.subject, subject)
+            if any(build.id in record.earlier for build in campaign.builds)
+            if not is_other_build(campaign.subject, subject)
         ]
         when = f"on {record.since} UTC, after tests of this code had run"
         if record.is_edit and earlier:
@@ -455,7 +489,7 @@ class Judgement:
 
     def _unused_justifications(self, findings: tuple[Finding, ...]) -> Finding | None:
         known = {
-            _TESTED_BUILD.id,
+            _TESTED_BUILD,
             _SET_ASIDE,
             _NOT_RERUN,
             _KNOWN_FAULT,

@@ -53,7 +53,7 @@ def compare(
         raise ResultsError(f"{selection.store.path} holds no results. Run `relbound run`.")
     for finding in left_out:
         _log.warning("%s", finding.text)
-    profiles = [selection.evidence(name) for name in names]
+    profiles = [selection.instrumented.evidence(name) for name in names]
     pairs = {t: {o: selection.pair(t, o, modules=modules) for o in names} for t in names}
     every = [pair for row in pairs.values() for pair in row.values()]
     worst = max(every, key=lambda pair: (not pair.is_same, pair.value))

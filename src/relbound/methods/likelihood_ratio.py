@@ -53,6 +53,7 @@ class LikelihoodRatioMethod(BoundingMethod[NoOptions, ByLikelihoodRatio]):
         "The figure is the least value over r ≥ 0 of r·ε + ∫ max(0, g − r·f)."
     )
     pools = True
+    uses_counts = False
 
     def evaluate(self, question: Question, options: NoOptions) -> ByLikelihoodRatio:
         checks = densities.as_stated(question), *question.fixed_plan()

@@ -64,6 +64,7 @@ class ScenariosMethod(BoundingMethod[NoOptions, ByScenarios]):
     )
     counts_demands = True
     pools = True
+    uses_counts = False
     by_scenario = True
 
     def evaluate(self, question: Question, options: NoOptions) -> ByScenarios:

@@ -20,6 +20,7 @@ _RESERVATIONS = (
     "source-not-checked",
     "outputs-alike",
     "known-fault",
+    "builds-differ",
     "not-rerun",
     "failures-set-aside",
     "failures-not-matched",

@@ -116,8 +116,17 @@ def setting(report: Bounds) -> str:
     )
 
 
+def builds(report: Bounds) -> str:
+    """How many tests ran in each build, where some ran in the plain one."""
+    plain = "all" if report.plain_tests == report.tests else f"{report.plain_tests:,}"
+    counted_too = f", {report.instrumented_tests:,} with" if report.instrumented_tests else ""
+    return f"{plain} without probes{counted_too}"
+
+
 def counts(report: Bounds) -> str:
     said = counted(report.tests, "test")
+    if report.plain_tests:
+        said += f" ({builds(report)})"
     if report.effective_tests not in (None, report.tests):
         said += f" (effective number {report.effective_tests:,})"
     if left_out := sum(report.rows_left_out.values()):
@@ -136,7 +145,8 @@ def demand_coverage(report: Bounds, most: int) -> str:
         f"{'a branch at ' if block.is_branch else ''}{block.file}:{block.line}"
         for block in sorted(blocks, key=lambda block: block.is_branch)
     )
-    return f"No demand reached {counted(len(blocks), 'block')}: {listed(places, most)}."
+    among = " of the instrumented tests" if report.instrumented_tests < report.tests else ""
+    return f"No demand{among} reached {counted(len(blocks), 'block')}: {listed(places, most)}."
 
 
 def overview(report: Bounds) -> Iterator[Part]:

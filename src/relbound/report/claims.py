@@ -111,6 +111,8 @@ def check(report: CheckReport) -> Iterator[Part]:
             shared.setdefault(text, []).append(name)
     if shared:
         yield Items([(f"{listed(names, 3)}:", text) for text, names in shared.items()])
+    if plain := [name for name, verdict in report.claims.items() if verdict.build == "plain"]:
+        yield Text(f"Tested in the plain build, with no probes: {listed(plain, 6)}.")
     if any(map(band, report.claims.values())):
         yield Text(NO_SIL)
 

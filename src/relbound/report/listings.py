@@ -64,7 +64,7 @@ def failed_tests(report: FailuresReport, most: int | None = None) -> Table:
     rows = [
         (
             f"{test.test} of seed {test.seed}",
-            test.detail,
+            f"{test.detail} (in the plain build)" if test.builds == ("plain",) else test.detail,
             ", ".join(map(" ".join, common.assignments(test.inputs))),
             None
             if test.kind == "reported"

@@ -9,7 +9,7 @@ from relbound.errors import counted, listed
 from relbound.evidence.importers.importing import ImportReport
 from relbound.report import common
 from relbound.report.verdict import qualified
-from relbound.studies.running import RunReport
+from relbound.studies.running import ProfileRun, RunReport
 from relbound.studies.workspace import BuildReport
 
 
@@ -30,6 +30,7 @@ def profiles(report: RunReport) -> Table:
         [
             columns.name("profile"),
             columns.number("tests"),
+            columns.optional(columns.number("without probes")),
             columns.optional(columns.number("effective tests")),
             columns.optional(columns.number("rows left out")),
             columns.number("failures"),
@@ -41,16 +42,21 @@ def profiles(report: RunReport) -> Table:
             (
                 name,
                 r.tests,
+                r.plain_tests or None,
                 None if r.effective_tests == r.tests else r.effective_tests,
                 r.rows_left_out or None,
                 r.failures,
-                f"{r.blocks_reached:,} of {r.blocks:,}",
+                _reached(r.blocks_reached, r),
                 r.new_tests,
                 r.seconds,
             )
             for name, r in report.profiles.items()
         ],
     )
+
+
+def _reached(blocks: int, run: ProfileRun) -> str:
+    return f"{blocks:,} of {run.blocks:,}" if run.instrumented_tests else "not counted"
 
 
 def modes(report: RunReport) -> Table:
@@ -64,7 +70,7 @@ def modes(report: RunReport) -> Table:
             columns.number("blocks that demands reached", str),
         ],
         [
-            (name, mode, each.demands, each.failures, f"{each.blocks_reached:,} of {r.blocks:,}")
+            (name, mode, each.demands, each.failures, _reached(each.blocks_reached, r))
             for name, r in report.profiles.items()
             for mode, each in r.modes.items()
         ],

@@ -42,6 +42,7 @@ def run_to_demands(
     progress: Progress | None,
     *,
     gives_up: bool,
+    plain: bool,
 ) -> RunReport:
     """Each profile has a limit on its tests. A file is run whole.
 
@@ -54,9 +55,16 @@ def run_to_demands(
         first = min(limit, workspace.main.tests(None)) if gives_up else limit
         for tests in dict.fromkeys([first, limit]):
             wanted, demands = [(profile, tests)], None if profile.size else goal
-            report = running.run(workspace, wanted, pool, progress, (), report.profiles, demands)
+            report = running.run(
+                workspace, wanted, pool, progress, (), report.profiles, demands, plain=plain
+            )
             campaigns = workspace.selection().campaigns(profile.name)
-            counts = next(c.counts for c in campaigns if c.seed == profile.seed)
+            counts = next(
+                build.counts
+                for campaign in campaigns
+                for build in campaign.builds
+                if (build.seed, build.is_plain) == (profile.seed, plain)
+            )
             if not 0 < (found := counts.demands(goal.mode)) < goal.demands:
                 break
         if found < goal.demands:

@@ -121,7 +121,7 @@ def find_fair(
     tests = built.tests(asked)
     profiles = {n: built.profile(n, seed) for n in workspace.runnable(workspace.config.profiles)}
     running.run(workspace, [(profile, tests) for profile in profiles.values()], pool, progress)
-    selection = workspace.selection()
+    selection = workspace.selection().instrumented
     known = selection.comparable()[0]
     goals = {test: _Goal(selection, known, test) for test in profiles}
     scales = {test: goal.value for test, goal in goals.items()}
@@ -145,7 +145,7 @@ def find_fair(
         # Its streams derive from its name, so none of the search's tests is among these.
         workspace = add_found(workspace, name, drawn[first], distributions)
         running.run(workspace, [(workspace.main.profile(name, seed), tests)], pool, progress)
-        selection, found = workspace.selection(), name
+        selection, found = workspace.selection().instrumented, name
         goals[name] = _Goal(selection, known, name)
         scales[name] = goals[name].value
         if _fairest({n: goals[n] for n in (best, name)}) == best:

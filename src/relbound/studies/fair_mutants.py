@@ -38,7 +38,7 @@ class _Rates:
     """What the measured mutants say of some test profiles, against the known profiles."""
 
     def __init__(self, workspace: Workspace, known: Sequence[str]) -> None:
-        self.selection, self._known = workspace.selection(), known
+        self.selection, self._known = workspace.selection().instrumented, known
         measured = Measured.of(self.selection, workspace.main.subject)
         assert measured
         self.measured = measured

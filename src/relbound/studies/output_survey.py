@@ -32,11 +32,14 @@ def survey_outputs(
         return
     # The start of a log need not be like the rest of it.
     stride = tests // size if profile.size and campaign.subject.reset_every == 1 else 1
+    job = built.job(profile, Outputs(stride), plain=campaign.is_plain)
     with on_this_machine(pool, built.config.folder) as local:
-        outcome = local.run_task(built.job(profile, Outputs(stride)), Task(0, size))
+        outcome = local.run_task(job, Task(0, size))
     sample = outcome.data
     # A block that the sample has missed may be the one that writes an output.
     is_complete = outcome.counts.blocks_reached >= campaign.counts.blocks_reached
+    if campaign.is_plain:
+        is_complete = size == tests
     OutputSurvey(
         size=size,
         tests=len(sample.hashes),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct, field
@@ -10,7 +11,7 @@ from msgspec import Struct, field
 from relbound._files import source_lines
 from relbound.build.target import build
 from relbound.campaign.failure_modes import occurred
-from relbound.campaign.job import Task
+from relbound.campaign.job import Outcome, Record, Task
 from relbound.campaign.measurements import SingleTest
 from relbound.config.inputs import SpecIndex
 from relbound.errors import ArgumentError, counted
@@ -64,11 +65,15 @@ class Replay(WithFindings, frozen=True):
     """The first call whose outputs differ from the oracle's, counted from 0."""
     row: int | None = None
     """For a test from a table, the number of its first row in the file."""
+    build: Literal["instrumented", "plain"] = "instrumented"
+    """The build whose failure and outputs are shown. Blocks and steps always need probes."""
 
 
 def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Replay:
+    """The plain build runs the test too if it has run any test of the profile."""
+    campaigns = [c for c in workspace.store.campaigns(missing_ok=True) if c.profile == name]
     if seed is None:
-        stored = {c.seed for c in workspace.store.campaigns(missing_ok=True) if c.profile == name}
+        stored = {campaign.seed for campaign in campaigns}
         if len(stored) > 1:
             seeds = ", ".join(map(str, sorted(stored)))
             raise ArgumentError(f"'{name}' was run with the seeds {seeds}. Choose one with --seed.")
@@ -85,7 +90,10 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
     recording, findings = built.product.recording, list(built.subject.findings())
     findings += profile.source.findings(name)
     with workspace.pool(1) as pool:
-        outcome = pool.run_task(job, task)
+        outcome, plain = pool.run_task(job, task), None
+        if any(campaign.plain for campaign in campaigns):
+            plain_job = built.job(profile, SingleTest(None, built.modes), plain=True)
+            plain = pool.run_task(plain_job, task)
         if recording.cut:
             traced = build(built.config, recording=replace(recording, traces=True))[0]
             tracing = replace(job, target=traced, oracle=None, measure=SingleTest(None))
@@ -94,16 +102,16 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
             if again.counts != outcome.counts:
                 said = "When the test was run again to list its steps, it took another path."
                 findings.append(Finding("not-repeatable", said))
-    record = outcome.data
-    failure = outcome.failures[0].detail if outcome.failures else None
-    if record.differing:
-        failure = f"{record.differing[0]} differs from the oracle's"
-    is_unjudged, modes = bool(built.oracle and record.expected is None), {}
-    if built.modes:
-        is_aborted, is_wrong = bool(outcome.failures) or is_unjudged, bool(record.differing)
-        modes = built.modes.of_one_test(record.marks, is_aborted=is_aborted, is_wrong=is_wrong)
-        if not (failure or is_unjudged) and any(modes.values()):
-            failure = occurred(name for name, fails in modes.items() if fails)
+    record, is_plain = outcome.data, False
+    failure, modes = _judged(built, outcome)
+    if plain:
+        of_plain, plain_modes = _judged(built, plain)
+        if (bool(of_plain), plain_modes) != (bool(failure), modes):
+            findings.append(Finding("builds-differ", _how_they_differ(failure, of_plain)))
+            if is_plain := bool(of_plain) and not failure:
+                record, failure = replace(plain.data, path=record.path), of_plain
+            modes |= {mode: fails or modes.get(mode, False) for mode, fails in plain_modes.items()}
+    is_unjudged = bool(built.oracle and record.expected is None)
     if is_unjudged:
         findings.append(Finding("oracle-failed", "The oracle itself fails on this test."))
     if len(keys) == MAX_EVENTS:
@@ -134,8 +142,37 @@ def replay(workspace: Workspace, name: str, test: int, seed: int | None) -> Repl
         buffers=tuple({v.name: None for v in variables if v.text and v.text.kind == "bytes"}),
         first_wrong_cycle=record.first_wrong_cycle,
         row=profile.row_of(test),
+        build="plain" if is_plain else "instrumented",
         findings=tuple(findings),
     )
+
+
+def _judged(built: BuiltTarget, outcome: Outcome[Record]) -> tuple[str | None, dict[str, bool]]:
+    """How a test failed, if it did, and the modes of which it is a demand."""
+    record = outcome.data
+    failure = outcome.failures[0].detail if outcome.failures else None
+    if record.differing:
+        failure = f"{record.differing[0]} differs from the oracle's"
+    is_unjudged, modes = bool(built.oracle and record.expected is None), {}
+    if built.modes:
+        is_aborted, is_wrong = bool(outcome.failures) or is_unjudged, bool(record.differing)
+        modes = built.modes.of_one_test(record.marks, is_aborted=is_aborted, is_wrong=is_wrong)
+        if not (failure or is_unjudged) and any(modes.values()):
+            failure = occurred(name for name, fails in modes.items() if fails)
+    return failure, modes
+
+
+def _how_they_differ(instrumented: str | None, plain: str | None) -> str:
+    if instrumented and plain:
+        return f"The test fails in other modes in the plain build: {plain}."
+    if plain:
+        return (
+            "The test fails only in the plain build, whose outputs are shown. The blocks and "
+            "steps are those of the instrumented build, in which it passes."
+        )
+    if instrumented:
+        return "The test fails only in the instrumented build. It passes without probes."
+    return "The test is a demand of other failure modes in the plain build."
 
 
 def _names(built: BuiltTarget, profile: str) -> dict[str, dict[str, int | float]]:

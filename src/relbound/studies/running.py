@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from msgspec import Struct, field
 
-from relbound.campaign.measurements import Coverage
 from relbound.campaign.run import extend
 from relbound.campaign.workers.pool import Pool
 from relbound.errors import ConfigError, DataError, ResultsError, counted
@@ -43,6 +42,9 @@ class ProfileRun(Struct, frozen=True):
     modes: dict[str, ModeSummary] = field(default_factory=dict)
     rows_left_out: int = 0
     """The rows of a log that are no tests, because of bad readings."""
+    plain_tests: int = 0
+    instrumented_tests: int = 0
+    """How many of `tests` ran in each build. A test may have run in both."""
 
 
 class Stopping(WithFindings, frozen=True):
@@ -75,10 +77,13 @@ def run(
     earlier_runs: Mapping[str, ProfileRun] | None = None,
     demands: tuple[str, int] | None = None,
     expected_tests: int | None = None,
+    *,
+    plain: bool = False,
 ) -> RunReport:
     """Bring each profile, which has its seed, to a number of tests, or sooner to some `demands`.
 
     `expected_tests` is the total to show as progress, where the demands should come much sooner.
+    With `plain`, the tests are those of the build with no probes.
     """
     store, runs = workspace.store, dict(earlier_runs or {})
     if workspace.claims:
@@ -88,13 +93,13 @@ def run(
     for profile, asked in wanted:
         began, name, tests = time.perf_counter(), profile.name, profile.size or asked
         built, clock = workspace.target_of(name), time.time()
-        before = store.resume(name, profile.seed, built.subject, profile.source)
+        before = store.resume(name, profile.seed, built.subject, profile.source, plain=plain)
         if profile.source.kind == "file":  # the same tests may now come from other columns
             before = replace(before, source=profile.source)
         tests = max(tests, tests_to_repeat(store.campaigns(), before))
         examine_before_run(workspace, before, pool, tests)
         report = reporter(progress, name, min(tests, expected_tests or tests))
-        job, sources = built.job(profile, Coverage(built.paths, built.modes)), built.sources
+        job, sources = built.campaign_job(profile, plain=plain), built.sources
         after = extend(
             store,
             before,
@@ -107,11 +112,13 @@ def run(
         )
         record_read_files(store, after, built, profile, pool, clock)
         survey_outputs(store, after, built, profile, pool)
-        if workspace.records_paths and not built.paths and not built.subject.is_module:
+        if workspace.records_paths and not (plain or built.paths or built.subject.is_module):
             said = "No paths are recorded: the code starts threads or processes."
             findings = [*findings, Finding("threads-have-no-paths", said)]
-        evidence = workspace.selection().evidence(name)
-        check_counts(evidence, evidence.subject)
+        evidence = (selection := workspace.selection()).evidence(name)
+        if not plain:
+            with_counts = selection.instrumented.evidence(name)
+            check_counts(with_counts, with_counts.subject)
         earlier = runs.get(name)
         runs[name] = ProfileRun(
             tests=evidence.counts.tests,
@@ -125,6 +132,8 @@ def run(
             effective_tests=evidence.effective_tests,
             modes=summaries(evidence.counts.modes),
             rows_left_out=evidence.rows_left_out.get(name, 0),
+            plain_tests=evidence.plain_tests,
+            instrumented_tests=evidence.instrumented_tests,
         )
     examine_stored(workspace, pool)
     record_definitions(workspace)
@@ -141,8 +150,8 @@ def run(
 
 
 def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunReport:
-    """Every earlier test that the config can still draw."""
-    wanted: dict[tuple[str, int], int] = {}
+    """Every earlier test that the config can still draw, in each build that ran it."""
+    wanted: dict[tuple[str, int, bool], int] = {}
     lost: dict[tuple[str, int, str], int] = {}
     for campaign in workspace.store.campaigns():
         name, tests = campaign.profile, campaign.counts.tests
@@ -150,7 +159,9 @@ def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunRep
             continue
         source = workspace.source_of(name)
         if source and source.fingerprint == campaign.source.fingerprint:
-            wanted[name, campaign.seed] = max(tests, wanted.get((name, campaign.seed), 0))
+            for build in campaign.builds:
+                stream = name, build.seed, build.is_plain
+                wanted[stream] = max(build.counts.tests, wanted.get(stream, 0))
         else:
             key = name, campaign.seed, campaign.source.fingerprint
             lost[key] = max(tests, lost.get(key, 0))
@@ -170,7 +181,12 @@ def rerun(workspace: Workspace, pool: Pool, progress: Progress | None) -> RunRep
             "profiles as they are now."
         )
     order = sorted(wanted, key=lambda key: (workspace.order.index(key[0]), key[1]))
-    profiles = [
-        (workspace.target_of(name).profile(name, seed), wanted[name, seed]) for name, seed in order
-    ]
-    return run(workspace, profiles, pool, progress, findings)
+    report = RunReport({}, ())
+    for plain in sorted({key[2] for key in order}):
+        profiles = [
+            (workspace.target_of(name).profile(name, seed), wanted[name, seed, is_plain])
+            for name, seed, is_plain in order
+            if is_plain == plain
+        ]
+        report = run(workspace, profiles, pool, progress, findings, report.profiles, plain=plain)
+    return report

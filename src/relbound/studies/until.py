@@ -26,6 +26,7 @@ from relbound.methods.verdict import Requirement, judge
 from relbound.profiles.base import Profile
 from relbound.studies import running
 from relbound.studies.claims import mutants
+from relbound.studies.plain import check_plain_method
 from relbound.studies.running import RunReport, Stopping
 from relbound.studies.workspace import Progress, Workspace
 
@@ -40,6 +41,8 @@ class Goal:
     """`require` is the pfd to show."""
     method: str | None
     operation: str | None
+    plain: bool = False
+    """Whether to test the build with no probes."""
 
     def method_for(self, profile: str) -> str:
         if self.method or self.options.faults is not None:
@@ -59,7 +62,9 @@ def run_until(
 
     def run(profile: Profile, tests: int) -> None:
         nonlocal report
-        report = running.run(workspace, [(profile, tests)], pool, progress, (), report.profiles)
+        report = running.run(
+            workspace, [(profile, tests)], pool, progress, (), report.profiles, plain=goal.plain
+        )
 
     _check(workspace, [profile.name for profile, _ in wanted], goal)
     stated = workspace.source_of(goal.operation) if goal.operation else None
@@ -75,7 +80,9 @@ def run_until(
             for profile, _ in wanted
         )
         is_wanted = needs_sample and not is_tested
-        if is_wanted and not any(c.continues(built.subject, operation.source) for c in stored):
+        needs_counts = any(METHODS[goal.method_for(p.name)].uses_counts for p, _ in wanted)
+        usable = (c for c in stored if c.instrumented or not needs_counts)
+        if is_wanted and not any(c.continues(built.subject, operation.source) for c in usable):
             run(operation, built.tests(None))
     for name in (p.name for p, _ in wanted if METHODS[goal.method_for(p.name)].uses_mutants):
         mutants.measure(workspace, dict.fromkeys([name, goal.operation or name]), pool, progress)
@@ -94,6 +101,8 @@ def _check(workspace: Workspace, names: Sequence[str], goal: Goal) -> None:
         raise ArgumentError(f"{workspace.config.path} has no failure mode '{mode}'. {hint}")
     for name in names:
         method = METHODS[goal.method_for(name)]
+        if goal.plain:
+            check_plain_method(method.name)
         if method.uses_mutants and goal.options.faults is None:
             raise ArgumentError(f"The method {method.name} needs N: give --faults.")
         if method.uses_mutants and name in workspace.config.modules:
@@ -113,7 +122,7 @@ def _test(
     method, limit = METHODS[goal.method_for(name)], profile.size or limit
     assert options.require
     run(profile.size or min(limit, _FIRST_CHECK))
-    question = Question.of(workspace.selection(), name, operation, options)
+    question = method.asked(Question.of(workspace.selection(), name, operation, options))
     check_sample(question, method.name)
     spends = method.is_sequential(question) and not profile.size
     for check in count(interim_checks(workspace.store, name) + 1 if spends else 1):
@@ -132,6 +141,11 @@ def _test(
         reason = barrier.text if barrier else _obstacle(verdict, result, tests >= limit)
         if not (barrier or question.demands) and tests < min(limit, workspace.main.tests(None)):
             reason = None  # demands may be rare
+        plain = sum(c.plain_tests for c in selection.campaigns(name) if c.seed == profile.seed)
+        if verdict.met and goal.plain and plain < min(tests, limit):
+            run(min(tests, limit))  # or the verdict would rest on instrumented tests
+            question = Question.of(workspace.selection(), name, operation, options)
+            continue
         if verdict.met or reason:
             stated = None if result.confidence is None else options.confidence
             return Stopping(
@@ -149,7 +163,7 @@ def _test(
         least = tests // 100 if check > 20 else 0  # or a forecast that creeps up would never end
         step = 2 * tests if spends or lacking <= 0 else tests + max(lacking, least)
         run(min(step, _MAX_GROWTH * tests, limit))
-        question = Question.of(workspace.selection(), name, operation, options)
+        question = method.asked(Question.of(workspace.selection(), name, operation, options))
     raise AssertionError
 
 

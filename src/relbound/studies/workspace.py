@@ -11,10 +11,12 @@ from msgspec import Struct, structs
 
 from relbound._files import digest, readable
 from relbound.build.float_state import has_startup_flag
+from relbound.build.product import Product
 from relbound.build.stub_specs import with_stub_inputs
-from relbound.build.target import build
+from relbound.build.target import build, build_plain
 from relbound.campaign.failure_modes import FailureModes
 from relbound.campaign.job import Data, Job, Measurement
+from relbound.campaign.measurements import Coverage
 from relbound.campaign.oracle import Oracle, describe_oracle, findings_of
 from relbound.campaign.workers.pool import LocalPool, Pool
 from relbound.config import Config
@@ -24,6 +26,7 @@ from relbound.config.reader import PYTHON_FUNCTION
 from relbound.errors import ArgumentError, ConfigErrors, DataError, each, listed, suggest
 from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.mutants import MutantSettings
+from relbound.evidence.paths import PathBatch
 from relbound.evidence.selection import Selection
 from relbound.evidence.store import RESULTS_NAME, Store
 from relbound.evidence.values import InputSource, Subject
@@ -126,9 +129,19 @@ class BuiltTarget:
             self._profiles[name, seed] = made
         return self._profiles[name, seed]
 
-    def job(self, profile: Profile, measure: Measurement[Data]) -> Job[Data]:
-        target = self.config.target
-        return Job(self.product, profile, self.oracle, measure, target.reset_every, target.timeout)
+    @cached_property
+    def plain(self) -> Product:
+        """The same target with no probes."""
+        return build_plain(self.config, self.product)
+
+    def job(
+        self, profile: Profile, measure: Measurement[Data], *, plain: bool = False
+    ) -> Job[Data]:
+        target, product = self.config.target, self.plain if plain else self.product
+        return Job(product, profile, self.oracle, measure, target.reset_every, target.timeout)
+
+    def campaign_job(self, profile: Profile, *, plain: bool) -> Job[PathBatch | None]:
+        return self.job(profile, Coverage(None if plain else self.paths, self.modes), plain=plain)
 
     def tests(self, asked: int | None) -> int:
         if asked is None:

@@ -86,6 +86,7 @@ def build(config: Path | None, as_json: bool) -> None:
 @options.tests
 @options.seed
 @click.option("--paths/--no-paths", default=True, help="Record paths too.  [default: paths]")
+@click.option("--plain", is_flag=True, help="Test the target with no probes, and count no blocks.")
 @click.option(
     "--demands",
     type=options.whole_number,

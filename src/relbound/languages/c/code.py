@@ -57,7 +57,7 @@ class CCode(HostCode):
             exclusions=exclusions,
             traces_flow=True,
         )
-        texts = in_parallel(self._checked_text, files.names)
+        self._texts = texts = in_parallel(self._checked_text, files.names)
         self._sources = [
             read(name, text, neutral_text=neutral)
             for name, text, neutral in zip(files.names, texts, self._neutral, strict=True)
@@ -205,6 +205,20 @@ class CCode(HostCode):
                 self._compiler.compile(text, output, [*self._cflags, *CODE_FLAGS], heading)
             )
         return objects
+
+    def compile_plain(self, probing: Probing) -> list[Path]:
+        units = [*self.units, *(source.unit for source in self._exposed)]
+        texts = [*self._texts, *(source.unit.text for source in self._exposed)]
+
+        def compile_one(index: int) -> Path:
+            return self._compiler.compile(
+                texts[index] + self._harness.get(index, ""),
+                self._scratch / f"{index}.o",
+                [*self._cflags, *CODE_FLAGS],
+                f"{units[index].name} does not compile:",
+            )
+
+        return in_parallel(compile_one, range(len(units)))
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         signature = f"relbound_counters[{MARGIN + probing.slots.signature}]"

@@ -19,7 +19,7 @@ from relbound.languages.fortran.externals import Externals
 from relbound.languages.fortran.facts import Question
 from relbound.languages.fortran.linking import Linker
 from relbound.languages.fortran.listing import listing
-from relbound.languages.fortran.objects import compile_objects
+from relbound.languages.fortran.objects import compile_objects, compile_plain
 from relbound.languages.fortran.pieces import pieces
 from relbound.languages.fortran.scopes import Scope
 from relbound.languages.fortran.shapes import Declared
@@ -131,6 +131,9 @@ class FortranCode(GuestCode):
 
     def externals(self, places: Mapping[str, str]) -> dict[str, External]:
         return dict(each(lambda name: (name, self._externals.declare(name, places[name])), places))
+
+    def compile_plain(self, probing: Probing) -> list[Path]:
+        return compile_plain(self._parsed, self._glue, probing)
 
     def compile(self, placed: Sequence[Sequence[PlacedFunction]], probing: Probing) -> list[Path]:
         return compile_objects(self._parsed, placed, self._glue, probing)

@@ -9,7 +9,7 @@ from relbound.languages.fortran import facts, glue
 from relbound.languages.fortran.probes import FortranProbes, Storage
 from relbound.languages.fortran.scopes import Scope
 from relbound.languages.fortran.sources import FortranSources
-from relbound.languages.fortran.splicing import laid_out
+from relbound.languages.fortran.splicing import Splicer, laid_out
 from relbound.languages.fortran.text import Form
 from relbound.languages.runtime import CODE_FLAGS, MARGIN, Probing
 
@@ -52,6 +52,25 @@ def compile_objects(
     objects += compile_glue(code, added, folder)
     support = probes.c_functions() + options(code)
     return [*objects, probing.compile_support(support, folder / "support.o")]
+
+
+def compile_plain(
+    code: FortranSources, added: Mapping[Scope | None, Sequence[str]], probing: Probing
+) -> list[Path]:
+    """Compile the user's text as it is, with each module's glue."""
+    folder, flags = code.new_folder(), [flag for flag in FLAGS if flag != "-fno-lto"]
+
+    def compile_one(index: int) -> None:
+        source = code.sources[index]
+        splicer = Splicer(source.unit.text)
+        for module in filter(added.__contains__, source.scopes):
+            facts.with_procedures(splicer, module, glue.NAME, added[module])
+        code.compile(index, splicer.text(), flags, f"{source.unit.name} does not compile:", folder)
+
+    code.in_order(compile_one)
+    objects = [folder / f"{index}.o" for index in range(len(code.sources))]
+    objects += compile_glue(code, added, folder)
+    return [*objects, probing.compile_support(options(code), folder / "support.o")]
 
 
 def compile_glue(

@@ -101,6 +101,8 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
     """Whether it holds for the pooled tests of several profiles."""
     counts_demands: bool = False
     """Whether `evaluate` itself gives figures per demand of a failure mode."""
+    uses_counts: bool = True
+    """Whether it may use only instrumented tests. If not, plain tests count too."""
     uses_paths: bool = False
     """Whether it needs the paths of the tests, which cost time to record."""
     uses_mutants: bool = False
@@ -118,8 +120,14 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
         declared = get_type_hints(self.evaluate).get("return", Method)
         return cast(Result, declared(**self.heading(question), reason=reason))
 
+    def asked(self, question: Question) -> Question:
+        """The question on the tests that the method can use. Put this one to `plan`."""
+        return question.instrumented if self.uses_counts else question
+
     def obstacle(self, question: Question) -> str | None:
         """Why the method cannot be asked this question, if it cannot."""
+        if self.uses_counts and (reason := question.lacks_counts):
+            return reason
         if reason := question.no_demands:
             return reason
         if question.is_pooled and not self.pools:
@@ -136,6 +144,7 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
 
     def answer(self, question: Question, options: Settings) -> Result:
         """The method's result: per demand if there is a failure mode, and otherwise per test."""
+        question = self.asked(question)
         if reason := self.obstacle(question):
             return self.refusal(question, options, reason)
         if (share := self._share(question)) is None:
@@ -144,7 +153,9 @@ class BoundingMethod(ABC, Generic[Settings, Result]):
         return structs.replace(result, **self.heading(question))
 
     def forecast(self, question: Question, options: Settings, tests: int) -> float | None:
-        """`pfd_after`, in the unit of `answer`."""
+        """`pfd_after`, in the unit of `answer`. `tests` counts those of both builds."""
+        more, question = tests - question.test.counts.tests, self.asked(question)
+        tests = question.test.counts.tests + more
         if (share := self._share(question)) is None:
             return self.pfd_after(question, options, tests)
         pfd = self.pfd_after(share.per_test(), options, tests)

@@ -16,7 +16,8 @@ _LESS_THAN_ONE_FAULT = Finding(
 def cautions(question: Question) -> tuple[Finding, ...]:
     selection, test, faults = question.selection, question.test, question.options.faults
     if question.pair:
-        on_evidence = selection.findings_on([question.pair])
+        both = (*test.findings(), *question.operation.findings()) if test.plain_tests else ()
+        on_evidence = distinct(selection.findings_on([question.pair]), both)
     else:
         failures = selection.open_failures(test.subject)
         on_evidence = distinct(test.findings(), question.operation.findings(), failures)

@@ -8,7 +8,7 @@ from relbound.errors import ResultsError
 from relbound.evidence.mixes import descendants, scenarios_among
 from relbound.evidence.pair import Pair
 from relbound.evidence.pooling import profile_names
-from relbound.evidence.selection import Outdated, Selection
+from relbound.evidence.selection import NoCounts, Outdated, Selection
 from relbound.evidence.values import Counts, Evidence
 
 
@@ -45,7 +45,7 @@ class Profiles:
         try:
             sample, pair = selection.profile(operation), None
             if tested.subject.program.size and sample.subject.program.size:
-                pair = selection.pair(pool, operation, modules=modules)
+                pair = _pair(selection, tested, sample, modules)
         except ResultsError as error:
             if operation in ran and (
                 selection.is_module(operation) or not isinstance(error, Outdated)
@@ -57,6 +57,15 @@ class Profiles:
             stated = Evidence(operation, tested.subject, source, none, failures=0, campaigns=0)
             return cls(tested, stated, None, not_run, error)
         return cls(tested, sample, pair, not_run)
+
+
+def _pair(selection: Selection, test: Evidence, operation: Evidence, modules: bool) -> Pair | None:
+    """None if a profile has run only in the plain build. Other code is refused all the same."""
+    try:
+        return selection.pair(test.profile, operation.profile, modules=modules)
+    except NoCounts:
+        selection.check_same_code(test, operation, "compared")
+        return None
 
 
 def _expanded(selection: Selection, name: str, ran: set[str], by_scenario: bool) -> list[str]:

@@ -1,7 +1,8 @@
 """What every method is asked: the user's settings, and the evidence that they select."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -9,10 +10,11 @@ from relbound.errors import ArgumentError, ResultsError, counted, listed, sugges
 from relbound.evidence.history import Trials
 from relbound.evidence.known_failures import KnownFailures
 from relbound.evidence.listings import fixed_faults
+from relbound.evidence.mixes import descendants
 from relbound.evidence.mode_counts import ModeDefinition
 from relbound.evidence.pair import Pair
-from relbound.evidence.selection import Selection
-from relbound.evidence.values import Evidence, Subject
+from relbound.evidence.selection import Selection, no_counts
+from relbound.evidence.values import Counts, Evidence, Subject
 from relbound.findings import Finding, distinct
 from relbound.methods.common.assumptions import (
     Assumption,
@@ -77,7 +79,7 @@ class Question:
     """The tests of all the test profiles together."""
     operation: Evidence
     pair: Pair | None
-    """The two on the same blocks. None if either has path counts only, or there is no sample."""
+    """The two on the same blocks. None if either has no counts of blocks, or there is no sample."""
     options: CommonOptions
     is_interim: bool = False
     """Whether `run --until` asks, with a confidence that allows for its interim checks."""
@@ -103,6 +105,39 @@ class Question:
         )
         both, absent = (found.test, found.operation), (found.not_run, found.no_sample)
         return cls(selection, *both, found.pair, options, False, *absent)
+
+    @cached_property
+    def instrumented(self) -> "Question":
+        """This question on the instrumented tests. It is unchanged if a test profile has none."""
+        selection = self.selection.instrumented
+        if selection is self.selection or not all(e.instrumented_tests for e in self.tested):
+            return self
+        test, operation = selection.profile(self.test.profile), self.operation
+        if self.no_sample:
+            return replace(self, selection=selection, test=test)
+        try:
+            operation = selection.profile(operation.profile)
+        except ResultsError as error:
+            none = Counts.zeros(operation.subject.program.size)
+            stated = Evidence(operation.profile, operation.subject, operation.source, none, 0, 0)
+            return replace(self, selection=selection, test=test, operation=stated, no_sample=error)
+        return replace(self, selection=selection, test=test, operation=operation)
+
+    @property
+    def lacks_counts(self) -> str | None:
+        """Why the plain tests keep a method that needs counts from giving a number, if they do."""
+        if plain := [each.profile for each in self.tested if not each.instrumented_tests]:
+            return no_counts(plain[0])
+        scenarios = (each.name for each in descendants(self.operation.source))
+        for name in dict.fromkeys([*self.names, self.operation.profile, *scenarios]):
+            with suppress(ResultsError):  # operation need not have been run
+                if failures := self.selection.uncounted_failures(name):
+                    return (
+                        f"{counted(failures, 'test')} of '{name}' failed in the plain build, and "
+                        "the instrumented tests that this method needs do not show that. Fix the "
+                        "fault, or run the same tests without --plain."
+                    )
+        return None
 
     def once(self, key: object, work: Callable[[], _T]) -> _T:
         """Do costly work once for this question, however many methods and forecasts need it."""
@@ -251,7 +286,7 @@ class Question:
     @cached_property
     def faults_fixed(self) -> int:
         """The faults that any profile found, and that are now fixed."""
-        return len(fixed_faults(self.selection, self.selection.comparable()[0]))
+        return len(fixed_faults(self.selection, self.selection.of_same_code()))
 
     @property
     def known_failures(self) -> KnownFailures:
@@ -287,6 +322,8 @@ class Question:
         """Why there is no `pair`."""
         if self.no_sample:
             return self.without_sample
+        if plain := [e.profile for e in (*self.tested, self.operation) if not e.instrumented_tests]:
+            return no_counts(plain[0])
         lacking = self.operation if self.test.subject.program.size else self.test
         return f"'{lacking.profile}' has path counts only."
 
@@ -311,7 +348,8 @@ class Question:
         name, text = "same-code", "Both profiles ran the same code."
         if self.is_same or self.no_sample:
             return
-        if self.pair and all(e.subject.unit == "blocks" for e in (*self.tested, self.operation)):
+        subjects = [each.subject for each in (*self.tested, self.operation)]
+        if all(subject.unit == "blocks" and subject.program.size for subject in subjects):
             yield checked(name, text, "The fingerprints of their functions agree.")
         else:
             yield left_to_user(name, text, "Counts from other tools cannot prove it.")

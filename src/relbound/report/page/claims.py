@@ -38,6 +38,11 @@ from relbound.report.page.verdicts import Judged, JudgedClaim
 
 _MODE = "failure-mode"
 """The id of the assumption whose finding says what a demand and a failure are."""
+_BUILDS = {
+    "plain": "Plain: every test ran on code with no probes.",
+    "instrumented": "Instrumented: the tests ran on code with probes.",
+    "both": "Some tests ran on code with no probes, and the others only with probes.",
+}
 _Facts = Iterator[tuple[str, str]]
 
 
@@ -104,6 +109,7 @@ def _page(name: str, anchor: str, claim: JudgedClaim) -> ClaimPage:
         reasons=[Text(reasons, "bad")] if reasons else [],
         facts=[
             *_stated(claim),
+            *([("Build", _BUILDS[verdict.build])] if verdict.build else ()),
             *(_tested(case, provenance.CURRENCY[claim.is_current]) if case else ()),
         ],
         evidence=_evidence(name, claim),
@@ -197,11 +203,16 @@ def _tested(case: Case, currency: str) -> _Facts:
     if constant := constant_inputs(case.selection.store, case.evaluation.question.tested):
         values = (f"`{name}` = {as_given(value)}" for name, value in constant.items())
         yield "Never varied", f"{listed(values, 30)}."
-    if subject.program.size and case.bounds.demands:
+    if not case.bounds.instrumented_tests:
+        yield "Coverage", "Not measured, since no test ran with probes."
+    elif subject.program.size and case.bounds.demands:
         blocks, per = case.blocks_without_demands, case.bounds.per
         total = counted(case.evaluation.question.test.subject.program.size, "block")
         said = f"No {per} reached {len(blocks):,} of the {total}: {_places(blocks)}."
-        yield "Coverage", said if blocks else f"The {per}s reached every reachable block."
+        said = said if blocks else f"The {per}s reached every reachable block."
+        if (tests := case.bounds.instrumented_tests) < case.bounds.tests:
+            said = f"Measured on the {counted(tests, 'test')} that also ran with probes. {said}"
+        yield "Coverage", said
 
 
 def _places(blocks: Iterable[BlockPlace]) -> str:
@@ -217,7 +228,7 @@ def _places(blocks: Iterable[BlockPlace]) -> str:
 
 def _evidence(name: str, claim: JudgedClaim) -> Table:
     verdict, plan = claim.verdict, claim.record.current_plan
-    question = claim.case.evaluation.question if claim.case else None
+    question = claim.case and METHODS[verdict.method].asked(claim.case.evaluation.question)
     plans, rows = plan.profiles if plan else {}, list[tuple[object, ...]]()
 
     weights = _weights(claim)

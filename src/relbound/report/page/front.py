@@ -10,7 +10,7 @@ from relbound.methods.common.base import UNSUPPORTED, Method
 from relbound.methods.mutation import ByMutants
 from relbound.methods.table import METHODS
 from relbound.report import common
-from relbound.report.bounds import demand_coverage, figure
+from relbound.report.bounds import builds, demand_coverage, figure
 from relbound.report.verdict import verdict
 
 _PREDICATES = {
@@ -79,6 +79,11 @@ def _facts(case: Case) -> Iterator[tuple[str, str]]:
         for test in case.evaluation.question.tested
     )
     yield "Tests", f"{'; '.join(each)}. {failed}."
+    if bounds.plain_tests:
+        used = (
+            " The method uses only those with probes." if METHODS[case.method].uses_counts else ""
+        )
+        yield "Build", f"Tests run: {builds(bounds)}.{used}"
     if bounds.failure_mode:
         demands = f"{bounds.demands:,} of the tests were demands of `{bounds.failure_mode}`."
         yield (

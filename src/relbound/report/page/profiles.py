@@ -43,10 +43,12 @@ def _overview(case: Case) -> Table:
     for name in case.names:
         evidence = case.selection.evidence(name)
         size, origin = evidence.subject.program.size or None, evidence.source.origin
-        reached = size and evidence.counts.blocks_reached
+        reached = size and evidence.counts.blocks_reached if evidence.instrumented_tests else None
+        plain = evidence.plain_tests or None
         origin = f"module tests, {origin}" if evidence.subject.is_module else origin
-        rows.append((name, evidence.counts.tests, evidence.failures, reached, size, origin))
-    numbers = map(columns.number, ("tests", "failures", "blocks reached", "blocks"))
+        rows.append((name, evidence.counts.tests, plain, evidence.failures, reached, size, origin))
+    numbers = [*map(columns.number, ("tests", "failures", "blocks reached", "blocks"))]
+    numbers.insert(1, columns.optional(columns.number("without probes")))
     return Table("Evidence", [columns.name("profile"), *numbers, Column("inputs")], rows)
 
 
@@ -55,7 +57,7 @@ def _rates(case: Case, pair: Pair) -> Plot:
     scope, rates, series = pair.test.subject, BlockRates(pair), []
     left_out = []
     for name in case.comparable[0]:
-        evidence = case.selection.evidence(name)
+        evidence = case.selection.instrumented.evidence(name)
         if lacks_operands(evidence.subject.program, scope.program):
             left_out.append(name)
             continue

@@ -34,7 +34,7 @@ _SETTINGS = ("target.entry", "target.init", "target.cycles", "target.reset_every
 def section(
     selection: Selection, names: Sequence[str], cases: Sequence[Case], *, prints_source: bool
 ) -> Section:
-    campaigns = [campaign for name in names for campaign in selection.campaigns(name)]
+    campaigns = [each for name in names for c in selection.campaigns(name) for each in c.builds]
     parts: list[Part] = [
         *_builds(selection, names),
         _campaigns(campaigns, stamps(selection.store)),
@@ -60,7 +60,8 @@ def last_run(case: Case) -> str:
     """When a claim's latest test ran, in UTC."""
     bounds, times = case.bounds, stamps(case.selection.store)
     run = [bounds.test, bounds.operation] if bounds.operation_tests else [bounds.test]
-    return max(times[c.id or 0].time for name in run for c in case.selection.campaigns(name))
+    campaigns = (campaign for name in run for campaign in case.selection.campaigns(name))
+    return max(times[each.id or 0].time for campaign in campaigns for each in campaign.builds)
 
 
 def described(subject: Subject) -> Iterator[tuple[str, str]]:
@@ -98,13 +99,14 @@ def _campaigns(campaigns: list[Campaign], times: dict[int, Stamp]) -> Table:
     header = [
         columns.name("profile"),
         columns.number("seed", str),
+        columns.optional(columns.name("build")),
         columns.number("tests"),
         columns.number("failures"),
         columns.code("fingerprint of the inputs"),
         columns.name("last run (UTC)"),
         Column("begun with"),
     ]
-    rows = []
+    rows, has_plain = [], any(campaign.is_plain for campaign in campaigns)
     for campaign in campaigns:
         stamp = times[campaign.id or 0]
         seed, inputs = (
@@ -114,7 +116,8 @@ def _campaigns(campaigns: list[Campaign], times: dict[int, Stamp]) -> Table:
         )
         versions = ", ".join(f"{name} {version}" for name, version in stamp.versions.items())
         counts = campaign.counts.tests, campaign.failures
-        rows.append((campaign.profile, seed, *counts, inputs, stamp.time, versions))
+        build = ("plain" if campaign.is_plain else "instrumented") if has_plain else None
+        rows.append((campaign.profile, seed, build, *counts, inputs, stamp.time, versions))
     return Table("Campaigns", header, rows)
 
 
@@ -166,7 +169,8 @@ def _runs(cases: Sequence[Case], campaigns: list[Campaign]) -> Iterator[str]:
     for campaign in campaigns:
         if not campaign.subject.is_imported:
             no_paths = [] if campaign.path_tests or campaign.subject.is_module else ["--no-paths"]
-            options = "--tests", str(campaign.counts.tests), "--seed", str(campaign.seed), *no_paths
+            build = ["--plain"] if campaign.is_plain else no_paths
+            options = "--tests", str(campaign.counts.tests), "--seed", str(campaign.seed), *build
             alike["run", *options].append(campaign.profile)
     trials = experiments(cases[0].selection, cases[0].comparable[0]) if cases else {}
     for name, trial in trials.items():

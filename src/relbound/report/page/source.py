@@ -36,7 +36,9 @@ def section(cases: Sequence[Case]) -> Section | None:
     pairs = {(c.bounds.test, c.bounds.operation): c for c in cases if c.changes_profile}
     parts = [part for case in pairs.values() for part in _scale(case, references)]
     title = "The code behind the scale factor" if parts else "The code"
-    if references.files:
+    if not (shown.pair or all(e.instrumented_tests for e in shown.evaluation.question.tested)):
+        parts.append(Text("The tests ran in the plain build, which counts no blocks."))
+    elif references.files:
         pair = shown.pair or selection.pair(shown.scope, shown.scope, modules=False)
         parts.append(OnRequest(list(_source(shown, BlockRates(pair), references)), "source"))
     else:

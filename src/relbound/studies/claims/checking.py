@@ -18,6 +18,7 @@ from relbound.evidence.claims import (
 from relbound.evidence.matching import is_other_build
 from relbound.evidence.store import Campaign
 from relbound.methods.claims import CheckReport, Judgement
+from relbound.methods.table import METHODS
 from relbound.studies import running
 from relbound.studies.claims import mutants
 from relbound.studies.claims.planning import planned
@@ -30,6 +31,8 @@ MAX_PLANNED_TESTS = 10**12
 _MAX_DOUBLINGS = 4
 _ROOM = 10
 """A run to a number of demands gives up at this many times the tests that its plan expects."""
+_COVERAGE_SHARE = 10
+"""The default number of tests, over this, is the most that are run again for their coverage."""
 
 
 class ClaimPlan(Struct, frozen=True):
@@ -98,9 +101,9 @@ def check(
     chosen = chosen_claims(workspace, names)
     records = record_claims(workspace.store, workspace)
     if pool:
-        for (profile, seed), tests in failures_to_rerun(workspace.selection()).items():
+        for (profile, seed, plain), tests in failures_to_rerun(workspace.selection()).items():
             wanted = workspace.target_of(profile).profile(profile, seed)
-            running.run(workspace, [(wanted, tests)], pool, progress)
+            running.run(workspace, [(wanted, tests)], pool, progress, plain=plain)
         # Every plan is fixed before any claim's tests run, since claims may share profiles.
         for name in chosen:
             records[name] = planned(workspace, name, records[name], pool, progress)
@@ -134,6 +137,7 @@ def _run_plan(
         for profile, need in record.plan.profiles.items():
             more = PlannedTests(need.tests << doublings, need.demands and need.demands << doublings)
             _Stream(workspace, record, profile).run(more, pool, progress)
+            _Stream(workspace, record, profile).measure_coverage(pool, progress)
         if record.claim.confidence is not None:
             return
         if (wanted := _mutant_tests(record.plan, doublings)) and not (
@@ -149,7 +153,10 @@ def _judged(workspace: Workspace, name: str) -> Judgement:
 
 
 class _Stream:
-    """The seed under which a claim's profile gets its missing tests, and what it has so far."""
+    """The seed under which a claim's profile gets its missing tests, and what it has so far.
+
+    The tests run in the plain build, unless the claim's method needs their counts.
+    """
 
     def __init__(self, workspace: Workspace, record: ClaimRecord, name: str) -> None:
         self._workspace, self._name, self._mode = workspace, name, record.claim.failure_mode or ""
@@ -163,12 +170,19 @@ class _Stream:
         used = {c.seed for c in before if has_failed and c.profile == name}
         is_seeded = source is not None and source.traits.seeded
         self._seed = next(seed for seed in count() if seed not in used) if is_seeded else 0
-        self._current: list[Campaign] = [
+        self._is_plain = not METHODS[record.claim.method].uses_counts
+        current = [
             campaign
             for campaign in stored
             if source is None or campaign.continues(subject, source)
             if not (is_seeded and campaign.seed in used)
         ]
+        # The method counts the tests of other seeds in any build that it can use.
+        builds = (
+            (c.plain if c.seed == self._seed else c) if self._is_plain else c.instrumented
+            for c in current
+        )
+        self._current: list[Campaign] = [campaign for campaign in builds if campaign]
 
     def _have(self, need: PlannedTests, campaigns: Sequence[Campaign]) -> int:
         counts = (campaign.counts for campaign in campaigns)
@@ -193,4 +207,18 @@ class _Stream:
             progress,
             demands=demands,
             expected_tests=need.tests,
+            plain=self._is_plain,
         )
+
+    def measure_coverage(self, pool: Pool, progress: Progress | None) -> None:
+        """Run the first plain tests with probes too, so that a report can say what they reach."""
+        built = self._workspace.main
+        for campaign in self._current:
+            if campaign.is_plain:
+                tests = min(campaign.counts.tests, built.tests(None) // _COVERAGE_SHARE)
+                profile = built.profile(self._name, campaign.seed)
+                stored = self._workspace.store.resume(
+                    self._name, campaign.seed, built.subject, profile.source
+                )
+                if stored.counts.tests < tests:
+                    running.run(self._workspace, [(profile, tests)], pool, progress)

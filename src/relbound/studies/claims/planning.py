@@ -13,7 +13,6 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from relbound.campaign.job import Task
-from relbound.campaign.measurements import Coverage
 from relbound.campaign.workers.pool import Pool
 from relbound.config.schema import Claim
 from relbound.errors import CampaignError, DataError
@@ -36,6 +35,7 @@ class Pilot(Struct, frozen=True):
 
     tests: int
     demands: tuple[str, int] | None
+    plain: bool
 
 
 def needs_sample(claim: Claim) -> bool:
@@ -69,13 +69,16 @@ def planned(
             scratch if runnable == profiles else _with_imports(workspace, scratch)
         ).selection()
         evaluation = evaluation_of(selection, claim)
-        options = evaluation.options[claim.method]
-        found = METHODS[claim.method].plan(evaluation.question, options, claim.allowed_failures)
+        method, options = METHODS[claim.method], evaluation.options[claim.method]
+        found = method.plan(method.asked(evaluation.question), options, claim.allowed_failures)
         sizes = {each: selection.evidence(each).counts.tests for each in runnable}
     needs = {} if isinstance(found, str) else dict(found)
     if needs and claim.operation in runnable and needs_sample(claim):
         needs.setdefault(claim.operation, PlannedTests(sizes[claim.operation]))
-    seconds = {each: _seconds_per_test(workspace, each, sizes[each], pool) for each in runnable}
+    seconds = {
+        each: _seconds_per_test(workspace, each, sizes[each], pool, plain=not method.uses_counts)
+        for each in runnable
+    }
     mutant_seconds = {
         each: mutants.seconds_per_test(workspace, kills, pool)
         for each, kills in (mutants.stored(workspace) if settings else {}).items()
@@ -94,14 +97,14 @@ def _can_run(workspace: Workspace, name: str) -> bool:
 
 def _pilot_of(workspace: Workspace, claim: Claim, name: str) -> Pilot:
     """A pilot has about a tenth of the demands that a black-box claim would need."""
-    default = workspace.main.tests(None)
+    default, plain = workspace.main.tests(None), not METHODS[claim.method].uses_counts
     tenth = max(_MIN_PILOT, math.ceil(-math.log1p(-(claim.confidence or 0.95)) / claim.pfd / 10))
     if name not in claim.test:
-        return Pilot(default, None)
+        return Pilot(default, None, plain)
     if claim.failure_mode:
-        return Pilot(default, (claim.failure_mode, min(tenth, _MAX_PILOT_DEMANDS)))
+        return Pilot(default, (claim.failure_mode, min(tenth, _MAX_PILOT_DEMANDS)), plain)
     uses_counts = METHODS[claim.method].needs_operation_sample(has_failure_mode=False)
-    return Pilot(min(10 * tenth, default) if uses_counts else min(tenth, _MAX_TIMED), None)
+    return Pilot(min(10 * tenth, default) if uses_counts else min(tenth, _MAX_TIMED), None, plain)
 
 
 @contextmanager
@@ -149,10 +152,12 @@ def _run_pilot(
         for campaign in scratch.store.campaigns(missing_ok=True):
             if campaign.profile == name and campaign.failures:
                 last = max(scratch.store.failed_tests(campaign))
-                running.run(workspace, [(profile, last + 1)], pool, None)
+                running.run(workspace, [(profile, last + 1)], pool, None, plain=pilot.plain)
 
     try:
-        running.run(scratch, [(profile, pilot.tests)], pool, report, demands=demands)
+        running.run(
+            scratch, [(profile, pilot.tests)], pool, report, demands=demands, plain=pilot.plain
+        )
     except (CampaignError, DataError):
         pool.abandon()
         with suppress(CampaignError, DataError):
@@ -162,9 +167,11 @@ def _run_pilot(
         keep_failures()
 
 
-def _seconds_per_test(workspace: Workspace, name: str, tests: int, pool: Pool) -> float:
+def _seconds_per_test(
+    workspace: Workspace, name: str, tests: int, pool: Pool, *, plain: bool
+) -> float:
     """The time that one worker takes, without the time that it takes to start."""
     built = workspace.main
-    job = built.job(built.profile(name, PILOT_SEED), Coverage(built.paths, built.modes))
+    job = built.campaign_job(built.profile(name, PILOT_SEED), plain=plain)
     outcome = pool.run_task(job, Task(0, max(1, min(tests // 4, _MAX_TIMED))))
     return outcome.seconds / outcome.counts.tests

@@ -137,6 +137,7 @@ def _measured(
     selection: Selection, profiles: Sequence[str], settings: Settings
 ) -> tuple[list[MeasuredProfile], list[Finding]]:
     names, left_out = list(dict.fromkeys(profiles)), []
+    selection = selection.instrumented
     tested = [] if settings.test is None else profile_names(settings.test, selection.known_names)
     if not names:
         names, outdated = selection.comparable(first=tested)

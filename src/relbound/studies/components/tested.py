@@ -39,6 +39,7 @@ class Trials:
             fresh = selection.history.fresh_trials(selection.campaigns(member.profile))
             kept += independent_tests(member) * fresh.tests / member.counts.tests
             failures += max(fresh.failures, member.failures)
+            failures += selection.uncounted_failures(member.profile)
         return cls(evidence, kept / evidence.counts.tests, failures, members)
 
     @property

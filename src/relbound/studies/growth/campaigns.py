@@ -27,12 +27,12 @@ def is_results_file(path: Path) -> bool:
 def fault_history(path: Path, profile: str | None) -> tuple[str, Reading]:
     """The failure log of a profile, by default of the only one that has found a fault."""
     selection = Selection(Store(path))
-    names = selection.comparable()[0]
+    names = selection.of_same_code()
     profile = profile or _only_profile(selection, names)
     stored = [c for c in selection.store.campaigns() if c.profile == profile]
     first_run = {c.seed: c.id or 0 for c in sorted(stored, key=lambda c: -(c.id or 0))}
     current = sorted(selection.campaigns(profile), key=lambda c: first_run[c.seed])
-    _check_all_fixed(selection.store, stored, current)
+    _check_all_fixed(selection, stored, current)
     before = list(accumulate((campaign.counts.tests for campaign in current), initial=0))
     offsets = dict(zip((campaign.seed for campaign in current), before, strict=False))
     times = sorted(
@@ -66,10 +66,10 @@ def _only_profile(selection: Selection, names: list[str]) -> str:
     return candidates[0]
 
 
-def _check_all_fixed(store: Store, stored: list[Campaign], current: list[Campaign]) -> None:
+def _check_all_fixed(selection: Selection, stored: list[Campaign], current: list[Campaign]) -> None:
     """Require every failure to be fixed, since only a fix shows which had the same cause."""
     latest = current[-1]
-    place = f"{store.path}: '{latest.profile}'"
+    place = f"{selection.store.path}: '{latest.profile}'"
     if latest.subject.is_imported:
         raise ResultsError(f"{place} holds imported counts, which have no history of faults.")
     if failing := sum(campaign.failures for campaign in current):
@@ -77,10 +77,9 @@ def _check_all_fixed(store: Store, stored: list[Campaign], current: list[Campaig
             f"{place} has {counted(failing, 'failed test')}, and only a fix shows how many faults "
             "caused them. Fix them, and run `relbound rerun`."
         )
-    rerun = {campaign.seed: campaign.counts.tests for campaign in current}
     failed = (c for c in stored if c.failures and c.source.fingerprint == latest.source.fingerprint)
     for old in failed:
-        if max(store.failed_tests(old)) >= rerun.get(old.seed, 0):
+        if selection.history.unrepeated(old, [c for c in current if c.seed == old.seed]):
             raise ResultsError(
                 f"{place} has tests that failed on earlier code and were not run again, so their "
                 "faults would be missing. Run `relbound rerun`."

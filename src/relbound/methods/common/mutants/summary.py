@@ -142,6 +142,7 @@ def _mutant_pair(
     selection: Selection, measured: Measured, test: str, operation: str, modules: bool
 ) -> MutantPair:
     """T is the tests of the campaign, or without one, those that the mutants were measured on."""
+    selection = selection.instrumented
     has_run = _has_campaign(selection, measured, test)
     tests = selection.evidence(test).counts.tests if has_run else measured.kills[test].tests
     pair: Pair | None = None
