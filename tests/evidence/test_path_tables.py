@@ -68,7 +68,7 @@ def test_blocks_and_paths_of_the_same_tests(load):
     assert methods(results)["stratified"].pfd == digits(7.98463e-4)
     same = methods(results, operation="old", faults=1)
     without = [name for name, method in same.items() if method.pfd is None]
-    assert without == ["input-ratio", "scenarios", "likelihood-ratio"]
+    assert without == ["mutation", "input-ratio", "scenarios", "likelihood-ratio"]
     assert list(load("other", BLOCKS, tests=40_000).compare().scale) == ["old", "other"]
     trusting = methods(results, operation="old", trusted=["down"])["nodal"]
     assert trusting.pfd == pytest.approx((1 / 30_002 + 0.6 / 18_002) * 48 / 60)
