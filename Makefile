@@ -3,6 +3,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# One more than the cores, since some tests wait for a timeout or a cluster.
+WORKERS ?= $(shell expr $$(nproc) + 1)
 BUILD := pyproject.toml setup.py $(wildcard src/relbound/*/*.pyx src/relbound/*/native/*)
 
 # Tests start many short processes, and each would compile the package afresh.
@@ -15,7 +17,7 @@ demo: $(VENV)/installed
 	$(BIN)/relbound demo trip
 
 test: $(VENV)/installed-dev tools
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 
 quick: $(VENV)/installed-dev tools
 	$(BIN)/pytest -q -n auto -m "not slow"
@@ -30,6 +32,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/campaign.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/instrumenting.py
+	$(BIN)/python benchmarks/mutants.py
 	$(BIN)/python benchmarks/wrappers.py
 
 # The tests that need one of these are skipped without it, except in CI.

@@ -109,13 +109,17 @@ def path(tmp_path, intact):
     return Path(shutil.copy(intact[0], tmp_path / "relbound.db"))
 
 
+LATER_COLUMNS = {"modes", "plain"}
+
+
 def columns_of_format_1(table):
-    return [column for column in schema.tables()[table].columns if column != "modes"]
+    return [column for column in schema.tables()[table].columns if column not in LATER_COLUMNS]
 
 
 def as_format_1(path):
-    for table in ("campaigns", "failures"):
-        sql(path, f"ALTER TABLE {table} DROP COLUMN modes")
+    for name, table in schema.tables().items():
+        for column in table.columns.keys() & LATER_COLUMNS:
+            sql(path, f"ALTER TABLE {name} DROP COLUMN {column}")
     sql(path, "DROP TABLE checksums; PRAGMA user_version = 1")
 
 

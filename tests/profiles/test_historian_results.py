@@ -75,7 +75,8 @@ def test_left_out_rows_are_in_every_result(tmp_path):
     listings = results.compare(), results.blocks("log"), results.paths("log")
     assert all(said in " ".join(each.notes) for each in (*listings, results.failures("log")))
     question = "bound", "--db", "relbound.db", "--test", "log", "--operation", "log"
-    assert "392 tests (8 logged rows left out)" in cli(tmp_path, *question).stdout
+    printed = " ".join(cli(tmp_path, *question).stdout.split())
+    assert "392 tests (all without probes, 392 with; 8 logged rows left out)" in printed
     assert cli_json(tmp_path, *question)["rows_left_out"] == {"log": 8}
     cli(tmp_path, "report", "--db", "relbound.db")
     for file in ("relbound-report.html", "junit.xml"):

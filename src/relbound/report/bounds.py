@@ -124,13 +124,12 @@ def builds(report: Bounds) -> str:
 
 
 def counts(report: Bounds) -> str:
-    said = counted(report.tests, "test")
-    if report.plain_tests:
-        said += f" ({builds(report)})"
+    remarks = [builds(report)] if report.plain_tests else []
     if report.effective_tests not in (None, report.tests):
-        said += f" (effective number {report.effective_tests:,})"
+        remarks.append(f"effective number {report.effective_tests:,}")
     if left_out := sum(report.rows_left_out.values()):
-        said += f" ({counted(left_out, 'logged row')} left out)"
+        remarks.append(f"{counted(left_out, 'logged row')} left out")
+    said = counted(report.tests, "test") + (f" ({'; '.join(remarks)})" if remarks else "")
     if report.failure_mode is None:
         return f"{said}, {counted(report.failures, 'failure')}."
     demands = counted(report.demands, "demand")

@@ -31,9 +31,12 @@ static int agree(const rule *r, uint64_t actual, uint64_t expected)
 static inline uint32_t first_difference(const rule *rules, size_t width, const uint64_t *actual,
                                         const uint64_t *expected)
 {
-    if (memcmp(actual, expected, 8 * width))
-        for (size_t at = 0; at < width; at++)
-            if (actual[at] != expected[at] && !agree(rules + at, actual[at], expected[at]))
-                return at + 1;
+    /* Not memcmp: the rows end at guard pages, where its masked loads take hundreds of cycles. */
+    uint64_t differing = 0;
+    for (size_t at = 0; at < width; at++)
+        differing |= actual[at] ^ expected[at];
+    for (size_t at = 0; differing && at < width; at++)
+        if (actual[at] != expected[at] && !agree(rules + at, actual[at], expected[at]))
+            return at + 1;
     return 0;
 }
