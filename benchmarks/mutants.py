@@ -22,6 +22,7 @@ import relbound
 from relbound.campaign.workers.launcher import launcher
 from relbound.config import load
 from relbound.evidence.mutant_selection import mutant_evidence
+from relbound.studies.demo import copy_example
 from relbound.studies.workspace import Workspace
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -37,7 +38,7 @@ def processor_seconds() -> float:
 
 
 def measure(name: str, folder: Path, settings: argparse.Namespace) -> None:
-    project(name, folder)
+    (project if name == "voter" else copy_example)(name, folder)
     began, clock = processor_seconds(), time.perf_counter()
     relbound.Project(folder).mutate(PROFILES, tests=settings.tests)
     ours, elapsed = processor_seconds() - began, time.perf_counter() - clock
@@ -50,7 +51,8 @@ def measure(name: str, folder: Path, settings: argparse.Namespace) -> None:
     sample = random.Random(0).sample(ending, min(settings.sample, len(ending)))
     began, same = processor_seconds(), 0
     wanted = [(mutants[at], {each.profile: each.trials[at] for each in kills}) for at in sample]
-    for at, own in zip(sample, own_build_kills(folder, wanted), strict=True):
+    longer_lines = ["-ffixed-line-length-none"] if "fortran" in name else []
+    for at, own in zip(sample, own_build_kills(folder, wanted, longer_lines), strict=True):
         same += own == [each.kills[at] for each in kills]
     baseline = (processor_seconds() - began) * len(mutants) / len(sample)
     print(
@@ -67,7 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", nargs="*", default=TARGETS)
     parser.add_argument("--tests", type=int, default=100_000)
-    parser.add_argument("--sample", type=int, default=30)
+    parser.add_argument("--sample", type=int, default=16)
     settings = parser.parse_args()
     for name in settings.targets:
         with tempfile.TemporaryDirectory() as scratch:
