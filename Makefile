@@ -3,24 +3,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# One more than the cores, since some tests wait for a timeout or a cluster.
-WORKERS ?= $(shell expr $$(nproc) + 1)
 BUILD := pyproject.toml setup.py $(wildcard src/relbound/*/*.pyx src/relbound/*/native/*)
 
 # Tests start many short processes, and each would compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint bench tools
+.PHONY: demo test test-all quick lint bench tools
 
 demo: $(VENV)/installed
 	$(BIN)/relbound demo plant
 	$(BIN)/relbound demo trip
 
 test: $(VENV)/installed-dev tools
-	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal
+	$(BIN)/pytest -q -n auto -m "not thorough"
+
+test-all: $(VENV)/installed-dev tools
+	$(BIN)/pytest -q -n auto
 
 quick: $(VENV)/installed-dev tools
-	$(BIN)/pytest -q -n auto -m "not slow"
+	$(BIN)/pytest -q -n auto -m "not slow and not thorough"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -99,6 +99,7 @@ def test_the_readme_leads_to_a_claim_and_a_report(tmp_path):
         "guide/text-inputs.md",
     ],
 )
+@pytest.mark.thorough
 def test_the_worked_examples(tmp_path, page):
     assert follow(page, tmp_path)
 

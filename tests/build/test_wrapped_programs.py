@@ -24,6 +24,7 @@ def test_output_and_counts_under_gcc(tmp_path, source):
 
 
 @each_program
+@pytest.mark.thorough
 def test_output_and_counts_under_clang_with_optimisation(tmp_path, source):
     if call(tmp_path, need("clang"), "-fsyntax-only", source, status=None).returncode:
         pytest.skip("this clang does not accept the program itself")

@@ -277,6 +277,7 @@ def test_each_task_checks_what_dask_cannot_tell(cluster, monkeypatch, key):
         fragile(cluster.projects / "kinds").run(scheduler=cluster.address)
 
 
+@pytest.mark.thorough
 def test_dask_spreads_the_tasks_over_the_workers(cluster, folder):
     cluster.have(3)
     source = "#include <unistd.h>\nint f(int x) { return usleep(1000) + x; }"
@@ -315,6 +316,7 @@ def test_known_faults_are_measured_on_the_cluster(cluster, folder):
     assert remote.rates["late"]["uniform"] > 0
 
 
+@pytest.mark.thorough
 def test_killing_the_client_ends_its_tests_on_the_workers(cluster, folder):
     cluster.have(2)
     source = """
@@ -345,6 +347,7 @@ def short_ttl_cluster(tmp_path):
         yield cluster
 
 
+@pytest.mark.thorough
 def test_losing_the_scheduler_keeps_the_finished_tests(short_ttl_cluster, monkeypatch):
     monkeypatch.setattr(schedule, "_MAX_SIGNATURES", 1000)
     monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 2)
@@ -364,6 +367,7 @@ def test_losing_the_scheduler_keeps_the_finished_tests(short_ttl_cluster, monkey
     assert stored(project) == stored(unbroken)
 
 
+@pytest.mark.thorough
 def test_dask_moves_the_tasks_of_a_frozen_worker(short_ttl_cluster, monkeypatch):
     cluster, folder = short_ttl_cluster, short_ttl_cluster.projects
     monkeypatch.setattr(schedule, "_MAX_SIGNATURES", 1000)

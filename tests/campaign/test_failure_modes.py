@@ -63,6 +63,7 @@ def trip(folder, demand="p > 1000", when="actual.return == 0", oracle="c", targe
         ("python", "expected.return", "!actual.return"),
     ],
 )
+@pytest.mark.thorough
 def test_every_way_to_write_a_mode_counts_the_same(tmp_path, oracle, demand, when):
     project = trip(tmp_path, demand, when, oracle)
     project.run(tests=3000, jobs=1)

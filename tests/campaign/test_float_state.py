@@ -57,6 +57,7 @@ def check_one_side_rounds_up(project):
     ],
     ids=["constructor", "init", "cycles", "entry"],
 )
+@pytest.mark.thorough
 def test_the_targets_rounding_stays_with_the_target(tmp_path, oracle, source, target):
     reference = NEAREST if oracle == IN_PYTHON else "void start(void) {}\n" + ROUNDS
     check_one_side_rounds_up(paired(tmp_path, source, reference, oracle, target=target))
@@ -179,6 +180,7 @@ def test_a_test_after_a_crash_or_a_timeout_starts_from_the_initial_state(tmp_pat
 
 
 @pytest.mark.parametrize("before", [ON_LOAD, ""], ids=["constructor", "entry"])
+@pytest.mark.thorough
 def test_openmp_threads_do_not_carry_a_state_to_the_oracle(tmp_path, before):
     source = """
         #include <omp.h>

@@ -114,6 +114,7 @@ AT_RANDOM_LINES = """
 """
 
 
+@pytest.mark.thorough
 def test_runs_that_are_killed_at_random_moments_add_up_to_the_unbroken_one(
     project, unbroken, tmp_path
 ):

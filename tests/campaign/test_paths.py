@@ -302,6 +302,7 @@ def test_threads_leave_no_paths_and_the_run_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("cases", [40, 700])
+@pytest.mark.thorough
 def test_every_form_of_the_drain_gives_the_same_sums(tmp_path, monkeypatch, cases):
     """Small targets are drained whole and large ones where touched, with vectors or without."""
     arms = "".join(f"case {k}: s += {k}; break;\n" for k in range(cases))

@@ -49,6 +49,7 @@ def failed(project, profile="uniform"):
         ),
     ],
 )
+@pytest.mark.thorough
 def test_a_finding_fails_exactly_its_tests(tmp_path, compiler, flags, statement, message):
     source = f"""
         #include <stdlib.h>

@@ -155,6 +155,7 @@ def test_a_generator_gives_arguments_input_and_files_with_any_number_of_workers(
         ('{"args": [["a"]] * n}', "same tests for different values"),
     ],
 )
+@pytest.mark.thorough
 def test_a_wrong_generator_is_refused(tmp_path, made, said):
     project = program(tmp_path, FROM_GENERATOR)
     write(tmp_path, {"g.py": f"def g(rng, n):\n    return {made}"})
@@ -201,6 +202,7 @@ def test_antenna_counts_equal_those_of_a_gcov_process_for_each_test(tmp_path):
     assert compared > 400
 
 
+@pytest.mark.thorough
 def test_the_antenna_demo_compares_its_two_profiles(tmp_path):
     comparison = cli_json(tmp_path, "demo", "antenna", "--tests", "500")["comparison"]
     assert comparison["tests"] == {"P1": 500, "P2": 500}
@@ -226,6 +228,7 @@ def test_a_command_line_that_may_be_misread_gets_a_warning(tmp_path, caplog, lin
     assert ("runs.txt:2" in caplog.text and said in caplog.text) if said else not caplog.text
 
 
+@pytest.mark.thorough
 def test_no_locale_changes_an_argument(tmp_path):
     write(tmp_path, {"runs.txt": "Z\u00fcrich"})
     source = "int main(int n, char **words) { return words[1][1] & 255; }"

@@ -94,6 +94,7 @@ def project_with(folder, old="", new="", source=SOURCE):
         ("[0, 255]", "[" * 5000, "nests more than 64 levels"),
     ],
 )
+@pytest.mark.thorough
 def test_a_wrong_config_is_named_by_line(tmp_path, old, new, said):
     with pytest.raises(relbound.ConfigError, match=re.escape(said)) as error:
         project_with(tmp_path, old, new).run(tests=10)
@@ -116,6 +117,7 @@ def test_a_wrong_config_is_named_by_line(tmp_path, old, new, said):
         ("return {'x': np.arange(n) % 9, 'y': 0}", "each would count many times"),
     ],
 )
+@pytest.mark.thorough
 def test_a_wrong_generator_is_refused(tmp_path, body, said):
     write(tmp_path, {"g.py": f"import numpy as np\ndef g(rng, n):\n    {body}\n"})
     rest = '[profiles.g]\ngenerator = "g.py:g"'
@@ -148,6 +150,7 @@ def refused(folder, *arguments, **settings):
     return done.stderr
 
 
+@pytest.mark.thorough
 def test_the_commands_exit_with_2_and_leave_earlier_results_intact(tmp_path):
     project = project_with(tmp_path)
     project.run(tests=10)

@@ -158,6 +158,7 @@ def test_flipped_bits_are_refused_or_change_nothing(path, intact):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_writing_does_not_make_flipped_bits_pass(path, model):
     data = path.read_bytes()
     write_to_all(path, model)
@@ -195,6 +196,7 @@ def edits():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("edit", list(edits()))
+@pytest.mark.thorough
 def test_an_edit_is_refused_also_after_more_is_written(path, intact, model, edit):
     sql(path, edit)
     assert is_refused(path, *intact[1:])

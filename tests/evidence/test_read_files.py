@@ -53,6 +53,7 @@ def project_that_reads(folder, kind):
 
 
 @pytest.mark.parametrize("kind", [*SCRIPTS, "target", "library"])
+@pytest.mark.thorough
 def test_a_changed_file_outdates_the_results_and_they_run_again(tmp_path, kind):
     project = project_that_reads(folder := tmp_path / "project", kind)
     assert project.run(tests=300, jobs=1).profiles["p"].failures == 0

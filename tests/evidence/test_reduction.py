@@ -81,6 +81,7 @@ def test_old_campaigns_give_their_old_numbers_until_all_are_repeated(tmp_path):
     assert not project.results().failures("lab").fixed_faults
 
 
+@pytest.mark.thorough
 def test_the_report_shows_old_and_new_profiles_together(tmp_path):
     project = make_project(tmp_path, SOURCE, INPUTS, rest=f"[profiles.older]\n{REST}")
     project.run(["older"], tests=500, jobs=1)

@@ -89,6 +89,7 @@ def test_a_bound_is_too_good_no_more_often_than_it_may_be(tmp_path):
         assert_keeps_level(each, (method, mode), is_tight=is_tight)
 
 
+@pytest.mark.thorough
 def test_running_until_a_requirement_is_met(tmp_path):
     met = [
         end.met
@@ -98,6 +99,7 @@ def test_running_until_a_requirement_is_met(tmp_path):
     assert_keeps_level(met, "--until", is_tight=True)
 
 
+@pytest.mark.thorough
 def test_checking_again_with_more_seeds(tmp_path):
     claim = f"""[claims.c#]
         failure_mode = "missed"

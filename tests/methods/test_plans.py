@@ -39,6 +39,7 @@ def plan_of(results, method, test, operation, mode, allowed=0):
         ("stratified", ["uniform"], "uniform"),
     ],
 )
+@pytest.mark.thorough
 def test_the_planned_tests_meet_the_pfd(pilot, tmp_path, method, test, operation, mode):
     project, plan = plant(tmp_path), plan_of(pilot, method, test, operation, mode)
     assert list(plan) == test

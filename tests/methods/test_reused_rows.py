@@ -40,6 +40,7 @@ def after_a_fix(folder, old, modulus, source=FUNCTION):
     [(FUNCTION, 4000, 10**9), (FUNCTION, 4000, 100), (PROGRAM, 100, 10**9)],
     ids=["large space", "small space", "command lines"],
 )
+@pytest.mark.thorough
 def test_the_original_failures_count_under_any_name_and_order(tmp_path, source, size, space):
     rng = np.random.default_rng(5)
     old, new = rng.integers(0, space, (2, size))

@@ -273,6 +273,7 @@ def test_the_latest_release_time_equals_a_search_of_the_region():
         ("weibull", 0, 30),
     ],
 )
+@pytest.mark.thorough
 def test_intervals_hold_the_true_value_as_often_as_they_say(model, periods, runs):
     """At 80%, intervals that are too wide show as well as those that are too narrow."""
     rng, truth, hits = np.random.default_rng(4), TRUE[model], []

@@ -161,6 +161,7 @@ def test_cells_split_no_period_and_do_not_depend_on_the_counts():
     ("model", "periods", "unit"),
     [("goel-okumoto", 0, 0), ("goel-okumoto", 25, 0), ("goel-okumoto", 0, 1), ("lognormal", 8, 0)],
 )
+@pytest.mark.thorough
 def test_the_p_value_of_a_true_model_is_uniform(model, periods, unit):
     rng, values = np.random.default_rng(2), []
     for _ in range(80):

@@ -143,6 +143,7 @@ def test_generated_programs_take_no_more_paths(tmp_path, cut):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_generated_programs_with_calls_and_counted_loops(tmp_path):
     source, names = "static const int *in; static unsigned at, trace; static int fuel = 50;\n", []
     source += "#define draw(n) (in[at++ % 16] % (n))\n#define leave() trace++\n#define HEAD(e) e\n"

@@ -128,6 +128,7 @@ def test_an_option_of_bound_asks_a_question_instead(project, tmp_path):
         results.report(out, fualts=1)
 
 
+@pytest.mark.thorough
 def test_a_claim_prints_on_one_page_and_the_source_only_on_request(project, page, tmp_path):
     source_shows = "document.querySelector('.listing').checkVisibility()"
     with browser(tmp_path) as tab:
@@ -148,6 +149,7 @@ def test_a_claim_prints_on_one_page_and_the_source_only_on_request(project, page
         assert tab.value(f"{source_shows} && document.querySelector('.listing').open")
 
 
+@pytest.mark.thorough
 def test_a_failed_claim_names_a_test_and_waits_for_it_after_a_fix(tmp_path):
     project = claimed(tmp_path, MISSES)
     verdicts = project.check(jobs=1).claims

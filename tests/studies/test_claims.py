@@ -127,6 +127,7 @@ def test_no_further_tests_save_a_claim_that_its_plan_has_failed(tmp_path):
     ],
     ids=["narrower profile", "other names", "weaker when", "fewer demands"],
 )
+@pytest.mark.thorough
 def test_nor_does_a_change_to_the_config(tmp_path, change):
     assert not checked(claimed(tmp_path, MISSES, pfd="1e-3")).met
     assert not checked(claimed(tmp_path, MISSES, pfd="1e-3", **change)).met

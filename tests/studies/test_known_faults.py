@@ -83,6 +83,7 @@ def test_rates_equal_a_brute_force_count_and_a_threshold_fault_rises_above_the_b
     assert project.results().blocks("uniform").failures == 0
 
 
+@pytest.mark.thorough
 def test_faults_that_crash_or_hang_end_early_at_the_same_test_for_any_workers(tmp_path):
     faults = (
         '[faults]\ncrash = { cflags = ["-DFAULT=2"] }\nhang = { cflags = ["-DFAULT=3", "-O0"] }'

@@ -35,6 +35,7 @@ def test_a_claim_plans_and_measures_as_many_tests_as_it_needs(tmp_path):
     assert page.report.claims["c"].pfd == verdict.pfd and "R = " in page.claim()
 
 
+@pytest.mark.thorough
 def test_claims_that_cannot_be_planned_say_why_and_are_planned_again(tmp_path):
     rest = claim("blind", ["low"], 1e-3) + claim("logged", ["uniform"], 1e-2, "log")
     rest += claim("huge", ["uniform"], 1e-15) + "[profiles.log]\nfile = 'log.csv'\n"

@@ -47,6 +47,7 @@ def test_the_demo_meets_its_claims_and_leaves_nothing_to_answer(tmp_path):
     assert [name for name, counts in evidence.items() if not counts["demands"]] == ["steady"]
 
 
+@pytest.mark.thorough
 def test_a_fault_that_misses_one_demand_in_1000_of_one_scenario_fails_the_claim(tmp_path):
     demo.copy_example("plant", tmp_path)
     source = tmp_path / "trip/trip.c"

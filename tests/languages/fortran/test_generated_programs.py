@@ -24,6 +24,7 @@ CONFIG = """
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.thorough
 def test_outputs_counts_paths_and_maxima_fit_the_model(tmp_path, seed):
     fixed, bounded = seed % 2 == 0, seed % 3 == 2
     program, name = Program(seed, fixed=fixed, bounded=bounded), "t.f" if fixed else "t.f90"
