@@ -23,7 +23,7 @@ from relbound.profiles.invocations import ProgramProfile
 
 ENOUGH_KILLS = 1000
 PROCESS_COST = 10
-"""A kill that takes a process of its own counts as this many."""
+"""A crash, an endless loop, or any kill of a whole program is slow, and counts as this many."""
 _COUNTS = ("trials", "runs", "kills", "crashes", "endless")
 _MAX_INPUT_BYTES = 8 << 20
 _SECONDS_BETWEEN_SAVES = 5.0
